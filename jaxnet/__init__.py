@@ -1,0 +1,1 @@
+"""Reliability and capacity expansion of flow networks whose links fail at random."""

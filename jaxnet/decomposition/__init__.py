@@ -1,0 +1,1 @@
+"""Host: rectangles of states, their splitting and mass, and exact cut tables."""

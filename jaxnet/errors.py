@@ -1,0 +1,46 @@
+"""What jaxnet raises and warns with."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from itertools import islice
+
+_MOST_COMPARED = 20_000
+_LONGEST_SHOWN = 60
+
+
+class InputError(ValueError):
+    """A file, network or argument that jaxnet refuses. The message names the place and the cause."""
+
+
+class JaxnetWarning(UserWarning):
+    """An answer was given, but its reader should know something about it."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of any `InputError` raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def shown(value: object) -> str:
+    """A user's value, quoted if it is text and short enough for a message."""
+    try:
+        text = repr(value) if isinstance(value, str) else str(value)
+    except (ValueError, RecursionError):
+        return "a value too large to show"
+    return text if len(text) <= _LONGEST_SHOWN else text[: _LONGEST_SHOWN - 3] + "..."
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one as a suggestion."""
+    by_folded = {candidate.casefold(): candidate for candidate in islice(known, _MOST_COMPARED)}
+    nearest = difflib.get_close_matches(name.casefold()[:200], by_folded, n=1, cutoff=0.4)
+    if nearest:
+        return InputError(f"unknown {kind} {shown(name)}; did you mean {shown(by_folded[nearest[0]])}?")
+    examples = ", ".join(shown(candidate) for candidate in islice(by_folded.values(), 8))
+    more = ", ..." if len(by_folded) > 8 else ""
+    return InputError(f"unknown {kind} {shown(name)}" + (f"; known: {examples}{more}" if examples else ""))

@@ -1,0 +1,1 @@
+"""Host: estimators, intervals, stopping and the choice of method."""

@@ -1,0 +1,1 @@
+"""Device: maximum-flow kernels behind one solver."""

@@ -1,0 +1,19 @@
+"""Input past these limits is refused. docs/files.md states them for users."""
+
+from jaxnet.errors import InputError
+
+FILE_BYTES = 256 * 2**20
+NODES = 1_000_000
+ARCS = 1_000_000
+LEVELS = 1_000
+CAPACITY_POINTS = 100_000
+SAMPLES = 10**15
+DECIMAL_EXPONENT = 100
+DECIMAL_DIGITS = 100
+
+
+def check(count: int, limit: int, what: str) -> None:
+    """Refuse `count` of `what` if that is past `limit`."""
+    if count > limit:
+        amount = f"{count:,}" if count < 10**30 else "more than 1e30"
+        raise InputError(f"{amount} {what} is past the limit of {limit:,}")

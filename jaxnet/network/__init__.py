@@ -1,0 +1,1 @@
+"""The validated model, and the integer arrays that the kernels read."""

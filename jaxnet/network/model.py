@@ -1,0 +1,208 @@
+"""The network as the user described it. Every instance is valid, and none changes."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+
+from jaxnet import limits
+from jaxnet.errors import InputError, located, shown, unknown
+from jaxnet.network import values
+
+_SUM_TOLERANCE = 1e-6
+NODE_PREFIX = "node:"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Component:
+    """Something with a random capacity: an arc, or a node that limits throughput.
+
+    Levels are held in ascending order, each once. The exception is a candidate that is not built yet, whose
+    failed level and top level are both 0. A single level means that the file gave no probability.
+    """
+
+    id: str
+    capacities: tuple[Decimal, ...]
+    probabilities: tuple[float, ...] = (1.0,)
+    unit_cost: Decimal = Decimal(1)
+    max_addition: Decimal = values.UNLIMITED
+
+    def __post_init__(self) -> None:
+        capacities, probabilities = _levels(self.capacities, self.probabilities)
+        _store(
+            self,
+            id=values.identifier(self.id, "id"),
+            capacities=capacities,
+            probabilities=probabilities,
+            unit_cost=values.amount(self.unit_cost, "unit_cost", unlimited=False),
+            max_addition=values.amount(self.max_addition, "max_addition"),
+        )
+
+    @property
+    def is_random(self) -> bool:
+        """Whether more than one level can occur."""
+        return sum(chance > 0 for chance in self.probabilities) > 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Arc(Component):
+    """A link. An undirected one has one random capacity, which serves either direction."""
+
+    tail: str
+    head: str
+    directed: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _store(
+            self,
+            tail=values.identifier(self.tail, "tail"),
+            head=values.identifier(self.head, "head"),
+            directed=_flag(self.directed, "directed"),
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Node(Component):
+    """What is known of a node besides its arcs. With `through` false, flow may start or end there but not pass."""
+
+    capacities: tuple[Decimal, ...] = (values.UNLIMITED,)
+    label: str | None = None
+    supply: Decimal | None = None
+    demand: Decimal | None = None
+    through: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _store(
+            self,
+            label=None if self.label is None else values.identifier(self.label, "label"),
+            supply=None if self.supply is None else values.amount(self.supply, "supply"),
+            demand=None if self.demand is None else values.amount(self.demand, "demand", unlimited=False),
+            through=_flag(self.through, "through"),
+        )
+
+    @property
+    def limits_flow(self) -> bool:
+        """Whether the node has a throughput of its own."""
+        return self.capacities != (values.UNLIMITED,)
+
+
+@dataclass(frozen=True, repr=False)
+class Network:
+    """Arcs, what is known of the nodes, and the question that the file asks by default."""
+
+    arcs: tuple[Arc, ...]
+    nodes: tuple[Node, ...] = ()
+    source: str | None = field(default=None, kw_only=True)
+    sink: str | None = field(default=None, kw_only=True)
+    demand: Decimal | None = field(default=None, kw_only=True)
+    name: str = field(default="", kw_only=True)
+    about: str = field(default="", kw_only=True)
+
+    def __post_init__(self) -> None:
+        _store(self, arcs=tuple(self.arcs), nodes=tuple(self.nodes))
+        if not self.arcs:
+            raise InputError("the network has no arcs")
+        limits.check(len(self.arcs), limits.ARCS, "arcs")
+        limits.check(len(self.node_ids), limits.NODES, "nodes")
+        _check_distinct(self.arcs, "arc")
+        _check_distinct(self.nodes, "node")
+        if self.demand is not None:
+            _store(self, demand=values.amount(self.demand, "demand", unlimited=False))
+        for terminal, key in (("source", "supply"), ("sink", "demand")):
+            if getattr(self, terminal) is not None:
+                with located(terminal):
+                    _store(self, **{terminal: self.find_node(getattr(self, terminal))})
+                    if any(getattr(node, key) is not None for node in self.nodes):
+                        raise InputError(f"leave it out, because nodes state their own {key}")
+        if self.source is not None and self.source == self.sink:
+            raise InputError(f"source and sink are the same node, {shown(self.source)}")
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name!r}: {len(self.node_ids)} nodes, {len(self.arcs)} arcs>"
+
+    @cached_property
+    def node_ids(self) -> tuple[str, ...]:
+        """Every node: the listed ones, then the others in the order in which arcs name them."""
+        listed = [node.id for node in self.nodes]
+        return tuple(dict.fromkeys(listed + [end for arc in self.arcs for end in (arc.tail, arc.head)]))
+
+    @cached_property
+    def components(self) -> tuple[Component, ...]:
+        """The arcs in file order, then the nodes that limit throughput."""
+        return self.arcs + tuple(node for node in self.nodes if node.limits_flow)
+
+    @cached_property
+    def component_ids(self) -> tuple[str, ...]:
+        """What results call each component: its id, after "node:" where an arc has a node's id too."""
+        taken = {arc.id for arc in self.arcs}
+        ids = [arc.id for arc in self.arcs]
+        for node in self.components[len(self.arcs) :]:
+            name = node.id
+            while name in taken:
+                name = NODE_PREFIX + name
+            taken.add(name)
+            ids.append(name)
+        return tuple(ids)
+
+    def find_node(self, name: object) -> str:
+        """The id of the node with this id or, failing that, this label."""
+        text = values.identifier(name, "a node's name")
+        if text in self.node_ids:
+            return text
+        labelled = [node.id for node in self.nodes if node.label == text]
+        if len(labelled) > 1:
+            ids = ", ".join(map(shown, labelled[:8]))
+            raise InputError(f"{len(labelled)} nodes have the label {shown(text)}; name one by its id: {ids}")
+        if not labelled:
+            raise unknown("node", text, [*self.node_ids, *(node.label for node in self.nodes if node.label)])
+        return labelled[0]
+
+    def find_component(self, name: object) -> int:
+        """The position in `components` of the arc, or limiting node, with this name."""
+        text = values.identifier(name, "an arc's id")
+        if text in self.component_ids:
+            return self.component_ids.index(text)
+        for position in range(len(self.arcs), len(self.components)):
+            node = self.components[position]
+            if text == NODE_PREFIX + node.id:
+                return position
+        raise unknown("arc", text, self.component_ids)
+
+
+def _store(instance: object, **fields: object) -> None:
+    for name, value in fields.items():
+        object.__setattr__(instance, name, value)
+
+
+def _flag(value: object, what: str) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{what} must be true or false, not {shown(value)}")
+    return value
+
+
+def _levels(
+    capacities: tuple[Decimal, ...], probabilities: tuple[float, ...]
+) -> tuple[tuple[Decimal, ...], tuple[float, ...]]:
+    limits.check(len(capacities), limits.LEVELS, "levels")
+    if len(capacities) != len(probabilities):
+        raise InputError(f"{len(capacities)} capacities but {len(probabilities)} probabilities")
+    amounts = [values.amount(capacity, "capacity") for capacity in capacities]
+    chances = [float(values.probability(chance, "probability")) for chance in probabilities]
+    if abs(math.fsum(chances) - 1) > _SUM_TOLERANCE:
+        raise InputError(f"probabilities sum to {math.fsum(chances):.9g}, not 1")
+    if amounts == [0, 0]:
+        return tuple(amounts), tuple(chances)
+    merged: dict[Decimal, float] = {}
+    for capacity, chance in sorted(zip(amounts, chances, strict=True)):
+        merged[capacity] = min(1.0, merged.get(capacity, 0.0) + chance)
+    return tuple(merged), tuple(merged.values())
+
+
+def _check_distinct(components: tuple[Component, ...], kind: str) -> None:
+    for name, count in Counter(component.id for component in components).items():
+        if count > 1:
+            first, second, *_ = (place for place, other in enumerate(components, 1) if other.id == name)
+            raise InputError(f"duplicate {kind} id {shown(name)}, at {kind}s {first} and {second}")

@@ -1,0 +1,82 @@
+"""Users' numbers and names as the model holds them: exact decimals, probabilities and text ids."""
+
+import numbers
+from decimal import Context, Decimal, InvalidOperation
+from typing import SupportsFloat
+
+from jaxnet import limits
+from jaxnet.errors import InputError, shown
+
+Number = SupportsFloat | str
+"""What a caller may pass as an amount: an int, a float, a `Decimal`, a NumPy or JAX scalar, or text."""
+
+EXACT = Context(prec=4 * (limits.DECIMAL_EXPONENT + limits.DECIMAL_DIGITS))
+"""Wide enough that sums and products of two amounts within the limits are never rounded."""
+
+ZERO = Decimal(0)
+UNLIMITED = Decimal("Infinity")
+
+
+def decimal(value: object, what: str) -> Decimal:
+    """`value` as the decimal that the user wrote: the float 0.1 is one tenth. Never negative or NaN."""
+    if isinstance(value, Decimal):
+        number = value
+    elif type(value) is int:
+        number = Decimal(value)
+    else:
+        try:
+            number = Decimal(str(value))
+        except (InvalidOperation, ValueError, RecursionError):
+            raise InputError(f"{what} must be a number, not {shown(value)}") from None
+    if number.is_nan():
+        raise InputError(f"{what} is NaN, not a number")
+    if number < 0:
+        raise InputError(f"{what} is negative: {shown(number)}")
+    return number or ZERO
+
+
+def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:
+    """A capacity, demand or cost."""
+    number = decimal(value, what)
+    if number.is_infinite():
+        if not unlimited:
+            raise InputError(f"{what} must be finite")
+    elif abs(number.adjusted()) > limits.DECIMAL_EXPONENT:
+        edge = limits.DECIMAL_EXPONENT
+        raise InputError(f"{what} {shown(number)} is outside the limits of 1e-{edge} and 1e{edge}")
+    else:
+        limits.check(len(number.as_tuple().digits), limits.DECIMAL_DIGITS, f"digits in {what}")
+    return number
+
+
+def probability(value: object, what: str) -> Decimal:
+    """A probability, still a decimal so that its complement is exact."""
+    number = decimal(value, what)
+    if number > 1:
+        raise InputError(f"{what} must be between 0 and 1, not {shown(number)}")
+    return number
+
+
+def complement(chance: Decimal) -> float:
+    """One less `chance`, rounded only once."""
+    return float(EXACT.subtract(1, chance))
+
+
+def identifier(value: object, what: str) -> str:
+    """An id as text: 1, 1.0 and "1" name the same thing."""
+    if isinstance(value, str):
+        if not value.strip():
+            raise InputError(f"{what} is empty")
+        if not value.isascii() and any("\ud800" <= letter <= "\udfff" for letter in value):
+            raise InputError(f"{what} holds half of a surrogate pair, which is not text")
+        return str(value)
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        number = Decimal(value) if type(value) is int else Decimal(str(value))
+        if number.is_finite() and abs(number.adjusted()) <= limits.DECIMAL_EXPONENT:
+            return str(int(number)) if number == number.to_integral_value() else str(number)
+    raise InputError(f"{what} must be text or a number, not {shown(value)}")
+
+
+def plain(number: Decimal) -> int | float:
+    """A decimal as results carry it: an int where it is whole, else the nearest float."""
+    return int(number) if number.is_finite() and number == number.to_integral_value() else float(number)

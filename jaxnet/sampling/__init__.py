@@ -1,0 +1,1 @@
+"""Device: draws in blocks, sharded over devices. Counts come back."""
