@@ -35,9 +35,6 @@ def from_dict(document: Mapping[str, Any]) -> Network:
     for position, record in enumerate(_items(top.get("nodes", ()), "nodes", limits.NODES), 1):
         with located(_place("node", position, record)):
             nodes.append(node_from_record(record))
-    for key in ("name", "about"):
-        if not isinstance(top.get(key, ""), str):
-            raise InputError(f"{key} must be text, not {shown(top[key])}")
     named = {key: top[key] for key in ("source", "sink", "demand", "name", "about") if key in top}
     return Network(tuple(arcs), tuple(nodes), **named)
 
@@ -71,7 +68,7 @@ def to_dict(network: Network) -> dict[str, Any]:
     document["directed"] = directed
     document |= {key: getattr(network, key) for key in ("source", "sink") if getattr(network, key) is not None}
     if network.demand is not None:
-        document["demand"] = _written(network.demand)
+        document["demand"] = written(network.demand)
     if network.nodes:
         document["nodes"] = [node_record(node) for node in network.nodes]
     document["arcs"] = [arc_record(arc, directed) for arc in network.arcs]
@@ -91,7 +88,7 @@ def node_record(node: Node) -> dict[str, Any]:
         record["label"] = node.label
     if node.limits_flow:
         record |= _level_record(node)
-    record |= {key: _written(getattr(node, key)) for key in ("supply", "demand") if getattr(node, key) is not None}
+    record |= {key: written(getattr(node, key)) for key in ("supply", "demand") if getattr(node, key) is not None}
     return record | _cost_record(node) | ({} if node.through else {"through": False})
 
 
@@ -156,18 +153,19 @@ def _with_levels(fields: dict[str, Any]) -> dict[str, Any]:
 def _level_record(component: Component) -> dict[str, Any]:
     capacities, chances = component.capacities, component.probabilities
     if chances == (1.0,):
-        return {"capacity": _written(capacities[0])}
+        return {"capacity": written(capacities[0])}
     if len(chances) == 2 and capacities[0] == 0 and values.complement(Decimal(repr(chances[0]))) == chances[1]:
-        return {"capacity": _written(capacities[1]), "failure_probability": chances[0]}
-    return {"capacities": [_written(capacity) for capacity in capacities], "probabilities": list(chances)}
+        return {"capacity": written(capacities[1]), "failure_probability": chances[0]}
+    return {"capacities": [written(capacity) for capacity in capacities], "probabilities": list(chances)}
 
 
 def _cost_record(component: Component) -> dict[str, Any]:
     defaults = {"unit_cost": 1, "max_addition": values.UNLIMITED}
-    return {key: _written(getattr(component, key)) for key in defaults if getattr(component, key) != defaults[key]}
+    return {key: written(getattr(component, key)) for key in defaults if getattr(component, key) != defaults[key]}
 
 
-def _written(number: Decimal) -> int | float | str | Decimal:
+def written(number: Decimal) -> int | float | str | Decimal:
+    """An amount in the simplest form that holds it exactly."""
     if number.is_infinite():
         return "inf"
     simple = values.plain(number)

@@ -103,6 +103,7 @@ class Network:
 
     def __post_init__(self) -> None:
         _store(self, arcs=tuple(self.arcs), nodes=tuple(self.nodes))
+        _store(self, name=values.text(self.name, "name"), about=values.text(self.about, "about"))
         if not self.arcs:
             raise InputError("the network has no arcs")
         limits.check(len(self.arcs), limits.ARCS, "arcs")

@@ -2,6 +2,7 @@
 
 import numbers
 from decimal import Context, Decimal, InvalidOperation
+from fractions import Fraction
 from typing import SupportsFloat
 
 from jaxnet import limits
@@ -57,9 +58,27 @@ def probability(value: object, what: str) -> Decimal:
     return number
 
 
+def count(claim: str, limit: int, what: str) -> int:
+    """How many of `what` a file's header claims, refused if that is past `limit`."""
+    number = amount(claim, f"the number of {what}", unlimited=False)
+    if number != number.to_integral_value():
+        raise InputError(f"the number of {what} must be whole, not {shown(claim)}")
+    limits.check(int(number), limit, what)
+    return int(number)
+
+
 def complement(chance: Decimal) -> float:
     """One less `chance`, rounded only once."""
     return float(EXACT.subtract(1, chance))
+
+
+def text(value: object, what: str) -> str:
+    """Text that can be saved and printed."""
+    if not isinstance(value, str):
+        raise InputError(f"{what} must be text, not {shown(value)}")
+    if not value.isascii() and any("\ud800" <= letter <= "\udfff" for letter in value):
+        raise InputError(f"{what} holds half of a surrogate pair, which is not text")
+    return str(value)
 
 
 def identifier(value: object, what: str) -> str:
@@ -67,10 +86,8 @@ def identifier(value: object, what: str) -> str:
     if isinstance(value, str):
         if not value.strip():
             raise InputError(f"{what} is empty")
-        if not value.isascii() and any("\ud800" <= letter <= "\udfff" for letter in value):
-            raise InputError(f"{what} holds half of a surrogate pair, which is not text")
-        return str(value)
-    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
+        return text(value, what)
+    if isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool | Fraction):
         number = Decimal(value) if type(value) is int else Decimal(str(value))
         if number.is_finite() and abs(number.adjusted()) <= limits.DECIMAL_EXPONENT:
             return str(int(number)) if number == number.to_integral_value() else str(number)

@@ -1,0 +1,181 @@
+"""Which of a file's columns or attributes holds each of our keys."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from jaxnet.errors import InputError, located, shown, unknown
+
+_END_NAMES = """tail/head from/to fromnode/tonode frombus/tobus source/target source/sink source/destination
+    source/dest src/dst src/dest origin/destination start/end startnode/endnode sourcenode/targetnode fromid/toid
+    fromnodeid/tonodeid sourceid/targetid tailnode/headnode initnode/termnode node1/node2 nodea/nodeb anode/bnode
+    aend/bend aend/zend sitea/siteb bus0/bus1 bus1/bus2 fbus/tbus upstream/downstream u/v i/j"""
+_END_PAIRS = [pair.split("/") for pair in _END_NAMES.split()]
+_SYNONYMS = {
+    "id": "arcid edgeid linkid lineid branchid pipeid uid arc edge link line branch pipe name arcname linkname",
+    "capacity": "cap maxcapacity linkcapacity rating bandwidth throughput linkspeedraw",
+    "capacities": "levels capacitylevels",
+    "probabilities": "probs levelprobabilities",
+    "failure_probability": """failureprob failprob failprobability probabilityoffailure probfail probfailure pfail
+        pfailure unavailability unreliability outageprobability forcedoutagerate for""",
+    "availability": "avail reliability uptime",
+    "mttf": "meantimetofailure mtbf meantimebetweenfailures",
+    "mttr": "meantimetorepair repairtime",
+    "outage_rate": "failurerate outagefrequency permoutrate failures outages",
+    "outage_duration": "duration",
+    "directed": "oneway isdirected direction",
+    "undirected": "bidirectional twoway",
+    "unit_cost": "costperunit",
+    "max_addition": "",
+    "label": "name",
+    "supply": "",
+    "demand": "",
+    "through": "",
+}
+CHANCE_COLUMNS = (
+    "probabilities",
+    "failure_probability",
+    "availability",
+    "mttf",
+    "mttr",
+    "outage_rate",
+    "outage_duration",
+)
+_SHARED_COLUMNS = ("capacity", "capacities", *CHANCE_COLUMNS, "unit_cost", "max_addition")
+EDGE_COLUMNS = ("id", *_SHARED_COLUMNS, "directed", "undirected")
+ARC_COLUMNS = ("tail", "head", *EDGE_COLUMNS)
+NODE_COLUMNS = ("label", *_SHARED_COLUMNS, "supply", "demand", "through")
+
+_TIME_UNITS = {
+    "min mins minutes": 1,
+    "h hr hrs hour hours": 60,
+    "d day days": 24 * 60,
+    "week weeks": 168 * 60,
+    "month months": 730 * 60,
+    "y yr yrs year years": 8760 * 60,
+}
+MINUTES = {unit: minutes for units, minutes in _TIME_UNITS.items() for unit in units.split()}
+_PERCENT_WORDS = ("%", "pct", "percent", "percentage")
+_CAPACITY_UNITS = ("kw", "mw", "gw", "kva", "mva", "bps", "kbps", "mbps", "gbps", "vph", "veh")
+_UNIT_WORDS = {*MINUTES, *_PERCENT_WORDS, *_CAPACITY_UNITS, "in", "per"}
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_WORD = re.compile(r"[^\W_]+|[%‰]")
+_CHANCE_HINT = re.compile(
+    r"prob(?!l|e)|fail|avail|reliab|outage|outrate|chance|downtime|mt[tb][fr]|^(p|q|pf|pof|risk|lambda)$"
+)
+_LONGEST_NAME = 200
+
+
+class Column(NamedTuple):
+    """A column or attribute as the file names it, and the unit that its name states: "%", "hours" or ""."""
+
+    name: str
+    unit: str
+
+
+def match(names: Sequence[str], chosen: Mapping[str, str], keys: Collection[str]) -> dict[str, Column]:
+    """The column for each of `keys` that has one. `chosen` is what the user said, and comes first."""
+    found = {key: _named(name, names) for key, name in chosen.items()}
+    by_stem: dict[str, list[str]] = {}
+    for name in names:
+        if name not in found.values():
+            by_stem.setdefault(stem(name), []).append(name)
+    candidates = {key: _candidates(key, by_stem) for key in keys if key in _SYNONYMS}
+    if "tail" in keys:
+        candidates |= _ends(by_stem)
+    if {"failure_probability", "availability"} & chosen.keys():
+        candidates = {key: given for key, given in candidates.items() if key not in CHANCE_COLUMNS[1:]}
+    elif {"mttf", "outage_rate"} & chosen.keys():
+        candidates |= {key: [] for key in ("failure_probability", "availability", "mttf", "outage_rate")}
+    if not any(key in chosen or candidates.get(key) for key in ("mttf", "outage_rate")):
+        candidates["outage_duration"] = []  # Alone, a "duration" may be a travel time.
+    for key, given in candidates.items():
+        if given and key not in found:
+            if len(given) > 1 and key not in ("id", "label"):
+                raise InputError(
+                    f"both {shown(given[0])} and {shown(given[1])} could be the {key}; "
+                    f"rename one, or choose with --column {key}=NAME"
+                )
+            found[key] = given[0]
+    return {key: Column(name, _parts(name)[1]) for key, name in found.items()}
+
+
+def header_score(names: Sequence[str], chosen: Mapping[str, str]) -> int:
+    """How much a row looks like a header: 0 if it lacks a tail or a head, 2 if it has a capacity too, else 1."""
+    by_stem = {stem(name): [name] for name in names}
+    has = _ends(by_stem) | {key: _candidates(key, by_stem) for key in ("capacity", "capacities")}
+    has |= {key: by_stem.get(stem(name), []) for key, name in chosen.items()}
+    return 1 + bool(has["capacity"] or has["capacities"]) if has["tail"] and has["head"] else 0
+
+
+def with_unit(column: Column, unit: str) -> Column:
+    """`column`, with the unit that a row of units under the header gives it."""
+    return Column(column.name, _parts(f"column ({unit.strip('()[]')})")[1] or column.unit)
+
+
+def suggests_chance(name: str) -> bool:
+    """Whether a column that was not recognised may have been meant to say how often something fails."""
+    return (
+        bool(_CHANCE_HINT.search(stem(name)))
+        or resembled(name, (*CHANCE_COLUMNS, "probability", "reliability")) is not None
+    )
+
+
+def resembled(name: str, keys: Collection[str]) -> str | None:
+    """The one of `keys` of which `name` looks like a misspelling."""
+    by_stem = {key.replace("_", ""): key for key in keys}
+    nearest = difflib.get_close_matches(stem(name), by_stem, n=1, cutoff=0.75)
+    return by_stem[nearest[0]] if nearest else None
+
+
+def listed(names: Sequence[str]) -> str:
+    """A file's column names, for a message."""
+    return ", ".join(map(shown, names[:16])) + (", ..." if len(names) > 16 else "")
+
+
+def stem(name: str) -> str:
+    """A name without its letter case, punctuation and unit."""
+    return _parts(name)[0]
+
+
+def _parts(name: str) -> tuple[str, str]:
+    text = unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).casefold()
+    words = _WORD.findall(_BRACKETED.sub(" ", text))
+    unit = _WORD.findall(" ".join(_BRACKETED.findall(text)))
+    if not words:
+        return "".join(unit), ""
+    while len(words) > 1 and words[-1] in _UNIT_WORDS:
+        unit.insert(0, words.pop())
+    if len(words) > 1 and words[0] in _PERCENT_WORDS:
+        unit.insert(0, words.pop(0))
+    return "".join(words), "".join("%" if word in _PERCENT_WORDS else word for word in unit if word != "in")
+
+
+def _named(wanted: str, names: Sequence[str]) -> str:
+    spelt = [name for name in names if name == wanted]
+    same = spelt or [name for name in names if name.casefold() == wanted.strip().casefold()]
+    same = same or [name for name in names if stem(name) == stem(wanted) and _parts(wanted)[1] in ("", _parts(name)[1])]
+    with located("--column"):
+        if not same:
+            raise unknown("column", wanted, names)
+        if len(same) > 1:
+            raise InputError(f"{len(same)} columns are called {shown(wanted)}")
+    return same[0]
+
+
+def _candidates(key: str, by_stem: Mapping[str, list[str]]) -> list[str]:
+    own = by_stem.get(key.replace("_", ""))
+    return own or [name for synonym in _SYNONYMS[key].split() for name in by_stem.get(synonym, ())]
+
+
+def _ends(by_stem: Mapping[str, list[str]]) -> dict[str, list[str]]:
+    """A matching pair comes first, so that "head" beside "from" and "to" may be a pressure."""
+    for tail, head in _END_PAIRS:
+        if tail in by_stem and head in by_stem:
+            return {"tail": by_stem[tail], "head": by_stem[head]}
+    return {
+        key: [name for word in dict.fromkeys(words) for name in by_stem.get(word, ())]
+        for key, words in zip(("tail", "head"), zip(*_END_PAIRS, strict=True), strict=True)
+    }
