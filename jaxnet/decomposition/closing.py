@@ -1,0 +1,101 @@
+"""Bounds that close: split the heaviest open rectangles, each at the threshold of its own upper corner.
+
+Every state of the operating part then has exactly that threshold, so each capacity gets bounds of its own.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxnet.decomposition.histogram import Histogram
+from jaxnet.decomposition.rectangles import (
+    Partition,
+    Rectangles,
+    difference,
+    joined,
+    most_at_once,
+    operating_corner,
+    rectangles,
+    viable_corner,
+    whole_space,
+)
+from jaxnet.flow.solver import Solver
+
+_MOST_CELLS = 2**27
+_MOST_RECTANGLES = 2**21
+_LARGEST_BATCH = 4096
+_BATCH_WORK = 100_000
+
+
+class Closing:
+    """A decomposition that can be taken further at any time.
+
+    With `for_any_probabilities`, levels that cannot occur now stay in it, and `settled` keeps the decided
+    rectangles, labelled with their thresholds.
+    """
+
+    def __init__(self, solver: Solver, *, for_any_probabilities: bool = False) -> None:
+        self._solver = solver
+        self._problem = problem = solver.question.problem
+        self._keep_all = for_any_probabilities
+        root = whole_space(problem, 0)
+        if for_any_probabilities:
+            root = rectangles(problem, np.zeros_like(root.lower), problem.top[None].astype(problem.level_type), 0)
+        best, self.worst_threshold = solver.thresholds(np.concatenate([root.upper, root.lower]))
+        self.splits, self.work = 0, 0.0
+        self.settled: list[Rectangles] = [root[:0]]
+        self._decided = Histogram()
+        self._open = root[:0]
+        self._file(replace(root, label=np.array([best])), [])
+
+    @property
+    def partition(self) -> Partition:
+        return Partition(self._decided, self._open, self.splits)
+
+    @property
+    def open_mass(self) -> float:
+        return float(self._open.mass.sum())
+
+    @property
+    def is_closed(self) -> bool:
+        return not len(self._open)
+
+    @property
+    def can_advance(self) -> bool:
+        return 0 < len(self._open) < _MOST_RECTANGLES and self._open.lower.size < _MOST_CELLS
+
+    def advance(self, most_splits: int | None = None) -> None:
+        """Split one batch. It is a small share of what is open, so the order stays close to heaviest first."""
+        mass = self._open.mass
+        affordable = 1 + int(_BATCH_WORK * self.splits / max(self.work, 1))
+        wanted = min(max(8, len(mass) // 16, self.splits // 4), _LARGEST_BATCH, affordable)
+        count = min(wanted, len(mass), most_at_once(self._problem), most_splits or wanted)
+        chosen = np.zeros(len(mass), bool)
+        chosen[np.argpartition(-mass, count - 1)[:count]] = True
+        parents, self._open = self._open[chosen], self._open[~chosen]
+        self._split(parents)
+
+    def _split(self, parents: Rectangles) -> None:
+        solver, problem, question = self._solver, self._problem, self._solver.question
+        lower, upper = parents.lower, parents.upper
+        operating = operating_corner(solver, lower, upper, parents.label)
+        viable = viable_corner(solver, lower, operating, upper, question.largest)
+        failed, _ = difference(problem, lower, viable, upper, question.never)
+        children, _ = difference(problem, viable, operating, upper, parents.label)
+        if question.is_curve:
+            children = replace(children, label=solver.thresholds(children.upper))
+        self._file(children, [rectangles(problem, operating, upper, parents.label), failed])
+
+        arcs, flows = lower.shape[1], len(failed) + len(children) * (1 + question.is_curve)
+        self.splits += len(parents)
+        self.work += 900 + len(parents) * (2 * solver.paths.work + 0.3 * arcs) + flows * (solver.work + 0.008 * arcs)
+        self.work += len(self._open) * (0.03 + 0.001 * arcs)
+
+    def _file(self, fresh: Rectangles, settled: list[Rectangles]) -> None:
+        # No state has a higher threshold than the lowest one, so a rectangle with that label is decided.
+        is_decided = fresh.label >= self.worst_threshold
+        decided = joined([fresh[is_decided], *settled])
+        self._decided += decided.histogram
+        self._open = joined([self._open, fresh[~is_decided & (self._keep_all | (fresh.mass > 0))]])
+        if self._keep_all:
+            self.settled.append(decided)

@@ -1,0 +1,180 @@
+"""Maximum flow as a minimum cut, by eliminating nodes: the kernel for narrow networks.
+
+A cut gives each node one bit, 1 on the source's side, and costs a sum with one term an arc. Eliminating a node
+takes the minimum over its bit, which leaves a table over its neighbours. Done here on symbols, once, it yields
+a circuit of about 2^width gates a node.
+"""
+
+import heapq
+from functools import lru_cache, reduce
+from itertools import accumulate
+from typing import NamedTuple
+
+from jaxnet.flow.circuit import FIRST_ARC_WIRE, SPARE_WIRE, Builder, Circuit, Sum
+from jaxnet.flow.shapes import snug
+from jaxnet.network.graph import Graph
+
+_MOST_NEIGHBOURS = 16
+
+
+class _Table(NamedTuple):
+    """A cost for each way to give bits to `nodes`. Bit k of an entry's index belongs to `nodes[k]`."""
+
+    nodes: tuple[int, ...]
+    entries: list[Sum]
+
+
+_NO_COST = _Table((), [()])
+
+
+def elimination_order(graph: Graph, most_entries: float) -> list[int] | None:
+    """The inner nodes in a min-fill order, or None if their tables would hold more than `most_entries`."""
+    terminals = (graph.source, graph.sink)
+    around: dict[int, set[int]] = {node: set() for node in range(graph.node_count) if node not in terminals}
+    for tail, head in zip(graph.tail.tolist(), graph.head.tolist(), strict=True):
+        if tail != head and tail in around and head in around:
+            around[tail].add(head)
+            around[head].add(tail)
+
+    def rating(node: int) -> tuple[int, int, int]:
+        others = around[node]
+        if len(others) > _MOST_NEIGHBOURS:
+            return len(others) ** 2, len(others), node
+        return sum(len(others) - 1 - len(others & around[other]) for other in others), len(others), node
+
+    ratings = {node: rating(node) for node in around}
+    queue, order = sorted(ratings.values()), []
+    while queue:
+        entry = heapq.heappop(queue)
+        node = entry[-1]
+        if ratings.get(node) != entry:
+            continue
+        del ratings[node]
+        others = around.pop(node)
+        most_entries -= 2 ** min(len(others), 62)
+        if most_entries < 0:
+            return None
+        order.append(node)
+        for other in others:
+            around[other] |= others
+            around[other] -= {node, other}
+        for other in others:
+            ratings[other] = rating(other)
+            heapq.heappush(queue, ratings[other])
+    return order
+
+
+def flow_circuit(graph: Graph, order: list[int], arc: int | None = None) -> Circuit:
+    """Output 0 is the maximum flow. With `arc`, output 1 is the flow with the spare input as that arc's capacity."""
+    tree = _Tree(graph, order)
+    outputs = [tree.sweep_up()]
+    if arc is not None:
+        outputs.append(tree.sweep_up(spare_arc=arc))
+    return tree.builder.finish(outputs)
+
+
+def each_arc_circuit(graph: Graph, order: list[int]) -> Circuit:
+    """Outputs 2i and 2i + 1 are the cheapest cuts with and without arc i, or the spare input where none exists."""
+    tree = _Tree(graph, order)
+    tree.sweep_up()
+    outputs: list[Sum] = [()] * (2 * snug(graph.arc_count))
+    outside = {len(order): _NO_COST}
+    for bucket in reversed(range(len(order) + 1)):
+        inside = tree.sum(tree.own[bucket])
+        children = [tree.messages[child] for child in tree.children[bucket]]
+        before = list(accumulate(children, tree.join, initial=tree.join(inside, outside.pop(bucket))))
+        after = list(accumulate(reversed(children), tree.join, initial=_NO_COST))[::-1]
+        for place, child in enumerate(tree.children[bucket]):
+            outside[child] = tree.keep(tree.join(before[place], after[place + 1]), children[place].nodes)
+        margins: dict[tuple[int, ...], _Table] = {}
+        for arc, own in zip(tree.arcs[bucket], tree.own[bucket], strict=True):
+            if own.nodes not in margins:
+                margins[own.nodes] = tree.keep(before[-1], own.nodes)
+            for output, is_cut in ((2 * arc, True), (2 * arc + 1, False)):
+                costs = [margins[own.nodes].entries[at] for at, cost in enumerate(own.entries) if bool(cost) == is_cut]
+                outputs[output] = reduce(tree.builder.least, costs) if costs else (SPARE_WIRE,)
+    return tree.builder.finish(outputs)
+
+
+class _Tree:
+    """Buckets of tables. Nodes are renamed by their place in the order, and a table goes to its first node's bucket.
+
+    One more bucket, the last, takes the tables over no node.
+    """
+
+    def __init__(self, graph: Graph, order: list[int]) -> None:
+        self.builder = Builder(graph.arc_count)
+        self._root = len(order)
+        self.own: list[list[_Table]] = [[] for _ in range(self._root + 1)]
+        self.arcs: list[list[int]] = [[] for _ in range(self._root + 1)]
+        self.children: list[list[int]] = []
+        self.messages: list[_Table] = []
+        place = {node: index for index, node in enumerate(order)}
+        ends = zip(graph.tail.tolist(), graph.head.tolist(), graph.undirected.tolist(), strict=True)
+        for arc, (tail, head, undirected) in enumerate(ends):
+            inner = sorted({tail, head} & place.keys(), key=place.__getitem__)
+            entries: list[Sum] = []
+            for index in range(1 << len(inner)):
+                start, end = (index >> inner.index(n) & 1 if n in inner else n == graph.source for n in (tail, head))
+                entries.append((FIRST_ARC_WIRE + arc,) if start != end and (start or undirected) else ())
+            table = _Table(tuple(place[node] for node in inner), entries)
+            self.own[self._bucket(table)].append(table)
+            self.arcs[self._bucket(table)].append(arc)
+
+    def sweep_up(self, spare_arc: int | None = None) -> Sum:
+        """Eliminate every node. What is left is the cheapest cut."""
+        self.children, self.messages = [[] for _ in self.own], []
+        for bucket, (arcs, own) in enumerate(zip(self.arcs, self.own, strict=True)):
+            if spare_arc in arcs:
+                own = [_rewired(table) if arc == spare_arc else table for arc, table in zip(arcs, own, strict=True)]
+            total = self.sum(own + [self.messages[child] for child in self.children[bucket]])
+            self.messages.append(self.keep(total, total.nodes[1:]))
+            if bucket < self._root:
+                self.children[self._bucket(self.messages[-1])].append(bucket)
+        return self.messages[-1].entries[0]
+
+    def sum(self, tables: list[_Table]) -> _Table:
+        """Small tables first, so that their sums are made once and shared."""
+        alike: dict[tuple[int, ...], _Table] = {}
+        for table in tables:
+            alike[table.nodes] = self.join(alike[table.nodes], table) if table.nodes in alike else table
+        return reduce(self.join, sorted(alike.values(), key=lambda table: len(table.nodes)), _NO_COST)
+
+    def join(self, left: _Table, right: _Table) -> _Table:
+        """The sum of two tables."""
+        if left is _NO_COST or right is _NO_COST:
+            return right if left is _NO_COST else left
+        nodes = tuple(sorted({*left.nodes, *right.nodes}))
+        sides = []
+        for side in (left, right):
+            # An entry that is used many times is added up once, beforehand.
+            length = 2 if len(side.nodes) == len(nodes) else 1
+            entries = [self.builder.shorten(entry, length) for entry in side.entries]
+            sides.append([entries[at] for at in _projection(len(nodes), tuple(map(nodes.index, side.nodes)))])
+        return _Table(nodes, [first + second for first, second in zip(*sides, strict=True)])
+
+    def keep(self, table: _Table, kept: tuple[int, ...]) -> _Table:
+        """The minimum over the bits of all nodes but `kept`."""
+        for node in reversed(table.nodes):
+            if node not in kept:
+                bit, entries = 1 << table.nodes.index(node), table.entries
+                least = [self.builder.least(entries[at], entries[at | bit]) for at in range(len(entries)) if ~at & bit]
+                table = _Table(tuple(other for other in table.nodes if other != node), least)
+        return table
+
+    def _bucket(self, table: _Table) -> int:
+        return table.nodes[0] if table.nodes else self._root
+
+
+def _rewired(table: _Table) -> _Table:
+    return _Table(table.nodes, [(SPARE_WIRE,) if entry else () for entry in table.entries])
+
+
+@lru_cache(maxsize=4096)
+def _projection(width: int, places: tuple[int, ...]) -> list[int]:
+    """For each index of `width` bits, the index made of its bits at `places`."""
+    indices = [0]
+    for place in range(width):
+        step = 1 << places.index(place) if place in places else 0
+        indices += [index + step for index in indices]
+    return indices

@@ -1,0 +1,235 @@
+"""Maximum flow by shortest augmenting paths, one state after another: the CPU's kernel for any network.
+
+Invariant: a node's label is at most its residual distance to the sink. A phase sets exact labels by a search back
+from the sink, then walks down them, augmenting and relabelling, until it has relabelled too often. Each phase
+augments at least once, and the kernel ends only at `limit` or with a cut, so no unfinished flow is returned.
+Cost: O(nodes^2 * arcs) at worst, and a few passes over the arcs as a rule. Residual capacities reach twice the
+largest capacity, which the word type must hold. Floats work too, unlimited ones included.
+
+XLA copies an array whose old value might still be read after a write. So each inner loop writes an array once
+at most, and a read either feeds that write or comes after it.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from jaxnet.flow.adjacency import Adjacency
+from jaxnet.flow.loops import as_one_kernel, read, write
+
+_ZERO, _ONE = np.int32(0), np.int32(1)
+_NODES_PER_RELABEL = 2
+
+
+def values(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> jax.Array:
+    """min(maximum flow, limit) [batch] for `capacities` [arcs, batch] and `limits` [batch]."""
+    dtype = jnp.promote_types(capacities.dtype, jnp.uint32) if capacities.dtype.itemsize < 4 else capacities.dtype
+    return _values(graph, capacities.T.astype(dtype), limits.astype(dtype))[0].astype(capacities.dtype)
+
+
+def cuts(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """The flows [batch] and, where they are under their limits, the source sides [nodes, batch] of minimum cuts."""
+    flows, sides = _cuts(graph, capacities.T, limits)
+    return flows, sides.T
+
+
+def usage(graph: Adjacency, stages: jax.Array, limits: jax.Array) -> jax.Array:
+    """What each arc carries [arcs, batch] in a flow of `limits` [batch].
+
+    `stages` [stages, arcs, batch] are growing capacities. Each is used to the full before the next is opened.
+    """
+    return _usage(graph, jnp.moveaxis(stages, -1, 0), limits)[0].T
+
+
+@as_one_kernel
+def _values(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[jax.Array]:
+    def solve(state: tuple[jax.Array, jax.Array]) -> jax.Array:
+        residual, limit = graph.residual(state[0]), state[1]
+        # Most minimum cuts lie at a terminal. Stopping there saves the search that would prove it.
+        limit = _capacity_around(graph, graph.source, lambda slot: read(residual, slot), limit)
+        limit = _capacity_around(graph, graph.sink, lambda slot: read(residual, read(graph.reverse, slot)), limit)
+        return _maximise(graph, residual, limit)[1]
+
+    return (lax.map(solve, (capacities, limits)),)
+
+
+@as_one_kernel
+def _cuts(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[jax.Array, jax.Array]:
+    def solve(state: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        _, flow, labels = _maximise(graph, graph.residual(state[0]), state[1])
+        return flow, labels == graph.node_count
+
+    return lax.map(solve, (capacities, limits))
+
+
+@as_one_kernel
+def _usage(graph: Adjacency, stages: jax.Array, limits: jax.Array) -> tuple[jax.Array]:
+    def open_stage(carry: tuple[jax.Array, ...], capacities: jax.Array) -> tuple[tuple[jax.Array, ...], None]:
+        residual, opened, missing = carry
+        residual, flow, _ = _maximise(graph, residual + graph.residual(capacities - opened), missing)
+        return (residual, capacities, missing - flow), None
+
+    def solve(state: tuple[jax.Array, jax.Array]) -> jax.Array:
+        nothing = jnp.zeros_like(state[0][0])
+        (residual, opened, _), _ = lax.scan(open_stage, (graph.residual(nothing), nothing, state[1]), state[0])
+        left = residual[graph.forward]
+        return jnp.maximum(left, opened) - jnp.minimum(left, opened)
+
+    return (lax.map(solve, (stages, limits)),)
+
+
+def _capacity_around(graph: Adjacency, node: Any, capacity_of: Any, limit: jax.Array) -> jax.Array:
+    def add(slot: jax.Array, total: jax.Array) -> jax.Array:
+        return jnp.minimum(total + capacity_of(slot), limit)
+
+    return lax.fori_loop(read(graph.first, node), read(graph.first, node + 1), add, jnp.zeros_like(limit))
+
+
+def _maximise(graph: Adjacency, residual: jax.Array, limit: jax.Array) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """The residual [slots], the flow [] and the last search's labels [nodes]."""
+    unreached = graph.node_count
+
+    def phase(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        residual, flow, _, _ = carry
+        labels = _distances(graph, residual)
+        distance = read(labels, graph.source)
+        residual, flow = _augment(graph, residual, jnp.minimum(labels, distance), flow, limit)
+        return residual, flow, labels, (distance < unreached) & (flow < limit)
+
+    start = (residual, jnp.zeros_like(limit), jnp.zeros(unreached, jnp.int32), limit > 0)
+    residual, flow, labels, _ = lax.while_loop(lambda carry: carry[-1], phase, start)
+    return residual, flow, labels
+
+
+def _distances(graph: Adjacency, residual: jax.Array) -> jax.Array:
+    """Residual distances to the sink [nodes], as far out as the source. Other nodes get the node count."""
+    unreached = graph.node_count
+
+    def visit(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        labels, queue, done, queued = carry
+        node = read(queue, done)
+        onward = read(labels, node) + 1
+
+        def look(slot: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+            labels, queue, queued, last, last_label = carry
+            labels = write(labels, last, last_label)  # one step late, so that the read below comes after it
+            other = read(graph.neighbour, slot)
+            known = read(labels, other)
+            fresh = (known == unreached) & (read(residual, read(graph.reverse, slot)) > 0)
+            return labels, write(queue, queued, other), queued + fresh, other, jnp.where(fresh, onward, known)
+
+        slots = read(graph.first, node), read(graph.first, node + 1)
+        labels, queue, queued, last, last_label = lax.fori_loop(*slots, look, (labels, queue, queued, node, onward - 1))
+        return write(labels, last, last_label), queue, done + 1, queued
+
+    labels = write(jnp.full(unreached, unreached, jnp.int32), graph.sink, _ZERO)
+    queue = jnp.full(unreached + 1, graph.sink, jnp.int32)
+    return lax.while_loop(
+        lambda carry: (carry[2] < carry[3]) & (read(carry[0], graph.source) == unreached),
+        visit,
+        (labels, queue, _ZERO, _ONE),
+    )[0]
+
+
+def _augment(
+    graph: Adjacency, residual: jax.Array, labels: jax.Array, flow: jax.Array, limit: jax.Array
+) -> tuple[jax.Array, jax.Array]:
+    """One phase: the residual [slots] and the flow [] after it."""
+    unreached = graph.node_count
+
+    def step(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        residual, labels, cursor, path, depth, flow, patience = carry
+        node = jnp.where(depth > 0, read(graph.neighbour, read(path, jnp.maximum(depth - 1, 0))), graph.source)
+        cursor, path, depth, node = _advance(graph, residual, labels, cursor, path, depth, node)
+        label = _relabelled(graph, residual, labels, node)
+        arrived = label == 0
+        residual, amount, saturated = _push(graph, residual, path, jnp.where(arrived, depth, 0), limit - flow)
+        labels = write(labels, node, label)
+        return (
+            residual,
+            labels,
+            write(cursor, node, read(graph.first, node)),
+            path,
+            jnp.where(arrived, saturated, jnp.maximum(depth - 1, 0)),
+            jnp.where(arrived, jnp.where(amount == limit - flow, limit, flow + amount), flow),
+            jnp.where(arrived, patience, patience - 1),
+        )
+
+    def unfinished(carry: tuple[jax.Array, ...]) -> jax.Array:
+        _, labels, _, _, _, flow, patience = carry
+        return (flow < limit) & (patience > 0) & (read(labels, graph.source) < unreached)
+
+    # Labels cut short at the source's distance are exact below it, so the first walk reaches the sink.
+    patience = np.int32(1 + unreached // _NODES_PER_RELABEL)
+    start = (residual, labels, graph.first[:-1], jnp.zeros(unreached, jnp.int32), _ZERO, flow, patience)
+    residual, *_, flow, _ = lax.while_loop(unfinished, step, start)
+    return residual, flow
+
+
+def _advance(
+    graph: Adjacency,
+    residual: jax.Array,
+    labels: jax.Array,
+    cursor: jax.Array,
+    path: jax.Array,
+    depth: jax.Array,
+    node: jax.Array,
+) -> tuple[jax.Array, ...]:
+    """Lengthen `path` [nodes] down the labels, to the sink or a dead end. `cursor` [nodes] skips spent slots."""
+
+    def try_slot(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        cursor, path, depth, node, slot, label = carry
+        other = read(graph.neighbour, slot)
+        open_ = (read(residual, slot) > 0) & (read(labels, other) < label)
+        cursor = write(cursor, node, slot)
+        return (
+            cursor,
+            write(path, depth, slot),
+            jnp.where(open_, depth + 1, depth),
+            jnp.where(open_, other, node),
+            jnp.where(open_, read(cursor, other), slot + 1),
+            jnp.where(open_, label - 1, label),
+        )
+
+    return lax.while_loop(
+        lambda carry: (carry[5] > 0) & (carry[4] < read(graph.first, carry[3] + 1)),
+        try_slot,
+        (cursor, path, depth, node, read(cursor, node), read(labels, node)),
+    )[:4]
+
+
+def _relabelled(graph: Adjacency, residual: jax.Array, labels: jax.Array, node: jax.Array) -> jax.Array:
+    """One more than the least label that `node` can send to. The sink keeps 0."""
+    at_sink = node == graph.sink
+
+    def lower(slot: jax.Array, least: jax.Array) -> jax.Array:
+        beyond = read(labels, read(graph.neighbour, slot)) + 1
+        return jnp.where(read(residual, slot) > 0, jnp.minimum(least, beyond), least)
+
+    end = jnp.where(at_sink, _ZERO, read(graph.first, node + 1))
+    return lax.fori_loop(read(graph.first, node), end, lower, jnp.where(at_sink, _ZERO, np.int32(graph.node_count)))
+
+
+def _push(
+    graph: Adjacency, residual: jax.Array, path: jax.Array, length: jax.Array, most: jax.Array
+) -> tuple[jax.Array, jax.Array, jax.Array]:
+    """Send all that the first `length` slots of `path` take: the residual, the amount, and the first full slot."""
+
+    def narrow(index: jax.Array, carry: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
+        room = read(residual, read(path, index))
+        return jnp.minimum(carry[0], room), jnp.where(room < carry[0], index, carry[1])
+
+    amount, saturated = lax.fori_loop(_ZERO, length, narrow, (most, _ZERO))
+
+    def spend(index: jax.Array, residual: jax.Array) -> jax.Array:
+        slot = read(path, index)
+        return write(residual, slot, read(residual, slot) - amount)
+
+    def credit(index: jax.Array, residual: jax.Array) -> jax.Array:
+        slot = read(graph.reverse, read(path, index))
+        return write(residual, slot, read(residual, slot) + amount)
+
+    return lax.fori_loop(_ZERO, length, credit, lax.fori_loop(_ZERO, length, spend, residual)), amount, saturated

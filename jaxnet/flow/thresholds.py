@@ -1,0 +1,72 @@
+"""From states to thresholds on the device: two flows a state, however many capacities are asked about."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxnet.flow.kernel import Kernel, choose_kernel
+from jaxnet.flow.loops import read, write
+from jaxnet.flow.shapes import HostOrDevice, padded, roomy, snug, word_type
+from jaxnet.network.problem import Integers
+from jaxnet.network.question import Question
+
+_MOST_LEVELS_SELECTED = 8
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Judge:
+    """A question, ready for the device. All amounts have the same word type."""
+
+    kernel: Kernel
+    capacities: HostOrDevice  # [arcs, levels]
+    demand: HostOrDevice  # []
+    arc: HostOrDevice | None  # []
+    smallest: HostOrDevice  # []
+    largest: HostOrDevice  # []
+
+    def thresholds(self, states: jax.Array) -> jax.Array:
+        """The thresholds [batch] of `states` [arcs, batch], not yet rounded up to the capacities asked about."""
+        return self.solve(look_up(self.capacities, states))[1]
+
+    def solve(self, capacities: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The flows [batch] at the smallest expansion, and the thresholds [batch], for `capacities` [arcs, batch]."""
+        demand = jnp.asarray(self.demand)
+        if self.arc is None:
+            flows = self.kernel.flows(capacities, demand)
+            return flows, jnp.where(flows < demand, demand + 1, self.smallest)
+        arc, own = jnp.asarray(self.arc), read(capacities, self.arc)
+        capacities = write(capacities, arc, jnp.minimum(own, self.smallest))
+        flows, saved = self.kernel.flows_before_and_after(capacities, arc, jnp.minimum(own, self.largest), demand)
+        # Until another cut binds, each unit added to the arc is one more unit of flow.
+        return flows, jnp.where(saved, self.smallest + (demand - flows), demand + 1)
+
+
+def build_judge(question: Question, backend: str | None = None) -> Judge:
+    problem = question.problem
+    dtype = word_type(problem.demand)
+    return Judge(
+        kernel=choose_kernel(problem.graph, dtype, question.arc, backend),
+        capacities=level_table(problem.capacities).astype(dtype),
+        demand=np.array(problem.demand, dtype),
+        arc=None if question.arc is None else np.array(question.arc, np.int32),
+        smallest=np.array(question.smallest, dtype),
+        largest=np.array(question.largest, dtype),
+    )
+
+
+def level_table(table: Integers) -> Integers:
+    """A table [arcs, levels], padded as the device expects it."""
+    return padded(table, snug(len(table)), roomy(table.shape[1], 2, factor=2))
+
+
+def look_up(table: HostOrDevice, states: jax.Array) -> jax.Array:
+    """The entries [..., batch] of `table` [..., levels] at `states` [..., batch]. Selecting beats gathering."""
+    if table.shape[-1] > _MOST_LEVELS_SELECTED:
+        return jnp.take_along_axis(table, states.astype(jnp.int32), axis=-1, mode="promise_in_bounds")
+    entries = jnp.broadcast_to(table[..., :1], states.shape)
+    for level in range(1, table.shape[-1]):
+        entries = jnp.where(states == level, table[..., level, None], entries)
+    return entries

@@ -1,0 +1,137 @@
+"""A network and a demand as integer arrays of fixed shape.
+
+Axes, here and in every module that follows: `arcs`, `nodes`, `levels`, `rectangles`, `points` (the capacities
+of a curve) and `batch` (states). A *state* gives each arc the index of a level.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxnet import limits
+from jaxnet.errors import InputError
+from jaxnet.network import units, values
+from jaxnet.network.graph import Graph, lay_out
+from jaxnet.network.model import Network
+
+Integers = NDArray[np.integer[Any]]
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+_MOST_CELLS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Capacities count `unit`s and are capped at the demand, which changes no answer."""
+
+    graph: Graph
+    capacities: Integers  # [arcs, levels], ascending; the padding repeats the top level
+    probabilities: Floats  # [arcs, levels]; the padding is 0
+    top: Integers  # [arcs], the index of each arc's top level
+    demand: int
+    unit: Fraction
+
+    @cached_property
+    def level_type(self) -> np.dtype[Any]:
+        return np.min_scalar_type(self.capacities.shape[1])
+
+    @cached_property
+    def support(self) -> tuple[Integers, Integers]:
+        """The lowest and the highest state [arcs] that can occur."""
+        possible = self.probabilities > 0
+        highest = possible.shape[1] - 1 - possible[:, ::-1].argmax(axis=1)
+        return possible.argmax(axis=1).astype(self.level_type), highest.astype(self.level_type)
+
+    def capacities_at(self, states: Integers) -> Integers:
+        """The capacities [..., arcs] of `states` [..., arcs]."""
+        return self._flat_capacities.take(states + self._row_starts)
+
+    def level_for(self, needed: Integers) -> Integers:
+        """The lowest levels [..., arcs] that offer the `needed` capacities [..., arcs], or else the top ones."""
+        levels = np.zeros(needed.shape, self.level_type)
+        for column in self.capacities.T[:-1]:
+            levels += column < needed
+        return np.minimum(levels, self.top.astype(self.level_type))
+
+    def chance_between(self, lower: Integers, upper: Integers) -> Floats:
+        """For each arc [..., arcs], the probability of a level from `lower` to `upper`, however small it is."""
+        rounded, lost = self._cumulative
+        starts = np.arange(len(self.top)) * rounded.shape[1]
+        first, last = lower + starts, upper + starts + 1
+        return np.maximum((rounded.take(last) - rounded.take(first)) + (lost.take(last) - lost.take(first)), 0)
+
+    def with_top_capacity(self, arc: int, capacity: int) -> "Problem":
+        """`arc` expanded to `capacity`: that is its top level, and it caps the others."""
+        capacities = self.capacities.copy()
+        capacities[arc] = np.minimum(capacities[arc], capacity)
+        capacities[arc, self.top[arc] :] = capacity
+        return replace(self, capacities=capacities)
+
+    def with_certain_top(self, arc: int) -> "Problem":
+        """`arc` always at its top level."""
+        probabilities = self.probabilities.copy()
+        probabilities[arc] = np.arange(probabilities.shape[1]) == self.top[arc]
+        return replace(self, probabilities=probabilities)
+
+    def with_bypass(self) -> "Problem":
+        """One more arc, from source to sink, that never fails. What it must carry is the shortfall."""
+        certain = np.eye(1, self.probabilities.shape[1])
+        return replace(
+            self,
+            graph=self.graph.with_bypass(),
+            capacities=np.vstack([self.capacities, np.zeros_like(self.capacities[0])]),
+            probabilities=np.vstack([self.probabilities, certain]),
+            top=np.append(self.top, 0),
+        )
+
+    @cached_property
+    def _flat_capacities(self) -> Integers:
+        return self.capacities.astype(np.min_scalar_type(self.demand) if self.demand < 2**32 else np.int64).ravel()
+
+    @cached_property
+    def _row_starts(self) -> Integers:
+        return np.arange(len(self.top)) * self.capacities.shape[1]
+
+    @cached_property
+    def _cumulative(self) -> tuple[Floats, Floats]:
+        """Running sums [arcs, levels + 1], and what rounding took from them (Knuth's two-sum)."""
+        rounded = np.pad(np.cumsum(self.probabilities, axis=1), ((0, 0), (1, 0)))
+        added = rounded[:, 1:] - rounded[:, :-1]
+        lost = (rounded[:, :-1] - (rounded[:, 1:] - added)) + (self.probabilities - added)
+        return rounded, np.pad(np.cumsum(lost, axis=1), ((0, 0), (1, 0)))
+
+
+def demand_of(network: Network) -> Decimal | None:
+    """The stated demand, or else the sum of the nodes' demands."""
+    at_nodes = [node.demand for node in network.nodes if node.demand is not None]
+    if network.demand is None and at_nodes:
+        return reduce(values.EXACT.add, at_nodes)
+    return network.demand
+
+
+def build_problem(network: Network, demand: Decimal | None = None, amounts: Iterable[Decimal] = ()) -> Problem:
+    """The problem of carrying `demand`, or the network's own. `amounts` are whole numbers of its unit too."""
+    graph, fixed = lay_out(network)
+    demand = demand_of(network) if demand is None else demand
+    if demand is None:
+        raise InputError("the network states no demand; give one with --demand (in Python, demand=)")
+    levels = [component.capacities for component in network.components] + [(capacity,) for capacity in fixed]
+    chances = [component.probabilities for component in network.components] + [(1.0,)] * len(fixed)
+    width = max(map(len, levels))
+    limits.check(len(levels) * width, _MOST_CELLS, "arcs times levels")
+
+    distinct = {capacity for row in levels for capacity in row}
+    unit = units.common_unit([*distinct, *amounts], demand)
+    whole_demand = units.in_units(demand, unit, units.MOST_UNITS)
+    whole = {capacity: units.in_units(capacity, unit, whole_demand) for capacity in distinct}
+    capacities = np.array([[whole[each] for each in row + row[-1:] * (width - len(row))] for row in levels], np.int64)
+    probabilities = np.array([row + (0.0,) * (width - len(row)) for row in chances])
+    probabilities /= probabilities.sum(axis=1, keepdims=True)
+    return Problem(graph, capacities, probabilities, np.array([len(row) - 1 for row in levels]), whole_demand, unit)
