@@ -85,7 +85,7 @@ def _distinct(arcs: tuple[Arc, ...], ids_were_chosen: bool) -> tuple[Arc, ...]:
     ids = {arc.id for arc in arcs}
     if len(ids) == len(arcs) or ids_were_chosen:
         return arcs
-    if not all(name.isdecimal() for name in ids):
+    if "0" not in ids:
         warn("edge ids repeat, so arcs are numbered from 1 instead")
     return tuple(replace(arc, id=str(position)) for position, arc in enumerate(arcs, 1))
 

@@ -12,18 +12,19 @@ from jaxnet.formats import table
 from jaxnet.formats.options import Options
 from jaxnet.network.model import Network
 
-_SEPARATORS = ",;\t| "
+_USUAL_MARKS = {",": ".", ";": ",", "\t": None, "|": None, " ": "."}
+"""Each separator, and the decimal mark that usually goes with it."""
 _START = 2**18
 
 
 def parse(text: str, options: Options) -> Network:
     """The network of a table in text."""
-    separator = max(_SEPARATORS, key=lambda each: _fit(text[:_START], each, options))
+    separator = max(_USUAL_MARKS, key=lambda each: _fit(text[:_START], each, options))
     lines = list(islice(_lines(text, separator), limits.ROWS + 1))
     limits.check(len(lines), limits.ROWS, "rows or more")
     if separator == " ":
         _check_aligned(lines, options)
-    return table.network(lines, options, "." if separator in ", " else None)
+    return table.network(lines, options, _USUAL_MARKS[separator])
 
 
 def _fit(start: str, separator: str, options: Options) -> tuple[bool, bool, int, int]:

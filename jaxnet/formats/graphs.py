@@ -2,7 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Hashable, Mapping
+import re
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -40,7 +42,6 @@ def from_networkx(
 
     if not isinstance(graph, networkx.Graph):
         raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
-    options = Options(columns=columns or {}, failure_probability=failure_probability, default_capacity=default_capacity)
     ids = {node: _name(node) for node in graph}
     nodes = [Row(f"node {shown(node)}", _node_cells(data), {"id": ids[node]}) for node, data in graph.nodes(data=True)]
     edges = []
@@ -50,7 +51,10 @@ def from_networkx(
     about = attributed.without_provenance(_cells(graph.graph), nodes)
     about |= _cells({"source": source, "sink": sink, "demand": demand})
     about |= {terminal: _name(about[terminal]) for terminal in ("source", "sink") if terminal in about}
-    with gathered("graph"):
+    with gathered("graph"), _flags_as_keywords():
+        options = Options(
+            columns=columns or {}, failure_probability=failure_probability, default_capacity=default_capacity
+        )
         return attributed.network(about, nodes, edges, graph.is_directed(), options)
 
 
@@ -88,6 +92,18 @@ def to_networkx(network: Network, *, directed: bool | None = None, multigraph: b
         for ends in _edges(arc, directed):
             graph.add_edge(*ends, *([arc.id] if multigraph else []), **_numeric(record))
     return graph
+
+
+@contextmanager
+def _flags_as_keywords() -> Iterator[None]:
+    """Messages about attributes name the command line's flags, and a graph never comes from there."""
+    try:
+        yield
+    except InputError as error:
+        message = re.sub(r"--column (\w+)=NAME", r"columns={'\1': NAME}", str(error))
+        for keyword in ("default_capacity", "failure_probability"):
+            message = message.replace("--" + keyword.replace("_", "-"), keyword)
+        raise InputError(message.replace("--column", "columns")) from None
 
 
 def _name(node: object) -> str:

@@ -41,6 +41,8 @@ def arcs(
     usual_mark: str | None,
 ) -> tuple[Arc, ...]:
     """The arcs of `rows`. `directed` is the file's default, and `usual_mark` the decimal mark that its kind implies."""
+    if not rows:
+        raise InputError("the network has no arcs")
     limits.check(len(rows), limits.ARCS, "arcs")
     _check_capacities(rows, header, columns, options)
     records = _records(rows, columns, options, usual_mark)
@@ -88,14 +90,14 @@ def _records(
                 f"the unit of {shown(columns[key].name)} is not known; if it holds plain probabilities, "
                 f"say so with --column {key}=NAME"
             )
-    mark = options.decimal or numerals.decimal_mark(_typed_numbers(rows, columns), usual_mark)
+    marks = dict.fromkeys(columns, options.decimal) if options.decimal else _marks(rows, columns, usual_mark)
     records = []
     for row in rows:
         record = dict(row.settled)
         for key, column in columns.items():
             if column.name in row.cells:
                 try:
-                    record[key] = _value(key, row.cells[column.name], column, mark)
+                    record[key] = _value(key, row.cells[column.name], column, marks[key])
                 except InputError as error:
                     raise InputError(f"{row.place}, {shown(column.name)}: {error}") from None
         with located(row.place):
@@ -103,6 +105,17 @@ def _records(
             _drop_repeats(record)
         records.append(record)
     return records
+
+
+def _marks(rows: Sequence[Row], columns: Mapping[str, Column], usual: str | None) -> Mapping[str, str | None]:
+    """The decimal mark of each column. A mark that is unusual for the kind of file must show in the column itself."""
+    mark = numerals.decimal_mark(_typed_numbers(rows, columns), "." if usual == "." else None)
+    if usual in (None, mark):
+        return dict.fromkeys(columns, mark)
+    return {
+        key: mark if numerals.decimal_mark(_typed_numbers(rows, {key: column}), None) else None
+        for key, column in columns.items()
+    }
 
 
 def _typed_numbers(rows: Sequence[Row], columns: Mapping[str, Column]) -> Iterator[str]:

@@ -37,7 +37,9 @@ def decode(data: bytes, encoding: str | None) -> str:
         if encoding is None:
             text = _western(data, error.start)
         else:
-            raise InputError(f"{_byte(data, error.start)} is not {encoding} text; check --encoding") from None
+            raise InputError(
+                f"{_byte(data, error.start)} is not {encoding} text; give the right encoding with --encoding"
+            ) from None
     except (LookupError, ValueError):
         raise InputError(f"unknown encoding {shown(encoding)}; try --encoding cp1252 or utf-8") from None
     text = _LINE_END.sub("\n", text.lstrip("\ufeff").rstrip(_END_OF_FILE))

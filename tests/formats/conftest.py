@@ -1,0 +1,29 @@
+import pytest
+
+from jaxnet.errors import InputError
+from jaxnet.formats.reading import read
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Save text or bytes under a name, and read the file."""
+
+    def load(content, name="net.csv", **options):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read(path, **options)
+
+    return load
+
+
+@pytest.fixture
+def refusal(load):
+    """The message with which a file is refused, checked to name the file."""
+
+    def refusal(content, name="net.csv", **options):
+        with pytest.raises(InputError) as caught:
+            load(content, name, **options)
+        assert f"{name}: " in str(caught.value)
+        return str(caught.value)
+
+    return refusal

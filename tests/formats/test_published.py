@@ -1,0 +1,81 @@
+"""Other people's files, against their known values. NetworkX computes the flows."""
+
+import runpy
+from collections import Counter
+
+import networkx
+import pytest
+
+from jaxnet.errors import InputError
+from jaxnet.formats.reading import read
+from tests.paths import ROOT, shared
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def max_flow(network, source, sink):
+    source, sink = network.find_node(source), network.find_node(sink)
+    closed = {node.id for node in network.nodes if not node.through} - {source}
+    capacities = Counter()
+    for arc in network.arcs:
+        capacities[arc.tail, arc.head] += arc.capacities[-1]
+        capacities[arc.head, arc.tail] += 0 if arc.directed else arc.capacities[-1]
+    graph = networkx.DiGraph((*ends, {"capacity": top}) for ends, top in capacities.items() if ends[0] not in closed)
+    return float(networkx.maximum_flow_value(graph, source, sink))
+
+
+@pytest.mark.parametrize(
+    ("name", "nodes", "arcs", "source", "sink", "flow"),
+    [
+        ("dimacs/max_flow.dat", 8, 20, None, None, 13),
+        ("dimacs/max_flow6.dat", 100, 400, None, None, 112),
+        ("tntp/SiouxFalls_net.tntp", 24, 76, 1, 20, 28361.654118),
+        ("tntp/Anaheim_net.tntp", 416, 914, 25, 33, 21600),
+        ("topology-zoo/Rediris.gml", 19, 32, "Baleares", "Nacional", 1.399e9),
+        ("topology-zoo/Rediris.graphml", 19, 32, "Baleares", "Nacional", 1.399e9),
+    ],
+)
+def test_known_flows(name, nodes, arcs, source, sink, flow):
+    network = read(shared(f"data/{name}"))
+    assert (len(network.node_ids), len(network.arcs)) == (nodes, arcs)
+    assert max_flow(network, source or network.source, sink or network.sink) == flow
+
+
+def test_missing_speeds_need_an_option():
+    path = shared("data/topology-zoo/Geant2012.gml")
+    with pytest.raises(InputError, match=r"22 of 61 .* --default-capacity"):
+        read(path)
+    network = read(path, default_capacity=7)
+    assert (len(network.node_ids), len(network.arcs)) == (40, 61)
+    assert sum(arc.capacities == (7,) for arc in network.arcs) == 22
+
+
+def test_a_repeated_label_names_no_node():
+    network = read(shared("data/topology-zoo/SwitchL3.gml"))
+    assert (len(network.node_ids), len(network.arcs)) == (42, 63)
+    label = Counter(node.label for node in network.nodes).most_common(1)[0][0]
+    with pytest.raises(InputError, match="name one by its id"):
+        network.find_node(label)
+
+
+def assert_same_arcs(arcs, expected):
+    """The reference rounds its probabilities to four digits."""
+    assert [(arc.id, arc.tail, arc.head, arc.directed, arc.capacities) for arc in arcs] == [
+        (arc.id, arc.tail, arc.head, arc.directed, arc.capacities) for arc in expected
+    ]
+    assert [arc.probabilities[0] for arc in arcs] == pytest.approx([arc.probabilities[0] for arc in expected], rel=5e-4)
+
+
+def test_the_rts_branch_table_reads_with_one_column_named():
+    lines = read(shared("data/rts-gmlc/branch.csv"), columns={"capacity": "Cont Rating"}, directed=False)
+    assert_same_arcs(lines.arcs, [arc for arc in read(shared("cases/rts73.json")).arcs if not arc.directed])
+
+
+def test_the_rts_example_holds_the_lines_units_and_loads_of_rts73():
+    reference = read(shared("cases/rts73.json"))
+    network = runpy.run_path(str(ROOT / "examples/rts_gmlc.py"))["build"](shared("data/rts-gmlc"))
+    assert_same_arcs(network.arcs, [arc for arc in reference.arcs if arc.head != reference.sink])
+    loads = {arc.tail: arc.capacities[-1] for arc in reference.arcs if arc.head == reference.sink}
+    assert {node.id: node.demand for node in network.nodes if node.demand} == loads
+    assert sum(loads.values()) == reference.demand
+    assert [node.id for node in network.nodes if node.supply] == [reference.source]
