@@ -42,6 +42,7 @@ class CutTables:
         self._question = question
         self.result: Histogram | None = None
         self.work = 0.0
+        self.outlook = 0.0  # a guess at the work in all, from that of the last arc
         self.can_advance = True
         self._sweep = self._run()
 
@@ -57,6 +58,7 @@ class CutTables:
         steps = _plan(problem.graph)
         if not steps:
             return
+        self.outlook = 300.0 * len(steps)
         yield 60.0 * len(steps)
         dtype, axes = word_type(demand), steps[0].is_cut.ndim
         expansions = [question.smallest, question.largest][: 1 + question.is_curve]
@@ -96,7 +98,9 @@ class CutTables:
                 self.result = settled
                 return
             tables, mass = _merged(tables[~done], mass[~done])
-            yield 150 + 0.5 * count + 0.03 * float(size)
+            work = 150 + 0.5 * count + 0.03 * float(size)
+            self.outlook = self.work + work * (1 + (len(steps) - index) / 4)
+            yield work
 
 
 def _least_entry(tables: Integers, seats: int) -> Integers:
@@ -189,7 +193,7 @@ def _sweep_order(ends: list[tuple[int, int]], inner: list[set[int]], start: int)
         for other in unmet[node] | set(frontier):
             unmet[other].discard(node)
         ready = [arc for arc in arcs_at[node] if inner[arc] <= met]
-        order += sorted(ready, key=lambda arc: all(unmet[other] for other in inner[arc] - {node}))  # noqa: B023
+        order += sorted(ready, key=lambda arc: all(unmet[other] for other in inner[arc] - {node}))
         seats, entries = max(seats, len(frontier) + 1), entries + 2 ** len(frontier)
         frontier = [other for other in (*frontier, node) if unmet[other]]
         if seats > _MOST_SEATS:

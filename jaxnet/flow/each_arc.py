@@ -44,7 +44,9 @@ class EachArc:
             return self._by_flows(self._problem.capacities_at(states.T).astype(np.int64)).T
         with words_of(self._dtype):
             solve, block = partial(_by_circuit, *self._circuit), self._block
-            parts = [solve(padded(states[:, at : at + block], len(self._circuit[1]), block)) for at in range(0, count, block)]
+            parts = [
+                solve(padded(states[:, at : at + block], len(self._circuit[1]), block)) for at in range(0, count, block)
+            ]
         return np.concatenate([np.asarray(part)[:arcs] for part in parts] or [states], axis=1)[:, :count]
 
     def _by_flows(self, capacities: Integers) -> Integers:

@@ -81,7 +81,11 @@ def general_kernel(graph: Graph, on_cpu: bool) -> Kernel:
 def circuit_block(program: circuit.Circuit, dtype: np.dtype[Any], on_cpu: bool) -> int:
     """On a CPU the memory should stay in cache. On an accelerator one gate should be worth a launch."""
     column = program.rows * dtype.itemsize
-    return _block(2**19 // column, 256, max(256, 2048 // dtype.itemsize)) if on_cpu else _block(2**28 // column, 256, 2**17)
+    return (
+        _block(2**19 // column, 256, max(256, 2048 // dtype.itemsize))
+        if on_cpu
+        else _block(2**28 // column, 256, 2**17)
+    )
 
 
 def work_per_flow(kernel: Kernel, dtype: np.dtype[Any]) -> float:

@@ -1,25 +1,35 @@
 """Loops that touch one element or one row at a time, and run as machine code on a CPU."""
 
+import os
 from collections.abc import Callable
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import jax
 from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.interpreters.partial_eval import dce_jaxpr
 
 
 def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Ask XLA's CPU compiler to emit `function`, loops and all, as one native routine.
 
     Left alone, it schedules each small operation of a loop body through its runtime, which costs more than the
-    operation. The request is a hint: other backends ignore it, and no result depends on it. The function may not
-    scatter, sort or communicate.
+    operation. Other backends ignore the request, no result depends on it, and JAXNET_NATIVE_LOOPS=0 withdraws it.
+    The function returns a tuple, and may not scatter, sort or communicate. XLA aborts on such a routine if a
+    parameter is unused, so unread arguments are dropped, and a barrier keeps constants from being folded in.
     """
-    compiled = jax.jit(function)
+    if os.environ.get("JAXNET_NATIVE_LOOPS") == "0":
+        return jax.jit(function)
+    traced = jax.jit(function)
 
+    @jax.jit
     def hinted(*arguments: Any) -> Any:
-        results = compiled(*arguments)
-        first, *others = results
+        program = traced.trace(*arguments).jaxpr
+        body, is_read = dce_jaxpr(program.jaxpr, [True] * len(program.out_avals))
+        leaves = lax.optimization_barrier(list(compress(jax.tree.leaves(arguments), is_read)))
+        first, *others = jax.jit(partial(jax.core.eval_jaxpr, body, program.consts))(*leaves)
         # The hint goes on the operation that made a value, so one result is enough to mark the call.
         return set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false"), *others
 

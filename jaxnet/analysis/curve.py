@@ -1,0 +1,56 @@
+"""How does reliability change as one arc is expanded?"""
+
+from collections.abc import Iterable
+from typing import Unpack
+
+import numpy as np
+
+from jaxnet import limits
+from jaxnet.analysis import posing
+from jaxnet.network import values
+from jaxnet.network.model import Network
+from jaxnet.network.problem import Integers, build_problem
+from jaxnet.network.question import about_arc
+from jaxnet.results import CapacityPoint, Curve
+from jaxnet.settings import Options
+
+
+def capacity_curve(
+    network: Network,
+    arc: str | int,
+    capacities: Iterable[values.Number] | None = None,
+    *,
+    target: float | None = None,
+    **options: Unpack[Options],
+) -> Curve:
+    """Reliability with `arc` expanded to each of `capacities`, all from one experiment.
+
+    Without `capacities`, the points are those at which the curve steps up, from 0 to where it levels off. With
+    `target`, the result also names the least capacity that reaches that reliability.
+    """
+    network, run = posing.begin(network, options)
+    position, target = network.find_component(arc), posing.checked_target(target)
+    problem = build_problem(network)
+    if capacities is None:
+        present = int(problem.capacities[position, -1])
+        watched = np.unique([present + (problem.demand - present) * step // 16 for step in range(17)])
+        answer = posing.solve(about_arc(problem, position, None), watched, run)
+        points = np.union1d(thinned(answer.steps[answer.steps <= problem.demand]), [0, present])
+        labels = [posing.from_units(point, problem.unit) for point in points]
+    else:
+        listed = posing.amounts(capacities, "capacities")
+        points, labels = posing.in_units(listed, problem), [values.plain(capacity) for capacity in listed]
+        answer = posing.solve(about_arc(problem, position, points), np.unique(points), run)
+    found = answer.at(points)
+    return Curve(
+        arc=network.component_ids[position],
+        points=tuple(CapacityPoint(capacity=label, **found.fields(index)) for index, label in enumerate(labels)),
+        target=posing.reached(target, found, labels, largest=False),
+        **posing.summary(network, run, answer.method, answer.samples),
+    )
+
+
+def thinned(steps: Integers) -> Integers:
+    """At most a tenth of the limit on points, both ends among them."""
+    most = limits.CAPACITY_POINTS // 10
+    return steps if len(steps) <= most else steps[np.linspace(0, len(steps) - 1, most).round().astype(int)]

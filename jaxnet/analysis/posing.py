@@ -1,0 +1,106 @@
+"""From a user's network and options to a question, with the warnings that any analysis owes."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from jaxnet import limits
+from jaxnet.errors import InputError, shown
+from jaxnet.estimation import methods
+from jaxnet.estimation.estimates import Answer, Estimates
+from jaxnet.estimation.run import Run
+from jaxnet.network import units, values
+from jaxnet.network.model import Network
+from jaxnet.network.problem import Integers, Problem, demand_of
+from jaxnet.network.question import Question
+from jaxnet.results import Amount, Target
+from jaxnet.settings import Options, Settings, positive_below
+
+UNREACHABLE = "the sink cannot be reached from the source, so no flow arrives"
+
+
+def begin(network: Network, options: Options) -> tuple[Network, Run]:
+    """The network with the options' terminals and demand, and a fresh run."""
+    run = Run(Settings(**options))
+    network = aimed(network, run.settings.source, run.settings.sink, run.settings.demand)
+    if all(len(component.capacities) == 1 for component in network.components):
+        run.warn("no arc is random, so the answer is 0 or 1; give arcs a chance to fail with --failure-probability")
+    return network, run
+
+
+def aimed(network: Network, source: object = None, sink: object = None, demand: object = None) -> Network:
+    """`network` with whichever of these are given in place of its own."""
+    if not isinstance(network, Network):
+        raise InputError(f"expected a Network, such as jaxnet.read returns, not {shown(network)}")
+    given: dict[str, Any] = {"source": source, "sink": sink, "demand": demand}
+    changes = {name: value for name, value in given.items() if value is not None}
+    return replace(network, **changes) if changes else network
+
+
+def check_reachable(problem: Problem, run: Run, expanded: int | None = None) -> bool:
+    """Warn unless the sink can be reached over arcs that have some capacity, or could get it."""
+    usable = problem.capacities[:, -1] > 0
+    if expanded is not None:
+        usable[expanded] = True
+    is_reachable = problem.demand == 0 or bool(problem.graph.reached(usable)[problem.graph.sink])
+    if not is_reachable:
+        run.warn(UNREACHABLE)
+    return is_reachable
+
+
+def solve(question: Question, watched: Integers, run: Run) -> Answer:
+    """`methods.answer`, but an unreachable sink is certain failure whatever the method."""
+    if check_reachable(question.problem, run, question.arc):
+        return methods.answer(question, watched, run)
+    return methods.certain_failure(question)
+
+
+def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, Any]:
+    """The fields that every `Result` has."""
+    demand = demand_of(network)
+    return run.conclude(method, samples) | {"demand": None if demand is None else values.plain(demand)}
+
+
+def amounts(given: Iterable[values.Number], what: str) -> list[Decimal]:
+    """The user's list of capacities, additions or demands."""
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"{what} must be a list of numbers, not {shown(given)}")
+    listed = list(islice(np.asarray(given) if hasattr(given, "shape") else given, limits.CAPACITY_POINTS + 1))
+    if len(listed) > limits.CAPACITY_POINTS:
+        raise InputError(f"{what} has more points than the limit of {limits.CAPACITY_POINTS:,}")
+    if not listed:
+        raise InputError(f"{what} is empty")
+    return [values.amount(each, f"a value in {what}") for each in listed]
+
+
+def in_units(listed: Iterable[Decimal], problem: Problem) -> Integers:
+    """Capacities [points] in units. The demand is whole, so a part of a unit never helps to meet it."""
+    return np.array([units.in_units(each, problem.unit, problem.demand, down=True) for each in listed], np.int64)
+
+
+def from_units(count: int, unit: Fraction) -> Amount:
+    amount = int(count) * unit
+    return int(amount) if amount.denominator == 1 else float(amount)
+
+
+def checked_target(target: float | None) -> float | None:
+    return None if target is None else 1.0 if target == 1 else positive_below(target, "target", 1)
+
+
+def reached(target: float | None, found: Estimates, labels: Sequence[Amount], *, largest: bool) -> Target | None:
+    """The least of `labels` [points], or the `largest`, at which the reliability reaches `target`."""
+    if target is None:
+        return None
+    allowed = values.complement(Decimal(repr(target))) * (1 + 1e-12)  # a sum that is 0.999 on paper reaches 0.999
+
+    def best(unreliability: np.ndarray) -> Amount | None:
+        reaching = [label for label, failure in zip(labels, unreliability, strict=True) if failure <= allowed]
+        return (max if largest else min)(reaching, default=None)
+
+    low, high = found.fails.ci
+    return Target(reliability=target, estimated=best(found.fails.value), assured=best(high), possible=best(low))

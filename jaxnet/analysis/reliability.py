@@ -1,0 +1,26 @@
+"""How likely is the network to carry the demand?"""
+
+from typing import Unpack
+
+import numpy as np
+
+from jaxnet.analysis import posing
+from jaxnet.estimation.estimates import Answer
+from jaxnet.estimation.run import Run
+from jaxnet.network.model import Network
+from jaxnet.network.problem import build_problem
+from jaxnet.network.question import about_network
+from jaxnet.results import Reliability
+from jaxnet.settings import Options
+
+THE_POINT = np.zeros(1, np.int64)
+
+
+def reliability(network: Network, **options: Unpack[Options]) -> Reliability:
+    """Pr[maximum flow >= demand], with its error, an interval and certain bounds."""
+    network, run = posing.begin(network, options)
+    return concluded(network, run, posing.solve(about_network(build_problem(network)), THE_POINT, run))
+
+
+def concluded(network: Network, run: Run, answer: Answer) -> Reliability:
+    return Reliability(**answer.at(THE_POINT).fields(0), **posing.summary(network, run, answer.method, answer.samples))

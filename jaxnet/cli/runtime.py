@@ -1,0 +1,66 @@
+"""How the command line sets JAX up: a device for each core, a compilation cache, and other hosts if there are any.
+
+The library never does any of this. It uses whatever devices its caller has given JAX.
+"""
+
+import os
+import stat
+from pathlib import Path
+
+from jaxnet.errors import InputError, shown
+
+_HEARTBEAT_SECONDS = 20
+_JOIN_SECONDS = 120
+
+
+def start_jax() -> bool:
+    """Call once, before anything computes. Returns whether this process is the one that prints and writes."""
+    import jax
+
+    flags = os.environ.get("XLA_FLAGS", "")
+    if "JAX_NUM_CPU_DEVICES" not in os.environ and "xla_force_host_platform_device_count" not in flags:
+        jax.config.update("jax_num_cpu_devices", _cores())
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _private_cache()):
+        jax.config.update("jax_compilation_cache_dir", str(folder))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    coordinator = os.environ.get("JAXNET_COORDINATOR")
+    if not coordinator:
+        return True
+    if coordinator == "auto":
+        jax.distributed.initialize(heartbeat_timeout_seconds=_HEARTBEAT_SECONDS)
+    else:
+        processes = _whole_variable("JAXNET_PROCESSES", 1, 10**6)
+        jax.distributed.initialize(
+            coordinator,
+            processes,
+            _whole_variable("JAXNET_PROCESS_ID", 0, processes - 1),
+            cluster_detection_method="deactivate",
+            coordinator_bind_address=coordinator,
+            initialization_timeout=_JOIN_SECONDS,
+            heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
+        )
+    return jax.process_index() == 0
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _private_cache() -> Path | None:
+    """Whoever can write to the cache can run code as the user. So it is the user's alone, or it is not used."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxnet"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        status = folder.lstat()
+    except (OSError, RuntimeError):
+        return None
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o077):
+        return None
+    return folder if stat.S_ISDIR(status.st_mode) else None
+
+
+def _whole_variable(name: str, least: int, most: int) -> int:
+    text = os.environ.get(name, "")
+    if not (text.isdecimal() and len(text) < 10 and least <= int(text) <= most):
+        raise InputError(f"with JAXNET_COORDINATOR, {name} must be a number from {least} to {most}, not {shown(text)}")
+    return int(text)

@@ -1,0 +1,132 @@
+"""Estimates from a partition and from counts in its open part: exact, crude, importance and stratified."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxnet.decomposition.histogram import Histogram
+from jaxnet.decomposition.rectangles import Partition
+from jaxnet.estimation import intervals
+from jaxnet.estimation.estimates import Estimates, Side, estimates
+from jaxnet.estimation.run import Run
+from jaxnet.flow.solver import Solver
+from jaxnet.network.problem import Floats, Integers
+from jaxnet.network.question import Question
+from jaxnet.results import Decomposition, Interval
+from jaxnet.sampling.counting import Counter, Tally
+
+
+@dataclass(frozen=True, eq=False)
+class Knowledge:
+    """What is certain. Each open threshold is at least its value in `floors`, and at most `ceiling`."""
+
+    decided: Histogram
+    floors: Histogram = field(default_factory=Histogram)
+    ceiling: int = 0
+
+    def at(self, points: Integers) -> tuple[Floats, Floats, Floats]:
+        """The mass [points] that works, that fails, and that is undecided."""
+        is_open = points < self.ceiling
+        works = self.decided.up_to(points) + self.floors.total * ~is_open
+        return (
+            works,
+            self.decided.above(points) + self.floors.above(points) * is_open,
+            self.floors.up_to(points) * is_open,
+        )
+
+    def summary(self, partition: Partition, question: Question) -> Decomposition:
+        works = float(self.decided.up_to(np.array(question.smallest)))
+        fails = float(self.decided.above(np.array(question.largest)))
+        between = (question.smallest < self.decided.values) & (self.decided.values <= question.largest)
+        undecided = self.floors.total + float(self.decided.weights[between].sum())
+        return Decomposition(
+            splits=partition.splits,
+            rectangles=len(partition.open),
+            open_mass=self.floors.total,
+            bounds=(min(works, 1.0), min(works + undecided, 1.0)),
+            guaranteed_variance_ratio=intervals.guaranteed_ratio(works, fails, undecided),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class CountedAnswer:
+    """With an empty tally, what is undecided is reported as its midpoint, give or take half."""
+
+    method: str
+    known: Knowledge
+    tally: Tally = field(default_factory=Tally)
+    risk: float = 0
+
+    @property
+    def samples(self) -> int:
+        return self.tally.samples
+
+    @property
+    def steps(self) -> Integers:
+        return (self.known.decided + self.tally.everything).values
+
+    def doubt(self, points: Integers) -> None:
+        return None
+
+    def at(self, points: Integers) -> Estimates:
+        works, fails, undecided = self.known.at(points)
+        work_bounds, fail_bounds = np.stack([works, works + undecided]), np.stack([fails, fails + undecided])
+        kind: Interval = "guaranteed" if self.samples else "bounds"
+        kinds: list[Interval] = [kind if each else "exact" for each in undecided]
+        if not self.samples:
+            sides = (Side(bounds.mean(axis=0), bounds, bounds) for bounds in (work_bounds, fail_bounds))
+            return estimates(next(sides), next(sides), undecided / 2, kinds)
+
+        count, mass, seen = self.samples, self.known.floors.total, self.tally.everything
+        sides_ = []
+        for tail, bounds in ((Histogram.up_to, work_bounds), (Histogram.above, fail_bounds)):
+            sure, hits = tail(self.known.decided, points), tail(seen, points)
+            value = np.where(undecided > 0, sure + mass * hits / count, bounds[0])
+            ci = np.clip(sure + mass * intervals.for_count(hits, count, self.risk), *bounds)
+            sides_.append(Side(value, ci, bounds))
+
+        # Variances of one draw from the open mass, as if it were 1.
+        plain = seen.up_to(points) * seen.above(points) / (count * max(count - 1, 1))
+        paired = self.tally.disagreements(points) / max(2 * self.tally.lower.total, 1)
+        variance = paired if self.method == "stratified" else plain
+        # Samples that show no variation do not make the answer exact: report the weight of one sample.
+        std_error = np.where(variance > 0, mass * np.sqrt(variance / count), np.minimum(mass / count, undecided / 2))
+        ratios = None
+        if self.method != "crude":
+            crude, paired = (
+                sides_[0].value * sides_[1].value,
+                paired if self.method == "stratified" else np.nan * paired,
+            )
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                ratios = np.stack([crude / mass / (mass * plain), plain / paired, crude / mass / (mass * paired)])
+        return estimates(sides_[0], sides_[1], std_error, kinds, ratios)
+
+    def mean(self, function: Callable[[Integers], Floats]) -> tuple[float, float]:
+        """The error takes no credit for strata, so for a stratified run it is on the high side."""
+        decided, floors, seen = self.known.decided, self.known.floors, self.tally.everything
+        sure, mass = float(decided.weights @ function(decided.values)), floors.total
+        least = float(floors.weights @ function(floors.values))
+        most = mass * float(function(np.array([self.known.ceiling]))[0])
+        if not self.samples:
+            return sure + (least + most) / 2, (most - least) / 2
+        values, shares = function(seen.values), seen.weights / self.samples
+        mean = float(shares @ values)
+        error = mass * float(np.sqrt(shares @ (values - mean) ** 2 / max(self.samples - 1, 1)))
+        return sure + mass * mean, error if np.ptp(values) else (most - least) / max(self.samples, 2)
+
+
+class CountedExperiment:
+    """Draws from the open rectangles of `partition`."""
+
+    def __init__(self, method: str, solver: Solver, partition: Partition, known: Knowledge) -> None:
+        self._method, self._known = method, known
+        self._counter = Counter(solver, partition.open, stratified=method == "stratified")
+        self.work = self._counter.work
+
+    def sample(self, run: Run, samples: int, risk: float) -> CountedAnswer:
+        tally = Tally()
+        for size in run.portions(samples, self._counter.replicate_size):
+            for part in filter(None, (size - size % 2, size % 2)):
+                tally += self._counter.count(part, run.next_key())
+        return CountedAnswer(self._method, self._known, tally, risk)

@@ -1,0 +1,50 @@
+"""Confidence intervals. `risk` is the chance, both sides together, that one may miss."""
+
+import numpy as np
+
+from jaxnet.network.problem import Floats
+
+
+def for_count(hits: Floats, trials: int, risk: float) -> Floats:
+    """The interval [2, ...] of Clopper and Pearson for the mean chance of independent trials.
+
+    The chances may differ, as they do between strata: the count's tails are then no heavier than the binomial's
+    (Hoeffding 1956), except at one hit or one miss, where Markov's inequality takes over. So the interval holds at
+    every number of trials, and lies inside the one from Hoeffding's inequality.
+    """
+    from scipy import special
+
+    counts, place = np.unique(hits, return_inverse=True)
+    misses, tail = trials - counts, risk / 2
+    low = np.where(counts > 1, special.betaincinv(np.maximum(counts, 1), misses + 1, tail), counts * tail / trials)
+    high = np.where(
+        misses > 1, special.betainccinv(counts + 1, np.maximum(misses, 1), tail), 1 - misses * tail / trials
+    )
+    return np.stack([low[place], high[place]]).reshape(2, *np.shape(hits))
+
+
+def normal_width(risk: float) -> float:
+    """How many standard errors reach from the middle of a normal interval to its end."""
+    from scipy import special
+
+    return float(-special.ndtri(risk / 2))
+
+
+def around(value: Floats, std_error: Floats, risk: float) -> Floats:
+    """An asymptotic interval [2, ...] for a positive mean of skewed terms.
+
+    It is Wilson's score interval for a Poisson count with the same relative error, so it reaches further up than down.
+    """
+    width = normal_width(risk)
+    step = std_error * np.where(value > std_error, std_error / np.where(value > 0, value, 1), 1)  # one hit's worth
+    centre, half = value + width**2 * step / 2, width * np.hypot(np.where(value > 0, std_error, 0), width * step / 2)
+    return np.stack([np.maximum(centre - half, 0) * (value > 0), centre + half])
+
+
+def guaranteed_ratio(works: float, fails: float, undecided: float) -> float | None:
+    """R*: the least that crude sampling's variance can be, over that of sampling the undecided mass alone."""
+    if undecided == 0:
+        return None
+    # (sqrt(gU (1 - gL)) - sqrt(gL (1 - gU)))^-2, written without the difference.
+    root = (np.sqrt((works + undecided) * (fails + undecided)) + np.sqrt(works * fails)) / undecided
+    return float(root**2) if root < 1e150 else None

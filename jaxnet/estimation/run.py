@@ -1,0 +1,120 @@
+"""One call of an analysis: its settings, its random streams, its clock, and what it has to report."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxnet.errors import InputError, JaxnetWarning
+from jaxnet.results import Decomposition, Progress, Stop
+from jaxnet.sampling import sharding
+from jaxnet.sampling.randomness import KeyData, Streams
+from jaxnet.settings import Settings
+
+DEFAULT_WORK = 700_000
+_STOP_WORDS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
+
+
+class Run:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.stopped: Stop | None = None
+        self.precision_met: bool | None = None
+        self.trusted = True
+        self.decomposition: Decomposition | None = None
+        self._warnings: list[str] = []
+        self._streams = _streams(settings)
+        self._started = time.monotonic()
+
+    @property
+    def risk(self) -> float:
+        """The chance that an interval may miss."""
+        return 1 - self.settings.confidence
+
+    @property
+    def has_key(self) -> bool:
+        return self._streams is not None
+
+    def require_key(self) -> Streams:
+        if self._streams is None:
+            raise InputError("sampling needs key=jax.random.key(...) or seed=...; only method='exact' does without")
+        return self._streams
+
+    def next_key(self) -> KeyData:
+        return self.require_key().next()
+
+    def default_samples(self, work: float, most: int = 2_000_000) -> int:
+        """A round number of samples, of `work` each, for a run that was asked for no size and no precision."""
+        return min(most, max(200, int(float(f"{DEFAULT_WORK / work:.1g}"))))
+
+    def should_stop(self) -> bool:
+        """Whether the clock or the user has ended the run. All processes get the same answer."""
+        limit, interrupt = self.settings.time_limit, self.settings.interrupt
+        if self.stopped in ("interrupt", "time-limit"):
+            return True
+        if interrupt is not None and sharding.in_any_process(interrupt.is_set()):
+            self.stopped = "interrupt"
+        elif limit is not None and sharding.in_any_process(time.monotonic() - self._started >= limit):
+            self.stopped = "time-limit"
+        return self.stopped in ("interrupt", "time-limit")
+
+    def portions(self, samples: int, most: int) -> Iterator[int]:
+        """Sizes of at most `most` that add up to `samples`, or to fewer if the run is stopped. One is always given."""
+        done = 0
+        while done < samples and not (done and self.should_stop()):
+            self.report("sampling", done, samples)
+            size = min(most, samples - done)
+            yield size
+            done += size
+        self.report("sampling", done, samples)
+
+    def report(self, stage: str, done: int, total: int | None = None) -> None:
+        if self.settings.progress is not None:
+            self.settings.progress(Progress(stage=stage, done=done, total=total))
+
+    def announce(self, decomposition: Decomposition) -> None:
+        self.decomposition = decomposition
+        if self.settings.progress is not None:
+            self.settings.progress(Progress(stage="decomposed", done=decomposition.splits, decomposition=decomposition))
+
+    def warn(self, message: str) -> None:
+        if message not in self._warnings:
+            self._warnings.append(message)
+
+    def distrust(self, reason: str) -> None:
+        self.trusted = False
+        self.warn(f"do not trust this estimate or its interval: {reason}")
+
+    def conclude(self, method: str, samples: int) -> dict[str, Any]:
+        """Issue the warnings, and return the fields that every `Result` has, but for the demand."""
+        if self.settings.rel_error is not None and self.precision_met is None:
+            self.precision_met = method != "bounds"
+        if self.stopped is not None:
+            asked = "precision" if self.settings.rel_error is not None or method == "bounds" else "work"
+            short = "" if self.precision_met else f", short of the {asked} asked for"
+            self.warn(f"stopped {_STOP_WORDS[self.stopped]}{short}; this is the answer so far")
+        for message in self._warnings:
+            warnings.warn(message, JaxnetWarning, stacklevel=3)
+        kept = {name: getattr(self, name) for name in ("stopped", "precision_met", "trusted", "decomposition")}
+        given = {"seed": self.settings.seed, "confidence": self.settings.confidence}
+        return {"method": method, "samples": samples, "warnings": tuple(self._warnings), **kept, **given}
+
+
+def _streams(settings: Settings) -> Streams | None:
+    """`seed=s` and `key=jax.random.key(s)` give the same streams."""
+    if settings.seed is not None:
+        return Streams(list(divmod(settings.seed, 2**32)))
+    key = settings.key
+    if key is None:
+        return None
+    if isinstance(key, jax.core.Tracer):
+        raise InputError("this function runs on the host; inside jit, vmap or grad use jaxnet.prepare and evaluate")
+    if isinstance(key, jax.Array) and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
+        key = jax.random.key_data(key)
+    words = np.asarray(key)
+    if words.ndim != 1 or words.dtype != np.uint32:
+        raise InputError("key must be one JAX random key, such as jax.random.key(0)")
+    return Streams(words.tolist())

@@ -1,0 +1,80 @@
+"""Samples that come back one by one, for estimators that weigh them or look further into the states."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+
+from jaxnet.flow.shapes import words_of
+from jaxnet.flow.solver import Solver
+from jaxnet.flow.thresholds import Judge
+from jaxnet.network.problem import Flags, Floats, Integers
+from jaxnet.sampling import sharding
+from jaxnet.sampling.draws import Draws
+from jaxnet.sampling.mixture import Mixture
+from jaxnet.sampling.randomness import KeyData
+
+_CHUNK_WORK = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Independent draws. Weighted by `weights`, they are unbiased for the network's own distribution."""
+
+    thresholds: Integers  # [batch]
+    weights: Floats  # [batch]
+    is_early: Flags  # [batch], whether a cut from the first half of the search fails
+    blocks: Integers | None  # [blocks, arcs, batch of a block], the states, if they were kept
+
+    def __len__(self) -> int:
+        return len(self.thresholds)
+
+    def states(self, chosen: Flags) -> Integers:
+        """The states [arcs, chosen] of the `chosen` [batch] samples."""
+        assert self.blocks is not None
+        size = self.blocks.shape[2]
+        picks = (np.flatnonzero(chosen[start : start + size]) for start in range(0, len(chosen), size))
+        return np.concatenate(
+            [block.take(pick, axis=1) for block, pick in zip(self.blocks, picks, strict=False)], axis=1
+        )
+
+
+class Lister:
+    """Draws chunks of samples from `source`, on all devices."""
+
+    def __init__(self, solver: Solver, source: Draws | Mixture, *, keep_states: bool) -> None:
+        self._solver, self._keep_states = solver, keep_states
+        self.is_weighted = isinstance(source, Mixture)
+        arcs, self._block = len(solver.judge.capacities), solver.judge.kernel.block
+        self.work = 0.05 + solver.work + source.work + 0.0005 * arcs * keep_states
+        self._room = max(4, min(64, 2**24 // (arcs * self._block)))
+        self.chunk_size = self._block * max(4, min(self._room, int(_CHUNK_WORK / self.work) // self._block))
+        self._mesh = sharding.all_devices()
+        with words_of(solver.dtype):
+            self._inputs = sharding.replicated((solver.judge, source), self._mesh)
+
+    def draw(self, count: int, key: KeyData) -> Samples:
+        """`count` samples, at most `chunk_size`."""
+        question, blocks = self._solver.question, np.int32(-(-count // self._block))
+        with words_of(self._solver.dtype):
+            listed = list_samples(self._mesh, self._room, self._keep_states, *self._inputs, key, blocks)
+        thresholds, weighing, states = sharding.fetched(listed)
+        weights, is_early = np.ones(count), np.ones(count, bool)
+        if weighing is not None:
+            weights, is_early = np.exp(weighing[0].ravel()[:count].astype(np.float64)), weighing[1].ravel()[:count]
+        kept = None if states is None else states[:, : question.problem.graph.arc_count]
+        return Samples(question.snap(thresholds.ravel()[:count]), weights, is_early, kept)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2))
+def list_samples(
+    mesh: Mesh, room: int, keep_states: bool, judge: Judge, source: Draws | Mixture, key: KeyData, blocks: jax.Array
+) -> tuple:
+    def listed(inputs: tuple[Judge, Draws | Mixture, KeyData], block: jax.Array) -> tuple:
+        judge, source, key = inputs
+        states, weighing = source.draw(key, block, judge.kernel.block)
+        return judge.thresholds(states), weighing, states if keep_states else None
+
+    return sharding.collect_blocks(mesh, listed, (judge, source, key), blocks, room)
