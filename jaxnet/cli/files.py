@@ -1,0 +1,76 @@
+"""The files that a command line names: networks to read, and places to write that are checked beforehand."""
+
+import hashlib
+import os
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from jaxnet.bundled import example_file
+from jaxnet.cli import parsing
+from jaxnet.cli.options import NetworkOptions
+from jaxnet.errors import InputError, located
+from jaxnet.formats.reading import read
+from jaxnet.network.model import Network
+
+_EXAMPLE = "example:"
+
+
+@dataclass(frozen=True)
+class Input:
+    """`network` has the terminals and demand of the options. A pipe can be read only once, so it has no `sha256`."""
+
+    name: str
+    sha256: str | None
+    network: Network
+
+
+def load(name: str, options: NetworkOptions) -> Input:
+    with example_file(name.removeprefix(_EXAMPLE)) if name.startswith(_EXAMPLE) else nullcontext(name) as path:
+        network = read(
+            path,
+            format=options.format,
+            columns=parsing.columns(options.column),
+            failure_probability=options.failure_probability,
+            default_capacity=options.default_capacity,
+            directed=options.directed,
+            decimal=options.decimal,
+            encoding=options.encoding,
+            sheet=options.sheet,
+        )
+        digest = _sha256(Path(os.path.expanduser(path)))
+    changes: dict[str, Any] = {key: options.given[key] for key in ("source", "sink", "demand") if key in options.given}
+    with located(name):
+        return Input(name, digest, replace(network, **changes) if changes else network)
+
+
+def check_output(name: str | None, extensions: Sequence[str], inputs: Sequence[str] = ()) -> None:
+    """Refuse now what would fail, or destroy an input, once the answer has been computed."""
+    if name is None:
+        return
+    path = os.path.realpath(os.path.expanduser(name))
+    folder = os.path.dirname(path)
+    with located(f"{name}: cannot write it"):
+        if os.path.isdir(path):
+            raise InputError("it is a folder")
+        if os.path.exists(path) and any(_is_same(path, os.path.expanduser(each)) for each in inputs):
+            raise InputError("it is an input file")
+        if Path(name).suffix.lower() not in extensions:
+            raise InputError(f"its name must end in {' or '.join(extensions)}")
+        if not os.path.isdir(folder):
+            raise InputError("its folder does not exist")
+        if not all(os.access(each, os.W_OK) for each in (folder, path) if os.path.exists(each)):
+            raise InputError("permission denied")
+
+
+def _is_same(path: str, other: str) -> bool:
+    return os.path.exists(other) and os.path.samefile(path, other)
+
+
+def _sha256(path: Path) -> str | None:
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,106 @@
+"""The options that commands share, each declared once. Values stay text, so that no amount passes through a float."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any, get_origin
+
+import typer
+
+_QUESTION, _READING, _EFFORT, _OUTPUT = "The question", "Reading the file", "Method and effort", "Output"
+_NOT_SETTINGS = ("files", "json", "output", "plot")
+
+Text = str | None
+
+
+def option(flag: str, metavar: str | None, about: str, panel: str | None = None) -> Any:
+    return typer.Option(flag, metavar=metavar, help=about, rich_help_panel=panel, show_default=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkOptions:
+    """What turns a file into a network. `given` holds, by flag, each option of the `command` that shapes its answer."""
+
+    command: str
+    given: dict[str, Any]
+
+    source: Annotated[Text, option("--source", "NODE", "Where flow starts: an id or a label.", _QUESTION)] = None
+    sink: Annotated[Text, option("--sink", "NODE", "Where flow ends: an id or a label.", _QUESTION)] = None
+    demand: Annotated[Text, option("--demand", "D", "The flow that must arrive.", _QUESTION)] = None
+
+    failure_probability: Annotated[
+        Text, option("--failure-probability", "Q", "For arcs whose file gives none.", _READING)
+    ] = None
+    default_capacity: Annotated[
+        Text, option("--default-capacity", "C", "For arcs whose file gives none.", _READING)
+    ] = None
+    directed: Annotated[
+        bool | None, option("--directed/--undirected", None, "Replaces the file's default.", _READING)
+    ] = None
+    format: Annotated[
+        Text, option("--format", "NAME", "json, csv, tsv, xlsx, dimacs, tntp, gml or graphml.", _READING)
+    ] = None
+    column: Annotated[
+        list[str] | None, option("--column", "KEY=NAME", "The file's own name for a key. Repeatable.", _READING)
+    ] = None
+    decimal: Annotated[Text, option("--decimal", "MARK", "The decimal mark: . or ,", _READING)] = None
+    encoding: Annotated[Text, option("--encoding", "NAME", "Such as cp1251.", _READING)] = None
+    sheet: Annotated[Text, option("--sheet", "NAME", "The sheet that holds the arcs.", _READING)] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportOptions(NetworkOptions):
+    """Those of every command that gives a result."""
+
+    files: Annotated[
+        list[str], typer.Argument(metavar="FILE...", help="Network files, or example:NAME.", show_default=False)
+    ]
+    json: Annotated[bool, option("--json", None, "Print one JSON document in place of the tables.", _OUTPUT)] = False
+    output: Annotated[Text, option("--output", "FILE", "Also save the result as .csv or .json.", _OUTPUT)] = None
+    plot: Annotated[Text, option("--plot", "FILE", "Also draw it as .png, .svg or .pdf.", _OUTPUT)] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisOptions(ReportOptions):
+    """Those of every command that may sample."""
+
+    method: Annotated[
+        Text, option("--method", "NAME", "auto (default), crude, importance, stratified, exact or rare.", _EFFORT)
+    ] = None
+    rel_error: Annotated[
+        Text,
+        option(
+            "--rel-error",
+            "E",
+            "Go on until the interval's half-width is at most E of the smaller of reliability and unreliability.",
+            _EFFORT,
+        ),
+    ] = None
+    samples: Annotated[Text, option("--samples", "N", "How many states to draw, such as 1e6.", _EFFORT)] = None
+    time_limit: Annotated[Text, option("--time-limit", "SECONDS", "Then give the answer so far.", _EFFORT)] = None
+    confidence: Annotated[Text, option("--confidence", "P", "Of the intervals. By default 0.95.", _EFFORT)] = None
+    seed: Annotated[str, option("--seed", "S", "Fixes the result. By default 0.", _EFFORT)] = "0"
+    rounds: Annotated[Text, option("--rounds", "R", "Decompose in R rounds before sampling.", _EFFORT)] = None
+    splits: Annotated[Text, option("--splits", "K", "Decompose by K splits before sampling.", _EFFORT)] = None
+
+
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of the command's first parameter, one of the classes above, as parameters of its own."""
+    first, *own = inspect.signature(command).parameters.values()
+    group = first.annotation
+    shared = [each for each in inspect.signature(group).parameters.values() if get_origin(each.annotation) is Annotated]
+
+    def expanded(**values: Any) -> None:
+        given = {
+            name.replace("_", "-"): value
+            for name, value in sorted(values.items())
+            if name not in _NOT_SETTINGS and value is not None and value != []
+        }
+        fields = {each.name: values.pop(each.name) for each in shared}
+        command(group(command=command.__name__, given=given, **fields), **values)
+
+    parameters = [each.replace(kind=each.KEYWORD_ONLY) for each in (*own, *shared)]
+    expanded.__name__, expanded.__doc__ = command.__name__, command.__doc__
+    expanded.__annotations__ = {each.name: each.annotation for each in parameters}
+    expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return expanded

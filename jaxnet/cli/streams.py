@@ -1,0 +1,76 @@
+"""Standard output and standard error, whatever their encoding, and whether or not anyone still reads them."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TextIO
+
+from jaxnet.errors import InputError, JaxnetWarning
+from jaxnet.report.text import printable
+
+
+def tolerate_any_text() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def answer(text: str) -> None:
+    """Write to standard output. A reader that has gone away, as `head` does, is no error."""
+    try:
+        _write(sys.stdout, text)
+    except BrokenPipeError:
+        pass
+    except OSError as error:
+        raise InputError(f"cannot write to standard output: {(error.strerror or str(error)).lower()}") from None
+
+
+def tell(line: str) -> None:
+    """Write one line to standard error."""
+    with suppress(OSError):
+        _write(sys.stderr, printable(line) + "\n")
+
+
+def is_watched() -> bool:
+    """Whether standard error is a terminal."""
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+class Warnings:
+    """Holds Python's warnings back, to print each once as a plain line."""
+
+    def __init__(self) -> None:
+        self._is_told: dict[str, bool] = {}
+
+    @contextmanager
+    def held(self, prefix: str = "") -> Iterator[None]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", JaxnetWarning)
+            yield
+        for each in caught:
+            self.add(f"{prefix}{each.message}")
+
+    def add(self, message: str) -> None:
+        self._is_told.setdefault(message, False)
+
+    def tell(self) -> None:
+        for message, is_told in self._is_told.items():
+            if not is_told:
+                tell(f"warning: {message}")
+                self._is_told[message] = True
+
+
+def _write(stream: TextIO | None, text: str) -> None:
+    if stream is None:
+        return
+    try:
+        stream.write(text)
+        stream.flush()
+    except OSError:
+        # What is left in the buffer would fail again, with a traceback, when Python exits.
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
+        raise

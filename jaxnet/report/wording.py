@@ -1,0 +1,37 @@
+"""What tables and plots both say of a result: how it was reached, and how far to trust it."""
+
+from collections.abc import Iterable
+
+from jaxnet.report import digits
+from jaxnet.results import Estimate, Result
+
+_RARE = 1e-3
+_STOPS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
+
+
+def is_rare(estimates: Iterable[Estimate]) -> bool:
+    """Whether failure is so rare somewhere that the unreliability is the figure to read."""
+    return any(each.unreliability < _RARE and each.unreliability_ci[1] > 0 for each in estimates)
+
+
+def interval_name(result: Result) -> str:
+    return "certain bounds" if result.method == "bounds" else f"{digits.percent(result.confidence)} interval"
+
+
+def provenance(result: Result) -> str:
+    seed = "" if result.seed is None else f", seed {result.seed}"
+    return f"Method {result.method}, {result.samples:,} samples{seed}."
+
+
+def cautions(result: Result) -> list[str]:
+    """What keeps the result from being the answer that was asked for."""
+    lines = []
+    if result.method == "bounds":
+        lines.append("BOUNDS ONLY: there is no exact answer, and each estimate is only the midpoint of its bounds.")
+    if result.stopped is not None:
+        lines.append(f"STOPPED {_STOPS[result.stopped]}: this is the answer so far.")
+    if result.precision_met is False:
+        lines.append("PRECISION NOT MET: the error is larger than the one asked for.")
+    if not result.trusted:
+        lines.append("NOT TO BE TRUSTED: the estimate and its interval may be far off; see the warning.")
+    return lines
