@@ -2,18 +2,14 @@
 
 from typing import Unpack
 
-import numpy as np
-
 from jaxnet.analysis import posing
 from jaxnet.estimation.estimates import Answer
 from jaxnet.estimation.run import Run
 from jaxnet.network.model import Network
 from jaxnet.network.problem import build_problem
-from jaxnet.network.question import about_network
+from jaxnet.network.question import THE_POINT, about_network
 from jaxnet.results import Reliability
 from jaxnet.settings import Options
-
-THE_POINT = np.zeros(1, np.int64)
 
 
 def reliability(network: Network, **options: Unpack[Options]) -> Reliability:

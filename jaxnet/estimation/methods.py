@@ -63,7 +63,7 @@ def by_tables(question: Question, run: Run, work: float) -> CountedAnswer | None
 
 def exact_answer(question: Question, run: Run, work: float) -> CountedAnswer:
     """Cut tables and closing bounds take turns until one is through. Past `work` there are only the bounds."""
-    tables, share = CutTables(question), float(QUICK_TABLES_WORK)
+    tables, share = CutTables(question), min(work, QUICK_TABLES_WORK)
     if solved := _sweep(tables, run, share):
         return solved
     closing = Closing(Solver(question))
@@ -173,8 +173,7 @@ def _sampled(experiment: Experiment, watched: Integers, run: Run) -> Answer:
         experiment.work,
         run.default_samples(experiment.work, **most),
     )
-    if reason := result.doubt(watched):
-        run.distrust(reason)
+    run.doubt(result.doubt(watched))
     return result
 
 

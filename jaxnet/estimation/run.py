@@ -34,10 +34,6 @@ class Run:
         """The chance that an interval may miss."""
         return 1 - self.settings.confidence
 
-    @property
-    def has_key(self) -> bool:
-        return self._streams is not None
-
     def require_key(self) -> Streams:
         if self._streams is None:
             raise InputError("sampling needs key=jax.random.key(...) or seed=...; only method='exact' does without")
@@ -84,14 +80,16 @@ class Run:
         if message not in self._warnings:
             self._warnings.append(message)
 
-    def distrust(self, reason: str) -> None:
-        self.trusted = False
-        self.warn(f"do not trust this estimate or its interval: {reason}")
+    def doubt(self, reason: str | None) -> None:
+        """Mark the result as not to be trusted, if there is a `reason`."""
+        if reason is not None:
+            self.trusted = False
+            self.warn(f"do not trust this estimate or its interval: {reason}")
 
     def conclude(self, method: str, samples: int) -> dict[str, Any]:
         """Issue the warnings, and return the fields that every `Result` has, but for the demand."""
-        if self.settings.rel_error is not None and self.precision_met is None:
-            self.precision_met = method != "bounds"
+        if self.settings.rel_error is not None:
+            self.precision_met = method != "bounds" and self.precision_met is not False
         if self.stopped is not None:
             asked = "precision" if self.settings.rel_error is not None or method == "bounds" else "work"
             short = "" if self.precision_met else f", short of the {asked} asked for"

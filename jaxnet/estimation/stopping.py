@@ -51,11 +51,10 @@ def sample_enough(
         if best is None or outcome.samples >= min(size, best.samples):
             best = outcome
         error = relative_error(best)
-        run.precision_met = error <= settings.rel_error
-        if run.precision_met or run.should_stop():
+        if error <= settings.rel_error:
             return best
-        if size == most:
-            run.stopped = "work-limit"
+        if run.should_stop() or size == most:
+            run.stopped, run.precision_met = run.stopped or "work-limit", False
             return best
         # The margin allows for the error of the pilot itself.
         narrowing = error / settings.rel_error * normal_width(left * _PLANNED_SHARE) / normal_width(risk)

@@ -12,10 +12,11 @@ from jaxnet.flow.kernel import GATE_WORK_PER_BYTE, circuit_block, narrow_order
 from jaxnet.flow.shapes import padded, word_type, words_of
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import level_table, look_up
-from jaxnet.network.problem import Flags, Integers
+from jaxnet.network.problem import Flags, Integers, Problem
 
 _MOST_CELLS = 2**22
 _DETOURS = 3
+_CHUNK_WORK = 500_000
 
 
 class EachArc:
@@ -33,21 +34,28 @@ class EachArc:
         program = each_arc_circuit(problem.graph, order)
         self.work = (int(program.gate_count) + 8 * program.rows) * GATE_WORK_PER_BYTE * self._dtype.itemsize
         self._block = circuit_block(program, self._dtype, solver.judge.kernel.on_cpu)
-        with words_of(self._dtype):
-            table, demand = level_table(problem.capacities).astype(self._dtype), np.array(problem.demand, self._dtype)
-            self._circuit = jax.device_put((program, table, demand))
+        self._circuit = jax.device_put(program)
 
-    def thresholds(self, states: Integers) -> Integers:
-        """The thresholds [arcs, batch] of `states` [arcs, batch]. One above the demand means that none is enough."""
-        arcs, count = states.shape
+    def most_at_once(self, share: float) -> int:
+        """How many samples to take between two looks at the clock, when this `share` of them is looked into."""
+        return int(_CHUNK_WORK / (self.work * max(share, 0.01))) + 1
+
+    def thresholds(self, states: Integers, expanded: Problem | None = None) -> Integers:
+        """The thresholds [arcs, batch] of `states` [arcs, batch]. One above the demand means that none is enough.
+
+        `expanded` is the solver's problem with other capacities.
+        """
+        problem, (arcs, count) = expanded or self._problem, states.shape
         if self._circuit is None:
-            return self._by_flows(self._problem.capacities_at(states.T).astype(np.int64)).T
+            return self._by_flows(problem.capacities_at(states.T).astype(np.int64)).T
+        table = level_table(problem.capacities).astype(self._dtype)
         with words_of(self._dtype):
-            solve, block = partial(_by_circuit, *self._circuit), self._block
+            solve = partial(_by_circuit, self._circuit, *jax.device_put((table, np.array(problem.demand, self._dtype))))
             parts = [
-                solve(padded(states[:, at : at + block], len(self._circuit[1]), block)) for at in range(0, count, block)
+                solve(padded(states[:, at : at + self._block], len(table), self._block))
+                for at in range(0, max(count, 1), self._block)
             ]
-        return np.concatenate([np.asarray(part)[:arcs] for part in parts] or [states], axis=1)[:, :count]
+        return np.concatenate([np.asarray(part)[:arcs] for part in parts], axis=1)[:, :count]
 
     def _by_flows(self, capacities: Integers) -> Integers:
         demand, solver = self._problem.demand, self._solver

@@ -44,9 +44,9 @@ class Judge:
         return flows, jnp.where(saved, self.smallest + (demand - flows), demand + 1)
 
 
-def build_judge(question: Question, backend: str | None = None) -> Judge:
+def build_judge(question: Question, backend: str | None = None, least_word: type = np.uint8) -> Judge:
     problem = question.problem
-    dtype = word_type(problem.demand)
+    dtype = np.promote_types(word_type(problem.demand), least_word)
     return Judge(
         kernel=choose_kernel(problem.graph, dtype, question.arc, backend),
         capacities=level_table(problem.capacities).astype(dtype),

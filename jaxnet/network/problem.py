@@ -74,6 +74,11 @@ class Problem:
         capacities[arc, self.top[arc] :] = capacity
         return replace(self, capacities=capacities)
 
+    def with_additions(self, additions: Integers) -> "Problem":
+        """Each arc's top level raised by its amount in `additions` [arcs]."""
+        is_top = np.arange(self.capacities.shape[1]) >= self.top[:, None]
+        return replace(self, capacities=np.minimum(self.capacities + additions[:, None] * is_top, self.demand))
+
     def with_certain_top(self, arc: int) -> "Problem":
         """`arc` always at its top level."""
         probabilities = self.probabilities.copy()

@@ -11,6 +11,9 @@ import numpy as np
 
 from jaxnet.network.problem import Integers, Problem
 
+THE_POINT = np.zeros(1, np.int64)
+"""The points of a question about no arc."""
+
 
 @dataclass(frozen=True, eq=False)
 class Question:
@@ -54,7 +57,7 @@ class Question:
 
 def about_network(problem: Problem) -> Question:
     """Does the network, as it stands, carry the demand?"""
-    return Question(problem, None, np.zeros(1, np.int64))
+    return Question(problem, None, THE_POINT)
 
 
 def about_arc(problem: Problem, arc: int, capacities: Integers | None) -> Question:

@@ -21,7 +21,12 @@ class Streams:
         self._sequence = np.random.SeedSequence(entropy)
 
     def next(self) -> KeyData:
-        return self._sequence.spawn(1)[0].generate_state(2)
+        """A key [2]."""
+        return self.many(1)[0]
+
+    def many(self, count: int) -> KeyData:
+        """Keys [count, 2]."""
+        return self._sequence.spawn(1)[0].generate_state(2 * count).astype(np.uint32).reshape(count, 2)
 
 
 def random_words(key: HostOrDevice, block: jax.Array, rows: int, batch: int, extra: int) -> tuple[jax.Array, jax.Array]:

@@ -1,0 +1,61 @@
+"""How reliable is each of many networks?"""
+
+from collections.abc import Iterable, Iterator
+from typing import Unpack
+
+import numpy as np
+
+from jaxnet.analysis import posing
+from jaxnet.analysis.reliability import concluded
+from jaxnet.decomposition.histogram import Histogram
+from jaxnet.errors import InputError, located
+from jaxnet.estimation.counted import CountedAnswer, Knowledge
+from jaxnet.estimation.run import Run
+from jaxnet.network.model import Network
+from jaxnet.network.problem import Problem, build_problem
+from jaxnet.results import Reliability
+from jaxnet.sampling.buckets import Buckets
+from jaxnet.sampling.counting import Tally
+from jaxnet.settings import Options, Settings
+
+_DEFAULT_SAMPLES = 16_384
+_PORTION_WORK = 2_000_000
+_WORKS_OR_FAILS = np.array([0, 1])
+_NOTHING_KNOWN = Knowledge(Histogram(), Histogram(np.array([0]), np.ones(1)), ceiling=1)
+
+
+def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) -> list[Reliability]:
+    """The reliability of each network, of whatever shape, by crude sampling with `samples` states of each."""
+    settings = Settings(**options)
+    if (
+        settings.method not in ("auto", "crude")
+        or (settings.rel_error, settings.rounds, settings.splits) != (None,) * 3
+    ):
+        raise InputError("many networks at once are sampled crudely; for another method or a precision, ask one by one")
+    run, begun = Run(settings), []
+    run.require_key()
+
+    def problems() -> Iterator[Problem]:
+        for place, given in enumerate(networks, 1):
+            with located(f"network {place}"):
+                network, own = posing.begin(given, options)
+                problem = build_problem(network)
+            posing.check_reachable(problem, own)
+            begun.append((network, own))
+            run.report("preparing", place)
+            yield problem
+
+    buckets = Buckets(problems())
+    if not begun:
+        return []
+    failures, samples = np.zeros(len(begun)), 0
+    portion = 4096 * min(2**16, max(1, int(_PORTION_WORK / buckets.work / 4096)))
+    for size in run.portions(settings.samples or _DEFAULT_SAMPLES, portion):
+        failures += buckets.failures(size, run.require_key().many(len(begun)))
+        samples += size
+    results = []
+    for (network, own), failed in zip(begun, failures, strict=True):
+        own.stopped = run.stopped
+        tally = Tally(unpaired=Histogram(_WORKS_OR_FAILS, np.array([samples - failed, failed])))
+        results.append(concluded(network, own, CountedAnswer("crude", _NOTHING_KNOWN, tally, run.risk)))
+    return results

@@ -1,0 +1,102 @@
+"""How likely is each demand to be carried, and how much falls short?
+
+This is the capacity curve of an imaginary arc from source to sink, against the largest flow that can occur: a
+state's threshold is then what its flow lacks of the largest. So every method serves here too.
+"""
+
+import math
+from collections.abc import Iterable
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, Unpack
+
+import numpy as np
+
+from jaxnet.analysis import posing
+from jaxnet.analysis.curve import thinned
+from jaxnet.analysis.info import top_flow
+from jaxnet.errors import InputError
+from jaxnet.estimation import methods
+from jaxnet.estimation.estimates import Answer
+from jaxnet.network import values
+from jaxnet.network.model import Network
+from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of
+from jaxnet.network.question import about_arc
+from jaxnet.results import DemandPoint, Distribution
+from jaxnet.settings import Options, positive_below
+
+_MOST_UNITS_LISTED = 500
+
+
+def distribution(
+    network: Network,
+    demands: Iterable[values.Number] | None = None,
+    *,
+    cvar_level: float = 0.95,
+    target: float | None = None,
+    **options: Unpack[Options],
+) -> Distribution:
+    """Reliability at each of `demands`, the mean flow, and the shortfall below the network's demand, from one experiment.
+
+    Without `demands`, the points are the flows that occur. With `target`, the result also names the largest demand
+    that is carried with that reliability.
+    """
+    network, run = posing.begin(network, options)
+    cvar_level, target = positive_below(cvar_level, "cvar_level", 1), posing.checked_target(target)
+    listed = None if demands is None else posing.amounts(demands, "demands")
+    largest, demand = top_flow(network), demand_of(network)
+    if largest.is_infinite():
+        raise InputError(
+            "the flow can be unlimited, so it has no distribution; give a path of unlimited arcs a capacity"
+        )
+    if not largest:
+        run.warn(posing.UNREACHABLE)
+    problem = build_problem(network, largest).with_bypass()
+    stated = [] if demand is None else [demand]
+    watched = np.unique(np.maximum(_gaps(problem, listed or stated or [largest]), 0))
+    answer = methods.answer(about_arc(problem, problem.graph.arc_count - 1, None), watched, run, stratify=False)
+
+    if listed is None:
+        flows = (
+            np.arange(problem.demand + 1)[: _MOST_UNITS_LISTED + 2] if problem.demand <= _MOST_UNITS_LISTED else None
+        )
+        flows = thinned(np.union1d(problem.demand - answer.steps, [0, problem.demand])) if flows is None else flows
+        listed = sorted(
+            {*stated, *(values.EXACT.divide(*(flow * problem.unit).as_integer_ratio()) for flow in flows.tolist())}
+        )
+    found, labels = answer.at(_gaps(problem, listed)), [values.plain(each) for each in listed]
+    unit = float(problem.unit)
+    missing, missing_error = answer.mean(lambda thresholds: thresholds * unit)
+    return Distribution(
+        points=tuple(DemandPoint(demand=label, **found.fields(index)) for index, label in enumerate(labels)),
+        mean_flow=float(largest) - missing,
+        mean_flow_std_error=missing_error,
+        cvar_level=cvar_level,
+        target=posing.reached(target, found, labels, largest=True),
+        **_shortfall(answer, problem, demand, cvar_level),
+        **posing.summary(network, run, answer.method, answer.samples),
+    )
+
+
+def _gaps(problem: Problem, demands: list[Decimal]) -> Integers:
+    """How many units [points] a flow may lack of the largest and still meet each demand; -1 where none does."""
+    needed = (math.ceil(Fraction(each) / problem.unit) if each.is_finite() else math.inf for each in demands)
+    return np.array([max(problem.demand - each, -1) for each in needed], np.int64)
+
+
+def _shortfall(answer: Answer, problem: Problem, demand: Decimal | None, level: float) -> dict[str, Any]:
+    names = ("expected_shortfall", "expected_shortfall_std_error", "shortfall_cvar", "shortfall_cvar_std_error")
+    if demand is None:
+        return dict.fromkeys(names)
+    spare, part = divmod(problem.demand - Fraction(demand) / problem.unit, 1)
+
+    def shortfall(thresholds: Integers) -> Floats:
+        return np.maximum((thresholds - float(spare)) - float(part), 0) * float(problem.unit)
+
+    # The CVaR is the quantile plus the mean excess over it, over the tail's share (Rockafellar and Uryasev).
+    steps = np.union1d(answer.steps, [0, problem.demand])
+    quantile = float(shortfall(steps[answer.at(steps).fails.value <= 1 - level][0]))
+    excess, error = answer.mean(lambda thresholds: np.maximum(shortfall(thresholds) - quantile, 0))
+    return dict(
+        zip(names, (*answer.mean(shortfall), quantile + excess / (1 - level), error / (1 - level)), strict=True)
+    )

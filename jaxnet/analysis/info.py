@@ -1,0 +1,51 @@
+"""What was read?"""
+
+import warnings
+from decimal import Decimal
+
+from jaxnet.analysis import posing
+from jaxnet.errors import JaxnetWarning
+from jaxnet.flow.max_flow import max_flow
+from jaxnet.network import values
+from jaxnet.network.model import Network
+from jaxnet.network.problem import demand_of
+from jaxnet.results import Info
+
+
+def info(
+    network: Network,
+    *,
+    source: str | int | None = None,
+    sink: str | int | None = None,
+    demand: values.Number | None = None,
+) -> Info:
+    """Counts, terminals, the demand, and the maximum flow with everything at its top level."""
+    network = posing.aimed(network, source, sink, demand)
+    has_source = network.source is not None or any(node.supply is not None for node in network.nodes)
+    has_sink = network.sink is not None or any(node.demand is not None for node in network.nodes)
+    flow = top_flow(network) if has_source and has_sink else None
+    wanted, notes = demand_of(network), []
+    if flow == 0:
+        notes.append(posing.UNREACHABLE)
+    elif flow is not None and wanted is not None and flow < wanted:
+        notes.append("the demand is more than the network carries even with every arc at its top level")
+    for note in notes:
+        warnings.warn(note, JaxnetWarning, stacklevel=2)
+    return Info(
+        name=network.name,
+        about=network.about,
+        nodes=len(network.node_ids),
+        arcs=len(network.arcs),
+        random_arcs=sum(arc.is_random for arc in network.arcs),
+        undirected_arcs=sum(not arc.directed for arc in network.arcs),
+        limited_nodes=len(network.components) - len(network.arcs),
+        source=network.source,
+        sink=network.sink,
+        demand=None if wanted is None else values.plain(wanted),
+        max_flow=None if flow is None else values.plain(flow),
+        warnings=tuple(notes),
+    )
+
+
+def top_flow(network: Network) -> Decimal:
+    return Decimal(str(max_flow(network)))

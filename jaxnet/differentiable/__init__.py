@@ -1,0 +1,1 @@
+"""Pure functions for use inside JAX programs."""

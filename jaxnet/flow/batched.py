@@ -1,0 +1,70 @@
+"""Maximum flows of one graph for any capacities [batch, arcs], as functions that `jit`, `vmap` and `grad` can enter."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jax.custom_batching import custom_vmap
+
+from jaxnet.flow import paths, preflow
+from jaxnet.flow.adjacency import Adjacency
+from jaxnet.flow.kernel import Kernel
+from jaxnet.flow.shapes import snug
+from jaxnet.network.graph import Graph
+
+
+@jax.jit
+def flows(kernel: Kernel, capacities: jax.Array, limit: jax.Array) -> jax.Array:
+    """min(maximum flow, `limit`) [batch]."""
+    return _by_block(lambda block: kernel.flows(jnp.minimum(block, limit), limit), capacities, kernel.block)
+
+
+def minimum_cuts(graph: Graph, general: Kernel, capacities: jax.Array) -> jax.Array:
+    """Which arcs [batch, arcs] form a minimum cut. None do where the flow is unlimited."""
+    assert isinstance(general.program, Adjacency)
+    solve = partial(paths.cuts if general.on_cpu else preflow.cuts, jax.tree.map(jnp.asarray, general.program))
+
+    def source_sides(block: jax.Array) -> jax.Array:
+        flow, side = solve(block, jnp.full_like(block[0], jnp.inf))
+        return (side & jnp.isfinite(flow)[None]).T
+
+    sides = _by_block(source_sides, capacities, general.block)
+    tail_inside, head_inside = sides[:, graph.tail], sides[:, graph.head]
+    return (tail_inside != head_inside) & (tail_inside | graph.undirected[None])
+
+
+def with_vmap_as_batch(function: Callable[[jax.Array], jax.Array]) -> Callable[[jax.Array], jax.Array]:
+    """A function of rows [batch, arcs] for which `vmap` only makes the batch longer."""
+    wrapped = custom_vmap(function)
+
+    @wrapped.def_vmap
+    def _rule(_size: int, _is_batched: Any, rows: jax.Array) -> tuple[jax.Array, bool]:
+        result = wrapped(rows.reshape(-1, rows.shape[-1]))
+        return result.reshape(*rows.shape[:2], *result.shape[1:]), True
+
+    return wrapped
+
+
+def with_cut_gradient(
+    flows_of: Callable[[jax.Array], jax.Array], cuts_of: Callable[[jax.Array], jax.Array]
+) -> Callable[[jax.Array], jax.Array]:
+    """The flow's derivative is 1 on the arcs of a minimum cut and 0 elsewhere. No loop is differentiated."""
+    wrapped = jax.custom_jvp(flows_of)
+
+    @wrapped.defjvp
+    def _rule(primals: tuple[jax.Array], tangents: tuple[jax.Array]) -> tuple[jax.Array, jax.Array]:
+        return wrapped(*primals), jnp.where(cuts_of(lax.stop_gradient(primals[0])), tangents[0], 0).sum(axis=-1)
+
+    return wrapped
+
+
+def _by_block(solve: Callable[[jax.Array], jax.Array], capacities: jax.Array, block: int) -> jax.Array:
+    """Apply `solve`, which takes [padded arcs, block] and gives [block, ...], to the rows of `capacities`."""
+    count, arcs = capacities.shape
+    block = min(block, snug(count, 2))
+    rows = jnp.pad(capacities, ((0, -count % block if count else block), (0, 0))).reshape(-1, block, arcs)
+    results = lax.map(lambda part: solve(jnp.pad(part.T, ((0, snug(arcs) - arcs), (0, 0)))), rows)
+    return results.reshape(-1, *results.shape[2:])[:count]

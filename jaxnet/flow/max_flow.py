@@ -1,0 +1,175 @@
+"""`jaxnet.max_flow`: exact on the host for NumPy input, and a differentiable JAX function for JAX input."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, cached_property, lru_cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from numpy.typing import NDArray
+
+from jaxnet.errors import InputError
+from jaxnet.flow import batched
+from jaxnet.flow.kernel import Kernel, choose_kernel, general_kernel
+from jaxnet.flow.shapes import padded, word_type, words_of
+from jaxnet.network.graph import lay_out
+from jaxnet.network.model import Network
+from jaxnet.network.units import MOST_UNITS
+
+_WHOLE_FLOATS = 2**53
+_MOST_DECIMALS = 18
+_BLOCKS_A_CALL = 16
+
+
+def max_flow(
+    network: Network, capacities: Any = None, *, source: str | int | None = None, sink: str | int | None = None
+) -> Any:
+    """The maximum flow [...] for `capacities` [..., arcs] in file order, or else at every arc's top level.
+
+    Nodes that limit throughput are at their top level, unless the last axis goes on to list them too.
+
+    Lists and NumPy arrays give a NumPy result that is exact: whole numbers stay whole, and 0.1 + 0.7 is 0.8.
+    A JAX array gives a JAX array, also under `jit`, `vmap` and `grad`. Floats keep their precision. Integers are
+    exact, and give floats only where the network's own flow is too large for JAX's integers. JAX cannot raise from
+    compiled code, so a negative or NaN capacity gives NaN, or -1 among integers, as does an integer flow that overflows.
+    """
+    layout = _layout(network, source, sink)
+    is_jax = any(isinstance(leaf, jax.core.Tracer) for leaf in _leaves(capacities)) or isinstance(capacities, jax.Array)
+    given = (
+        jnp.asarray(capacities)
+        if is_jax
+        else _numbers(layout.top[: len(network.arcs)] if capacities is None else capacities)
+    )
+    if given.ndim == 0 or given.shape[-1] not in (len(network.arcs), len(network.components)):
+        raise InputError(f"capacities need a last axis of {len(network.arcs)}, one an arc, not the shape {given.shape}")
+    rows = given.reshape(-1, given.shape[-1])
+    if is_jax:
+        return layout.traced(rows).reshape(given.shape[:-1])
+    with jax.core.eval_context():
+        return layout.exact(np.asarray(rows)).reshape(given.shape[:-1])[()]
+
+
+class _Layout:
+    def __init__(self, network: Network) -> None:
+        self.graph, fixed = lay_out(network)
+        self.top = np.array([float(each.capacities[-1]) for each in network.components] + list(map(float, fixed)))
+        self.kernel: Callable[[np.dtype[Any]], Kernel] = cache(partial(choose_kernel, self.graph))
+        self.traced = jax.jit(self._traced)
+
+    def exact(self, rows: NDArray[Any]) -> NDArray[Any]:
+        if rows.size and not rows.min() >= 0:
+            row, arc = np.argwhere(~(rows >= 0))[0]
+            raise InputError(
+                f"capacities: arc {arc + 1} of state {row + 1} is {rows[row, arc]}, negative or not a number"
+            )
+        rest = self.top[rows.shape[1] :]
+        are_integers = rows.dtype.kind in "iu" and _decimals(rest) == 0
+        if len(rest):
+            rest = np.minimum(rest, MOST_UNITS).astype(np.int64) if are_integers else rest
+            rows = np.hstack([rows.astype(np.int64 if are_integers else float), np.tile(rest, (len(rows), 1))])
+        decimals = 0 if are_integers else _decimals(rows)
+        if decimals is None:
+            return self._solve(rows.astype(float), np.array(np.inf))
+        most = MOST_UNITS if are_integers else _WHOLE_FLOATS
+        whole = rows if are_integers else np.rint(np.minimum(rows, most / 10**decimals * 2) * 10.0**decimals)
+        largest = [min(int(each), most) for each in whole.max(axis=0, initial=0).tolist()]
+        limit = min(self._flow_bound(largest), sum(each for each in largest if each < most), most - 1) + 1
+        if max(largest) > limit:
+            whole = np.minimum(whole, limit)
+        unit = 1
+        if limit >= 2**31:
+            unit = max(1, int(np.gcd.reduce(whole[whole < limit].astype(np.int64))))
+            whole, limit = -(-whole.astype(np.int64) // unit), -(-limit // unit)
+        counts = self._solve(whole, np.array(limit, word_type(limit))).astype(np.int64)
+        beyond = counts == limit
+        if are_integers and not beyond.any():
+            return counts * unit
+        result = counts * unit / 10**decimals
+        if beyond.any():  # unlimited, or too large to be whole in a float
+            unlimited = np.append(
+                np.zeros(len(self.top) - len(rest)),
+                np.where(np.isinf(self.top[len(self.top) - len(rest) :]), np.inf, 0),
+            )
+            result[beyond] = self._solve(rows[beyond] + unlimited, np.array(np.inf))
+        return result
+
+    def _solve(self, rows: NDArray[Any], limit: NDArray[Any]) -> NDArray[Any]:
+        kernel = self.kernel(limit.dtype)
+        step = kernel.block * (1 if len(rows) <= 4 * kernel.block else _BLOCKS_A_CALL)
+        with words_of(limit.dtype):
+            parts = (rows[start : start + step].astype(limit.dtype) for start in range(0, max(len(rows), 1), step))
+            results = [
+                batched.flows(kernel, part if len(part) == step else padded(part, step), limit) for part in parts
+            ]
+        return np.concatenate([np.asarray(result) for result in results])[: len(rows)]
+
+    def _flow_bound(self, capacities: list[Any]) -> Any:
+        """The lesser of the capacities around the source and around the sink."""
+        return min(sum(capacities[arc] for arc in arcs) for arcs in self._terminal_arcs)
+
+    @cached_property
+    def _terminal_arcs(self) -> list[list[int]]:
+        graph, nodes = self.graph, np.arange(self.graph.node_count)
+        return [np.flatnonzero(graph.crossing(side)).tolist() for side in (nodes == graph.source, nodes != graph.sink)]
+
+    def _traced(self, rows: jax.Array) -> jax.Array:
+        rest, integer = self.top[rows.shape[1] :], jax.dtypes.canonicalize_dtype(int)
+        most, is_valid = np.iinfo(integer).max, (rows >= 0).all(axis=1)
+        is_too_large = most <= self._flow_bound(self.top.tolist()) < math.inf
+        if jnp.issubdtype(rows.dtype, jnp.floating) or is_too_large or _decimals(rest) != 0:
+            dtype = np.dtype(
+                rows.dtype if rows.dtype in (np.float32, np.float64) else jax.dtypes.canonicalize_dtype(float)
+            )
+            general = general_kernel(self.graph, self.kernel(dtype).on_cpu)
+            cuts = batched.with_vmap_as_batch(partial(batched.minimum_cuts, self.graph, general))
+            solve = batched.with_cut_gradient(self._flows(np.array(np.inf, dtype)), cuts)
+            flows = solve(jnp.where(is_valid[:, None], _followed_by(rows, rest.astype(dtype)), 0))
+            return flows * jnp.where(is_valid, 1, jnp.nan).astype(dtype)
+        word = np.dtype(f"u{integer.itemsize}")
+        rest = np.array([int(min(each, most)) for each in rest.tolist()], word)
+        flows = self._flows(np.array(most, word))(_followed_by(rows, rest)).astype(integer)
+        return jnp.where(is_valid & (flows < most), flows, -1)
+
+    def _flows(self, limit: NDArray[Any]) -> Callable[[jax.Array], jax.Array]:
+        return batched.with_vmap_as_batch(lambda rows: batched.flows(self.kernel(limit.dtype), rows, limit))
+
+
+@lru_cache(maxsize=16)
+def _layout(network: Network, source: Any, sink: Any) -> _Layout:
+    given = {name: node for name, node in (("source", source), ("sink", sink)) if node is not None}
+    return _Layout(replace(network, **given) if given else network)
+
+
+def _leaves(capacities: Any) -> list[Any]:
+    return jax.tree.leaves(capacities) if isinstance(capacities, list | tuple) else [capacities]
+
+
+def _numbers(capacities: Any) -> NDArray[Any]:
+    try:
+        array = np.asarray(capacities)
+        if array.dtype.kind == "c":
+            raise TypeError
+        return array if array.dtype.kind in "iu" or array.dtype in (np.float32, np.float64) else array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("capacities must be a rectangular array of real numbers") from None
+
+
+def _decimals(array: NDArray[Any]) -> int | None:
+    """The fewest decimal places that give back every entry, leaving aside those too large to be whole in a float."""
+    decimals = 0
+    for entries in (array.ravel()[:4096], array):
+        while decimals <= _MOST_DECIMALS:
+            with np.errstate(over="ignore"):
+                scaled = np.multiply(entries, 10.0**decimals, dtype=float)
+            is_exact = (np.rint(scaled) / 10.0**decimals).astype(array.dtype) == entries
+            if (is_exact | (scaled >= _WHOLE_FLOATS)).all():
+                break
+            decimals += 1
+    return decimals if decimals <= _MOST_DECIMALS else None
+
+
+def _followed_by(rows: jax.Array, rest: NDArray[Any]) -> jax.Array:
+    return jnp.hstack([rows.astype(rest.dtype), jnp.broadcast_to(rest, (len(rows), len(rest)))])

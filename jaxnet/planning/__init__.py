@@ -1,0 +1,1 @@
+"""Host: the search for the best additions within a budget."""
