@@ -28,13 +28,8 @@ from jaxnet.results import (
 _MOST_POINTS = 50
 _MOST_ARCS = 30
 _MOST_ARCS_OF_A_CUT = 12
+_SHARES = "The shares are sampled, and +/- gives one standard error."
 _SEE_ALL = "--json and --output hold them all."
-_KINDS = {
-    "exact": "Figures with no error are exact.",
-    "guaranteed": "Intervals are guaranteed: they hold at any number of samples.",
-    "asymptotic": "Intervals are asymptotic: they rely on the normal approximation.",
-    "bounds": "Intervals are bounds only: certain, and not from sampling.",
-}
 
 
 def page(result: Tabular, width: int = 80) -> str:
@@ -123,7 +118,7 @@ def _importance(result: Importance, width: int) -> list[str]:
         lines.append(f"Cuts that cause failure, from {result.cut_samples:,} failing samples")
         shares = [digits.with_error(cut.share, cut.std_error) for cut in result.cuts]
         columns = {"share of failures": shares, "arcs": [_cut(cut.arcs) for cut in result.cuts]}
-        lines += ["", *grid.table(columns, width, left=["arcs"]), ""]
+        lines += ["", *grid.table(columns, width, left=["arcs"]), _SHARES, ""]
     return lines + _standing(result, width)
 
 
@@ -164,8 +159,7 @@ def _prose(text: str, width: int) -> list[str]:
 
 
 def _footer(result: Result, estimates: Sequence[Estimate], width: int, *, has_errors: bool = False) -> list[str]:
-    kinds = {each.interval for each in estimates}
-    notes = ["The answer is exact."] if kinds == {"exact"} else [_KINDS[kind] for kind in _KINDS if kind in kinds]
+    notes = [wording.interval_note(estimates)]
     notes += ["+/- gives one standard error."] if has_errors and result.method != "bounds" else []
     return [wording.provenance(result), *(part for note in notes for part in _prose(note, width))]
 
@@ -191,7 +185,9 @@ def _estimate_columns(
     if result.method != "bounds":
         columns["std error"] = [_error(each.std_error, each.interval) for each in estimates]
         columns[wording.interval_name(result) + of] = spans("ci")
-    return columns | {f"certain bounds{of}": spans("bounds")}
+    if result.method == "bounds" or wording.has_bounds(estimates):
+        columns[f"certain bounds{of}"] = spans("bounds")
+    return columns
 
 
 def _error(error: float, interval: str) -> str:

@@ -5,17 +5,33 @@ from collections.abc import Iterable
 from jaxnet.report import digits
 from jaxnet.results import Estimate, Result
 
-_RARE = 1e-3
+RARE = 1e-3
 _STOPS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
+_KINDS = {
+    "exact": "Figures given without an error are exact.",
+    "guaranteed": "Intervals are guaranteed: they hold at any number of samples.",
+    "asymptotic": "Intervals are asymptotic: they rely on the normal approximation.",
+    "bounds": "Intervals are bounds only: certain, and not from sampling.",
+}
 
 
 def is_rare(estimates: Iterable[Estimate]) -> bool:
     """Whether failure is so rare somewhere that the unreliability is the figure to read."""
-    return any(each.unreliability < _RARE and each.unreliability_ci[1] > 0 for each in estimates)
+    return any(each.unreliability < RARE and each.unreliability_ci[1] > 0 for each in estimates)
+
+
+def has_bounds(estimates: Iterable[Estimate]) -> bool:
+    """Whether any inexact estimate has bounds that say more than that it is a probability."""
+    return any(each.interval != "exact" and each.unreliability_bounds != (0, 1) for each in estimates)
 
 
 def interval_name(result: Result) -> str:
     return "certain bounds" if result.method == "bounds" else f"{digits.percent(result.confidence)} interval"
+
+
+def interval_note(estimates: Iterable[Estimate]) -> str:
+    kinds = {each.interval for each in estimates}
+    return " ".join(note for kind, note in _KINDS.items() if kind in kinds)
 
 
 def provenance(result: Result) -> str:

@@ -1,0 +1,63 @@
+"""What all pictures share: colours, headings, and saving. Nothing here touches pyplot."""
+
+import io
+import os
+import textwrap
+from pathlib import Path
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from jaxnet.errors import InputError
+from jaxnet.formats.atomic import write_atomically
+from jaxnet.report import wording
+from jaxnet.results import Result
+
+MAIN, BAND, FAINT, MUTED, ALERT = "#17558f", "#7fb2dc", "#c4c8cc", "#555b61", "#b3261e"
+
+_UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_LETTERS_AN_INCH = 15
+
+
+class Picture(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        return _rendered(self, "png")
+
+
+def blank(width: float, height: float) -> Figure:
+    return Picture(figsize=(width, height), dpi=120, layout="constrained")
+
+
+def tidy(axes: Axes, title: str, across: str, up: str = "") -> None:
+    axes.set_title(title, loc="left", fontsize=11)
+    axes.set(xlabel=across, ylabel=up, axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e8eaec", linewidth=0.7)
+
+
+def caption(figure: Figure, result: Result, notes: list[str]) -> None:
+    """Under the picture: how the result was reached, in red if it is short of what was asked for."""
+    cautions = wording.cautions(result)
+    text = " ".join([*cautions, wording.provenance(result), *notes])
+    wrapped = textwrap.fill(text, int(figure.get_figwidth() * _LETTERS_AN_INCH))
+    figure.supxlabel(wrapped, x=0.01, ha="left", fontsize=8, color=ALERT if cautions else MUTED)
+
+
+def saved(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    if path is not None:
+        kind = Path(path).suffix.lower().removeprefix(".")
+        if kind not in _UNDATED:
+            raise InputError(f"{path}: cannot write it: its name must end in .png or .svg or .pdf")
+        write_atomically(path, _rendered(figure, kind))
+    return figure
+
+
+def _rendered(figure: Figure, kind: str) -> bytes:
+    """The same bytes for the same figure."""
+    data = io.BytesIO()
+    with matplotlib.rc_context({"svg.hashsalt": "jaxnet"}):
+        figure.savefig(data, format=kind, metadata=_UNDATED[kind])
+    return data.getvalue()
