@@ -27,7 +27,7 @@ def caught() -> Iterator[threading.Event]:
     receiver, sender = socket.socketpair()
     sender.setblocking(False)
     threading.Thread(target=_watch, args=(receiver,), daemon=True).start()
-    handler = signal.signal(signal.SIGINT, lambda *_: interrupt.is_set() or interrupt.set())
+    handler = signal.signal(signal.SIGINT, lambda *_: None if interrupt.is_set() else interrupt.set())
     wakeup = signal.set_wakeup_fd(sender.fileno())
     try:
         yield interrupt

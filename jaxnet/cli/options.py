@@ -65,8 +65,8 @@ class AnalysisOptions(ReportOptions):
     """Those of every command that may sample."""
 
     method: Annotated[
-        Text, option("--method", "NAME", "auto (default), crude, importance, stratified, exact or rare.", _EFFORT)
-    ] = None
+        str, option("--method", "NAME", "auto (default), crude, importance, stratified, exact or rare.", _EFFORT)
+    ] = "auto"
     rel_error: Annotated[
         Text,
         option(
@@ -78,7 +78,7 @@ class AnalysisOptions(ReportOptions):
     ] = None
     samples: Annotated[Text, option("--samples", "N", "How many states to draw, such as 1e6.", _EFFORT)] = None
     time_limit: Annotated[Text, option("--time-limit", "SECONDS", "Then give the answer so far.", _EFFORT)] = None
-    confidence: Annotated[Text, option("--confidence", "P", "Of the intervals. By default 0.95.", _EFFORT)] = None
+    confidence: Annotated[str, option("--confidence", "P", "Of the intervals. By default 0.95.", _EFFORT)] = "0.95"
     seed: Annotated[str, option("--seed", "S", "Fixes the result. By default 0.", _EFFORT)] = "0"
     rounds: Annotated[Text, option("--rounds", "R", "Decompose in R rounds before sampling.", _EFFORT)] = None
     splits: Annotated[Text, option("--splits", "K", "Decompose by K splits before sampling.", _EFFORT)] = None

@@ -13,29 +13,27 @@ from jaxnet.settings import Options, Settings, positive_below, whole_number
 def effort(shared: AnalysisOptions) -> Options:
     """The library's options for method and effort, checked."""
     options: Options = {
-        "method": "auto" if shared.method is None else shared.method,
+        "method": shared.method,
         "seed": whole(shared.seed, "--seed", 0, 2**64 - 1),
-        "samples": whole(shared.samples, "--samples", 1, limits.SAMPLES),
-        "rounds": whole(shared.rounds, "--rounds", 0, 10**6),
-        "splits": whole(shared.splits, "--splits", 0, 10**12),
-        "rel_error": positive(shared.rel_error, "--rel-error"),
-        "time_limit": positive(shared.time_limit, "--time-limit", math.inf),
-        "confidence": positive(shared.confidence, "--confidence") or Settings.confidence,
+        "samples": None if shared.samples is None else whole(shared.samples, "--samples", 1, limits.SAMPLES),
+        "rounds": None if shared.rounds is None else whole(shared.rounds, "--rounds", 0, 10**6),
+        "splits": None if shared.splits is None else whole(shared.splits, "--splits", 0, 10**12),
+        "rel_error": None if shared.rel_error is None else positive(shared.rel_error, "--rel-error"),
+        "time_limit": None if shared.time_limit is None else positive(shared.time_limit, "--time-limit", math.inf),
+        "confidence": positive(shared.confidence, "--confidence"),
     }
     Settings(**options)
     return options
 
 
-def whole(text: str | None, flag: str, least: int, most: int) -> int | None:
-    if text is None:
-        return None
+def whole(text: str, flag: str, least: int, most: int) -> int:
     number = values.decimal(text, flag)
     is_whole = number <= most and number == number.to_integral_value()
     return whole_number(int(number) if is_whole else text, flag, least, most)
 
 
-def positive(text: str | None, flag: str, below: float = 1) -> float | None:
-    return None if text is None else positive_below(float(values.decimal(text, flag)), flag, below)
+def positive(text: str, flag: str, below: float = 1) -> float:
+    return positive_below(float(values.decimal(text, flag)), flag, below)
 
 
 def target(text: str | None) -> float | None:

@@ -39,7 +39,7 @@ def run(
                 check(each.network)
 
     with interrupts.caught() as interrupt:
-        with _guarded_against_lost_processes():
+        with streams.answer_reserved(), _guarded_against_lost_processes():
             is_speaker = runtime.start_jax()
 
             def compute(subject: Network | list[Network], prefix: str) -> Any:
@@ -98,7 +98,9 @@ def _guarded_against_lost_processes() -> Iterator[None]:
 
     try:
         yield
-    except JaxRuntimeError as error:
+    except (JaxRuntimeError, ValueError) as error:
+        if isinstance(error, ValueError) and "Gloo" not in str(error):  # A failed collective can come as either.
+            raise
         cause = str(error).partition("\n")[0]
         streams.tell(f"error: a process of this run was lost, so there is no answer ({cause})")
         os._exit(Status.FAILED)

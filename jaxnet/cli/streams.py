@@ -11,6 +11,8 @@ from typing import TextIO
 from jaxnet.errors import InputError, JaxnetWarning
 from jaxnet.report.text import printable
 
+_STANDARD_OUTPUT = 1
+
 
 def tolerate_any_text() -> None:
     for stream in (sys.stdout, sys.stderr):
@@ -32,6 +34,21 @@ def tell(line: str) -> None:
     """Write one line to standard error."""
     with suppress(OSError):
         _write(sys.stderr, printable(line) + "\n")
+
+
+@contextmanager
+def answer_reserved() -> Iterator[None]:
+    """Drop what is written to standard output meanwhile. Native code does so: Gloo greets its peers there."""
+    if sys.stdout is None:
+        yield
+        return
+    kept = os.dup(_STANDARD_OUTPUT)
+    _discard(_STANDARD_OUTPUT)
+    try:
+        yield
+    finally:
+        os.dup2(kept, _STANDARD_OUTPUT)
+        os.close(kept)
 
 
 def is_watched() -> bool:
@@ -71,6 +88,10 @@ def _write(stream: TextIO | None, text: str) -> None:
         stream.flush()
     except OSError:
         # What is left in the buffer would fail again, with a traceback, when Python exits.
-        with open(os.devnull, "wb") as nowhere:
-            os.dup2(nowhere.fileno(), stream.fileno())
+        _discard(stream.fileno())
         raise
+
+
+def _discard(descriptor: int) -> None:
+    with open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), descriptor)

@@ -40,10 +40,11 @@ def draw_additions(axes: Axes, result: Plan) -> list[str]:
 
 def draw_estimates(axes: Axes, result: Result, estimates: dict[str, Estimate]) -> list[str]:
     is_rare = wording.is_rare(estimates.values())
-    side, names, ends = "unreliability" if is_rare else "reliability", [], []
+    side, names, ends = "unreliability" if is_rare else "reliability", [], list[float]()
     for row, (name, each) in enumerate(estimates.items()):
         value, interval = (each.unreliability, each.unreliability_ci) if is_rare else (each.reliability, each.ci)
-        axes.errorbar(value, row, xerr=_arms([value], [interval]), fmt="o", color=canvas.MAIN, capsize=4)
+        arms = None if each.interval == "exact" else _arms([value], [interval])
+        axes.errorbar(value, row, xerr=arms, fmt="o", color=canvas.MAIN, capsize=4)
         names.append(f"{name}\n{digits.measured(value, each.std_error)}".strip())
         ends += interval
     if is_rare and 0 < 10 * min(ends) < max(ends):

@@ -38,7 +38,8 @@ def draw_network(axes: Axes, network: Network, figures: dict[str, float], meanin
     values = np.array([figures.get(name, 0) for name in network.component_ids], float)
     scale = ScalarMappable(Normalize(0, values.max() if values.max() > 0 else 1), _COLOURS)
     colours = np.where(values[:, None] > 0, scale.to_rgba(values), to_rgba(canvas.FAINT if figures else "#8a9199"))
-    _draw_arcs(axes, network, paths, np.asarray(scale.norm(values))[: len(paths)], colours, extent)
+    is_pointed = np.array([arc.directed for arc in network.arcs]) & ~layout.stubs(nodes, ends)
+    _draw_arcs(axes, is_pointed, paths, np.asarray(scale.norm(values))[: len(paths)], colours, extent)
     limiting = {
         node.id: colour for node, colour in zip(network.components[len(paths) :], colours[len(paths) :], strict=True)
     }
@@ -49,7 +50,7 @@ def draw_network(axes: Axes, network: Network, figures: dict[str, float], meanin
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.06)
     axes.set_axis_off()
-    notes = [f"Grey arcs: no {meaning} was found."] if meaning and (values[: len(paths)] <= 0).any() else []
+    notes = [f"Grey arcs: no {meaning} found."] if meaning and (values[: len(paths)] <= 0).any() else []
     return notes + ["Directions are not shown."] * (len(paths) > _MOST_ARROWS)
 
 
@@ -87,14 +88,16 @@ def _plane(places: Places) -> NDArray[np.float64]:
     return np.stack([places.real, places.imag], axis=-1)
 
 
-def _draw_arcs(axes: Axes, network: Network, paths: Places, shares: NDArray, colours: NDArray, extent: float) -> None:
+def _draw_arcs(
+    axes: Axes, is_pointed: NDArray, paths: Places, shares: NDArray, colours: NDArray, extent: float
+) -> None:
     order, thinnest = np.argsort(shares, kind="stable"), np.clip(12 / math.sqrt(len(paths)), 0.2, 1.1)
-    widths = thinnest + (shares > 0) * 0.3 + 2.2 * shares.clip(0)
+    widths = thinnest + (shares > 0) * 0.3 + 1.6 * thinnest * shares.clip(0)
     axes.add_collection(LineCollection(list(_plane(paths[order])), colors=colours[order], linewidths=widths[order]))
-    pointed = [arc for arc in order if network.arcs[arc].directed]
-    if pointed and len(paths) <= _MOST_ARROWS:
+    pointed = order[is_pointed[order]]
+    if len(pointed) and len(paths) <= _MOST_ARROWS:
         heading = np.exp(1j * np.angle(paths[pointed, 15] - paths[pointed, 13]))
-        size = 0.007 * extent * (0.3 + 0.55 * widths[pointed])
+        size = 0.007 * extent * (0.8 * thinnest + 0.4 * widths[pointed])
         corners = paths[pointed, 14, None] + (heading * size)[:, None] * np.array([1.3, -1 + 0.8j, -1 - 0.8j])
         axes.add_collection(PolyCollection(list(_plane(corners)), facecolors=colours[pointed], linewidths=0, zorder=2))
 

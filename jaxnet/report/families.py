@@ -48,8 +48,8 @@ def _curves(
     order = np.argsort(x)[: np.isfinite(x).sum()]
     for value, error, name, colour in zip(values[:, order], errors[:, order], names, colours, strict=True):
         axes.step(x[order], value, where="post", color=colour, marker="." if len(x) <= 60 else "", label=name)
-        band = (np.clip(value + sign * 2 * error, 0, 1) for sign in (-1, 1))
-        axes.fill_between(x[order], *band, step="post", color=colour, alpha=0.2, linewidth=0)
+        low, high = (np.clip(value + sign * 2 * error, 0, 1) for sign in (-1, 1))
+        axes.fill_between(x[order], low, high, step="post", color=colour, alpha=0.2, linewidth=0)
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, frameon=False)
     notes = ["Bands: two standard errors each way."] * bool(errors.any())
     return notes + ["The point at infinity is not drawn."] * (len(order) < len(x))

@@ -12,7 +12,7 @@ _PIVOTS = 40
 _MOST_REFINED = 1_200
 _REFINING_CELLS = 60_000_000
 _HUB_NEIGHBOURS = 7
-_STUB_LENGTH = 0.45
+_STUB_LENGTH = 0.65
 
 
 def untangled(count: int, ends: Indices, terminals: list[int]) -> tuple[Indices, Indices]:
@@ -31,10 +31,14 @@ def untangled(count: int, ends: Indices, terminals: list[int]) -> tuple[Indices,
     return np.concatenate([inner, ends[at_hub]]), spots
 
 
+def stubs(nodes: Indices, ends: Indices) -> NDArray[np.bool_]:
+    """The arcs [arcs] that end at a hub."""
+    return np.bincount(nodes)[nodes[ends]].max(axis=1) > 1
+
+
 def positions(nodes: Indices, ends: Indices, source: int | None, sink: int | None) -> Points:
     """Points [spots, 2] for what `untangled` returns: about 1 apart along an arc, and the source left of the sink."""
-    is_stub = (np.bincount(nodes)[nodes[ends]] > 1).any(axis=1)
-    points = _embedded(_links(len(nodes), ends, np.where(is_stub, _STUB_LENGTH, 1)))
+    points = _embedded(_links(len(nodes), ends, np.where(stubs(nodes, ends), _STUB_LENGTH, 1)))
     start, finish = (np.flatnonzero(nodes == terminal) for terminal in (source, sink))
     if len(start) == len(finish) == 1:
         across = points[finish[0]] - points[start[0]]

@@ -53,7 +53,7 @@ def plot_with_network(result: Tabular, network: Network, path: FilePath) -> Figu
         assert isinstance(result, Result)
         return plot(result, path)
     figure = canvas.blank(13, 6.2)
-    left, right = figure.subfigures(1, 2, width_ratios=[2, 3])
+    left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 3])[0]
     canvas.caption(figure, result, _draw(left, result) + _draw_network(right, network, result))
     return canvas.saved(figure, path)
 

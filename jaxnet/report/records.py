@@ -22,7 +22,9 @@ class Record(NamedTuple):
 
 def json_text(records: Sequence[Record], skipped: Sequence[str] = ()) -> str:
     """One document in ASCII. `skipped` names the files that an interrupt left without a result."""
-    documents = [result.to_dict() | {"version": __version__, "settings": settings} for result, settings in records]
+    documents: list[dict[str, Any]] = [
+        result.to_dict() | {"version": __version__, "settings": settings} for result, settings in records
+    ]
     if len(documents) == 1 and not skipped:
         whole = documents[0]
     else:

@@ -38,7 +38,7 @@ def _draw(
     """A step holds its point's value toward the side on which the true reliability is no lower."""
     places = np.array(labels, float)
     order = [index for index in np.argsort(places, kind="stable") if np.isfinite(places[index])]
-    notes = [wording.interval_note(result.points), "The line holds each point's value up to the next point."]
+    notes = [wording.interval_note(result.points), "Values are held between the computed points."]
     notes += ["The point at infinity is not drawn."] if len(order) < len(labels) else []
     if not order:
         return notes
@@ -90,7 +90,7 @@ def _series(points: Sequence[Estimate], is_log: bool) -> tuple[NDArray[np.float6
 
 
 def _draw_interval(axes: Axes, x: NDArray, interval: NDArray, step: Literal["pre", "post"], name: str) -> None:
-    axes.fill_between(x, *interval, step=step, color=canvas.BAND, alpha=0.7, linewidth=0, label=name)
+    axes.fill_between(x, interval[0], interval[1], step=step, color=canvas.BAND, alpha=0.7, linewidth=0, label=name)
     end = -1 if step == "post" else 0  # the one point that has no step of its own
     axes.vlines(x[end], *interval[:, end], color=canvas.BAND, linewidth=4, zorder=1.5)
 

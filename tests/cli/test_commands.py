@@ -1,0 +1,125 @@
+import hashlib
+import json
+from decimal import Decimal
+
+import pandas
+import pytest
+
+import jaxnet
+from jaxnet.bundled import example_names
+from jaxnet.cli import parsing
+from tests.paths import shared
+
+ANALYSES = ["reliability", "curve --arc upper", "distribution", "rank --add 1", "importance", "plan --budget 1"]
+
+
+def test_json_is_the_result_and_what_repeats_it(cli, folder):
+    line = "reliability pair.json --method crude --samples 1e3 --seed 7 --json"
+    first = cli(line)
+    document = first.document
+    settings = document.pop("settings")
+    expected = jaxnet.reliability(jaxnet.read("pair.json"), method="crude", samples=1000, seed=7).to_dict()
+    assert (first.status, first.err) == (0, "")
+    assert document == expected | {"version": jaxnet.__version__}
+    assert settings["sha256"] == hashlib.sha256((folder / "pair.json").read_bytes()).hexdigest()
+    flags = [f"--{flag}={value}" for flag, value in settings["options"].items()]
+    assert cli(f"{settings['command']} {settings['file']} --json", *flags).out == first.out
+    assert cli(line.replace("7", "8")).document["reliability"] != document["reliability"]
+
+
+@pytest.mark.parametrize("command", [*ANALYSES, "info"])
+def test_every_command_prints_saves_and_draws(cli, folder, starts, command):
+    shown = cli(f"{command} pair.json --output r.csv --plot r.png")
+    assert (shown.status, len(starts)) == (0, 1)
+    assert max(map(len, shown.out.splitlines())) <= 80
+    assert (folder / "r.png").read_bytes().startswith(b"\x89PNG")
+    table = pandas.read_csv("r.csv")
+    assert json.loads(table["settings"][0])["command"] == command.split()[0]
+    assert set(table["version"]) == {jaxnet.__version__}
+    assert command == "info" or set(table["seed"]) == {0}
+    assert cli(f"{command} pair.json --output r.json --json").out == (folder / "r.json").read_text()
+
+
+@pytest.mark.parametrize("command", [*ANALYSES, "info"])
+def test_several_files_give_one_document(cli, command):
+    alone = cli(f"{command} pair.json --json").document
+    assert cli(f"{command} pair.json pair.json --json").document == {"results": [{"file": "pair.json"} | alone] * 2}
+
+
+def test_own_options_reach_the_analysis(cli):
+    curve = cli("curve pair.json --arc upper --capacities 1:2:0.5 --target 0.9 --json").document
+    assert {point["capacity"]: round(point["reliability"], 9) for point in curve["points"]} == {
+        1: 0.72,
+        1.5: 0.72,
+        2: 0.9,
+    }
+    assert curve["target"]["assured"] == 2
+    flows = cli("distribution pair.json --demands 1,2 --target 0.95 --cvar-level 0.5 --json").document
+    assert (flows["target"]["estimated"], flows["cvar_level"], flows["mean_flow"]) == (1, 0.5, pytest.approx(1.7))
+    assert cli("rank pair.json --add 1 --json").document["arcs"][0]["gain"] == pytest.approx(0.18)
+    assert len(cli("importance pair.json --cuts 0 --json").document["cuts"]) == 0
+    assert cli("plan pair.json --budget 3 --step 3 --json").document["additions"] == {"upper": 3}
+    assert cli("reliability pair.json --demand 1 --confidence 0.5 --json").document["confidence"] == 0.5
+
+
+def test_amounts_stay_exact(cli):
+    assert parsing.points("0.1:0.3:0.1", "") == [Decimal("0.1"), Decimal("0.2"), Decimal("0.3")]
+    assert parsing.points("1:4:2", "") == [1, 3]
+    assert parsing.points("4, inf,2.5", "") == [4, Decimal("inf"), Decimal("2.5")]
+    assert cli("info pair.json --json --demand 9007199254740993").document["demand"] == 2**53 + 1
+    assert cli(f"reliability pair.json --json --seed {2**64 - 1}").document["seed"] == 2**64 - 1
+
+
+def test_crude_sampling_of_several_files_is_one_batch(cli, monkeypatch):
+    monkeypatch.setattr("jaxnet.analysis.reliability.reliability", None)
+    outcome = cli("reliability pair.json example:bridge --method crude --samples 4096 --json --output r.csv")
+    for result, truth in zip(outcome.document["results"], (0.72, 0.611415), strict=True):
+        assert abs(result["reliability"] - truth) < 5 * result["std_error"]
+    assert list(pandas.read_csv("r.csv")["file"]) == ["pair.json", "example:bridge"]
+
+
+def test_an_unreachable_sink_is_zero_with_one_plain_warning(cli):
+    outcome = cli("reliability pair.json --source t --sink s --json")
+    assert (outcome.status, outcome.document["reliability"]) == (0, 0)
+    assert outcome.err == "warning: the sink cannot be reached from the source, so no flow arrives\n"
+
+
+def test_the_bounds_come_before_the_sampling(cli, monkeypatch, capfd):
+    line = "curve example:bridge --arc 1 --capacities 2:4 --method stratified --rounds 1 --samples 100"
+    assert cli(line + " --json").err == ""
+    monkeypatch.setattr("jaxnet.estimation.run.Run.portions", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        cli(line)
+    said = capfd.readouterr().err
+    assert all(symbol in said for symbol in ("g_L = 0.", "g_U = 0.", "R* = "))
+
+
+def test_only_the_first_process_prints_and_writes(cli, monkeypatch, folder):
+    monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: False)
+    assert cli("reliability pair.json --source t --sink s --output r.csv --plot r.png") == (0, "", "")
+    assert [file.name for file in folder.iterdir()] == ["pair.json"]
+
+
+def test_convert_keeps_the_network_and_the_options(cli, folder, starts):
+    (folder / "pipes.txt").write_bytes("from;to;Größe\nwell;town;1,5\nwell;town;\n".encode("cp1252"))
+    reading = "--format csv --column capacity=Größe --decimal , --encoding cp1252 --default-capacity 4 --undirected"
+    question = "--failure-probability 0.25 --source well --sink town --demand 0.1"
+    assert cli(f"convert pipes.txt pipes.json {reading} {question}") == (0, "", "")
+    arcs = [{"tail": "well", "head": "town", "capacity": each, "failure_probability": 0.25} for each in (1.5, 4)]
+    expected = {"directed": False, "source": "well", "sink": "town", "demand": 0.1, "arcs": arcs}
+    assert jaxnet.read("pipes.json") == jaxnet.from_dict(expected)
+    assert not starts
+
+
+def test_examples_are_listed_printed_and_saved(cli):
+    assert [line for line in cli("example").out.splitlines() if line[0] != " "] == example_names()
+    assert jaxnet.from_dict(cli("example bridge").document) == jaxnet.example("bridge")
+    assert cli("example rts24 --output mine.json").status == 0
+    assert jaxnet.read("mine.json") == jaxnet.example("rts24")
+
+
+def test_a_published_file_without_probabilities_points_to_the_option(cli):
+    path = str(next(shared("data/topology-zoo").glob("Rediris*")))
+    outcome = cli("reliability --source Baleares --sink Nacional --demand 1e9 --json", path)
+    assert outcome.document["reliability"] == 1
+    assert "--failure-probability" in outcome.err

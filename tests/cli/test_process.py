@@ -1,0 +1,112 @@
+"""What shows only in a whole process: imports, signals, pipes, locales and terminals."""
+
+import os
+import signal
+import sys
+from contextlib import suppress
+from subprocess import TimeoutExpired
+
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and terminals")
+
+ENDLESS = "--method crude --samples 1e14"
+
+
+def program(before, line):
+    return "-c", f"{before}\nfrom jaxnet.cli import main\nraise SystemExit(main({line.split()!r}))"
+
+
+def test_light_commands_import_nothing_heavy(spawn):
+    lines = ["--help", "--version", "curve --help", "example", "convert pair.json new.json", "rank pair.json --add x"]
+    code = (
+        "import sys\nfrom jaxnet.cli import main\n"
+        f"statuses = [int(main(line.split())) for line in {lines!r}]\n"
+        "print(statuses, {'jax', 'matplotlib', 'networkx', 'scipy'} & set(sys.modules))"
+    )
+    assert spawn("-c", code).communicate(timeout=120)[0].splitlines()[-1] == "[0, 0, 0, 0, 0, 2] set()"
+
+
+def test_a_closed_pipe_is_no_error(spawn):
+    reader, writer = os.pipe()
+    os.close(reader)
+    process = spawn("-m", "jaxnet", "example", "rts24", stdout=writer)
+    os.close(writer)
+    assert (process.communicate(timeout=120)[1], process.returncode) == ("", 0)
+
+
+def test_an_ascii_locale_gets_escapes(spawn, folder):
+    (folder / "named.json").write_text('{"name": "Z\\u00fcrich", "arcs": [{"tail": 1, "head": 2, "capacity": 1}]}')
+    process = spawn("-m", "jaxnet", "info", "named.json", LC_ALL="C", PYTHONUTF8="0", PYTHONCOERCECLOCALE="0")
+    assert process.communicate(timeout=120)[0].startswith("Z\\xfcrich\n")
+    assert process.returncode == 0
+
+
+@pytest.fixture
+def ctrl_c_while_sampling(monkeypatch):
+    def report(run, stage, done, total=None):
+        if stage == "sampling" and not run.settings.interrupt.is_set():
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr("jaxnet.estimation.run.Run.report", report)
+
+
+@pytest.mark.usefixtures("ctrl_c_while_sampling")
+def test_an_interrupt_names_the_files_that_it_skips(cli):
+    handler = signal.getsignal(signal.SIGINT)
+    outcome = cli(f"curve pair.json ./pair.json --arc upper {ENDLESS} --json")
+    (result,) = outcome.document["results"]
+    assert (outcome.status, result["stopped"], outcome.document["skipped"]) == (130, "interrupt", ["./pair.json"])
+    assert 0 < result["samples"] < 1e14
+    assert "no answer for 1 of the files" in outcome.err
+    assert signal.getsignal(signal.SIGINT) is handler
+
+
+def test_a_terminal_shows_progress_and_ctrl_c_gives_the_answer_so_far(spawn):
+    screen, terminal = os.openpty()
+    process = spawn("-m", "jaxnet", "reliability", "pair.json", *ENDLESS.split(), stderr=terminal, TERM="xterm")
+    os.close(terminal)
+    seen = b""
+    while b"sampling" not in seen:
+        seen += os.read(screen, 4096)
+    process.send_signal(signal.SIGINT)
+    with suppress(OSError):
+        while more := os.read(screen, 4096):
+            seen += more
+    os.close(screen)
+    assert "STOPPED by an interrupt" in process.communicate(timeout=120)[0]
+    assert process.returncode == 130
+    assert b"answer so far" in seen and b"Traceback" not in seen
+
+
+def test_a_second_ctrl_c_ends_a_process_that_is_busy_in_native_code(spawn):
+    stuck = (
+        "import hashlib, sys, jaxnet.cli.runtime\n"
+        "def start():\n"
+        "    print('busy', file=sys.stderr, flush=True)\n"
+        "    hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)\n"
+        "jaxnet.cli.runtime.start_jax = start"
+    )
+    process = spawn(*program(stuck, "reliability pair.json"))
+    assert process.stderr.readline() == "busy\n"
+    for _ in range(100):
+        process.send_signal(signal.SIGINT)
+        with suppress(TimeoutExpired):
+            process.wait(0.3)
+            break
+    assert process.returncode == 130
+    assert process.communicate() == ("", "")
+
+
+def test_a_lost_process_is_an_error_and_native_chatter_stays_off_the_output(spawn):
+    lost = (
+        "import os, jax, jaxnet.cli.runtime\n"
+        "def start():\n"
+        "    os.write(1, b'[Gloo] Rank 0 is connected')\n"
+        "    raise jax.errors.JaxRuntimeError('connection reset by peer')\n"
+        "jaxnet.cli.runtime.start_jax = start"
+    )
+    process = spawn(*program(lost, "reliability pair.json --json"), JAXNET_COORDINATOR="auto")
+    out, err = process.communicate(timeout=120)
+    assert (process.returncode, out) == (1, "")
+    assert err == "error: a process of this run was lost, so there is no answer (connection reset by peer)\n"

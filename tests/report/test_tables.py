@@ -1,0 +1,90 @@
+import random
+
+import pytest
+
+from jaxnet.report import digits
+from jaxnet.report.tables import page
+from jaxnet.results import Target
+from tests.report import made
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "text"),
+    [
+        (0.123456, 0.0021, "0.1235"),
+        (0.1 + 0.2, 0, "0.3"),
+        (2.00123e-18, 3.1e-21, "2.0012e-18"),
+        (3e-9, 0.01, "3.0e-09"),
+        (2849.678, 120, "2850"),
+        (0, 0.001, "0"),
+    ],
+)
+def test_digits_suit_the_error(value, error, text):
+    assert digits.measured(value, error) == text
+
+
+def test_a_printed_range_holds_the_true_one():
+    draw = random.Random(0)
+    for _ in range(2000):
+        value = draw.choice([10 ** draw.uniform(-30, 0), 1 - 10 ** draw.uniform(-16, 0)])
+        error = value * 10 ** draw.uniform(-14, 1)
+        ends = (max(value - error * draw.uniform(0, 1e3), 0), min(value + error * 10 ** draw.uniform(0, 9), 1))
+        low, high = map(float, digits.span(ends, value, error).split(" to "))
+        assert low <= ends[0] and ends[1] <= high <= 1
+
+
+@pytest.mark.parametrize("error", [0, 1e-20])
+def test_a_rare_failure_is_never_a_bare_one(error):
+    rows = dict(line.split(maxsplit=1) for line in page(made.reliability(1e-18, error)).splitlines() if line)
+    assert float(rows["unreliability"]) == 1e-18
+    assert rows["reliability"] == f"1 - {rows['unreliability']}"
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({}, "Method crude, 1,000 samples, seed 3"),
+        ({}, "are guaranteed"),
+        ({"error": 0}, "are exact"),
+        ({"interval": "asymptotic"}, "are asymptotic"),
+        ({"interval": "bounds", "method": "bounds"}, "BOUNDS ONLY"),
+        ({"confidence": 0.999}, "99.9% interval"),
+        ({"stopped": "time-limit"}, "STOPPED at the time limit"),
+        ({"precision_met": False}, "PRECISION NOT MET"),
+        ({"trusted": False}, "NOT TO BE TRUSTED"),
+    ],
+)
+def test_the_page_says_how_far_to_trust_it(changes, words):
+    assert words in page(made.reliability(0.1, **{"error": 0.01} | changes))
+
+
+def test_a_narrow_page_folds_its_columns_and_loses_no_digit():
+    curve = made.curve({10**12 + step: 1.2345e-18 / step for step in (1, 2, 3)}, 1e-5)
+    assert max(map(len, page(curve, 80).splitlines())) <= 80 < max(map(len, page(curve, 200).splitlines()))
+    assert set(page(curve, 80).split()) == set(page(curve, 200).split())
+
+
+def test_a_long_table_is_thinned_but_keeps_its_ends_and_the_target():
+    target = Target(reliability=0.9, estimated=503, assured=None, possible=7)
+    text = page(made.curve({step: 0.2 - step / 5000 for step in range(900)}, target=target))
+    firsts = [line.split()[0] for line in text.splitlines() if line]
+    assert {"0", "7", "503", "899"} <= set(firsts) and len(firsts) < 70
+    assert "of 900 rows" in text
+    answers = [line.split()[-1] for line in text.splitlines() if line.startswith(("  assured", "  by", "  possible"))]
+    assert answers == ["none", "503", "7"]
+
+
+def test_a_target_out_of_reach_is_said_to_be():
+    target = Target(reliability=0.999, estimated=None, assured=None, possible=None)
+    assert "No capacity of those computed reaches reliability 0.999" in page(made.curve({1: 0.1}, target=target))
+
+
+def test_ties_are_marked():
+    rows = [line.split()[:2] for line in page(made.ranking("abc", [1, 1, 3])).splitlines()[4:7]]
+    assert rows == [["a", "1="], ["b", "1="], ["c", "3"]]
+
+
+def test_ids_stay_text():
+    text = page(made.ranking(made.AWKWARD))
+    assert all(name in text for name in made.AWKWARD if name.isprintable())
+    assert "\x1b" not in text and "\\x1b[2J\\n" in text
