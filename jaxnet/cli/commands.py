@@ -18,7 +18,7 @@ from jaxnet.network.problem import build_problem
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
-_POINTS = "A:B (both ends, step 1), A:B:STEP, or a list such as 1,2.5,4."
+_POINTS = "FIRST:LAST (both ends, step 1), FIRST:LAST:STEP, or a list such as 1,2.5,4."  # Rich draws :B: as an emoji.
 
 
 def _print_version(is_asked: bool) -> None:

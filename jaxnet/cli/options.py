@@ -53,7 +53,8 @@ class ReportOptions(NetworkOptions):
     """Those of every command that gives a result."""
 
     files: Annotated[
-        list[str], typer.Argument(metavar="FILE...", help="Network files, or example:NAME.", show_default=False)
+        list[str],
+        typer.Argument(metavar="FILE", help="One or more network files, or example:NAME.", show_default=False),
     ]
     json: Annotated[bool, option("--json", None, "Print one JSON document in place of the tables.", _OUTPUT)] = False
     output: Annotated[Text, option("--output", "FILE", "Also save the result as .csv or .json.", _OUTPUT)] = None

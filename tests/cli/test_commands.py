@@ -123,3 +123,7 @@ def test_a_published_file_without_probabilities_points_to_the_option(cli):
     outcome = cli("reliability --source Baleares --sink Nacional --demand 1e9 --json", path)
     assert outcome.document["reliability"] == 1
     assert "--failure-probability" in outcome.err
+
+
+def test_help_spells_out_the_ranges(cli):
+    assert "FIRST:LAST:STEP" in cli("curve --help").out
