@@ -71,13 +71,17 @@ class Settings:
 
 
 def whole_number(value: Any, name: str, least: int, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not least <= value <= most or value % 1:  # type: ignore[operator]
+    if not _is_number(value) or not least <= value <= most or value % 1:
         raise InputError(f"{name} must be a whole number from {least} to {most:,}, not {shown(value)}")
-    return math.floor(value)
+    return int(value)
 
 
 def positive_below(value: Any, name: str, above: float) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < above:
+    if not _is_number(value) or not 0 < float(value) < above:
         allowed = "a positive number" if above == math.inf else f"above 0 and below {above}"
         raise InputError(f"{name} must be {allowed}, not {shown(value)}")
     return float(value)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -57,16 +57,10 @@ def distribution(
     answer = methods.answer(about_arc(problem, problem.graph.arc_count - 1, None), watched, run, stratify=False)
 
     if listed is None:
-        flows = (
-            np.arange(problem.demand + 1)[: _MOST_UNITS_LISTED + 2] if problem.demand <= _MOST_UNITS_LISTED else None
-        )
-        flows = thinned(np.union1d(problem.demand - answer.steps, [0, problem.demand])) if flows is None else flows
-        listed = sorted(
-            {*stated, *(values.EXACT.divide(*(flow * problem.unit).as_integer_ratio()) for flow in flows.tolist())}
-        )
+        listed = sorted({*stated, *_flows_that_occur(problem, answer)})
     found, labels = answer.at(_gaps(problem, listed)), [values.plain(each) for each in listed]
     unit = float(problem.unit)
-    missing, missing_error = answer.mean(lambda thresholds: thresholds * unit)
+    missing, missing_error = answer.mean(lambda thresholds: thresholds.astype(np.float64) * unit)
     return Distribution(
         points=tuple(DemandPoint(demand=label, **found.fields(index)) for index, label in enumerate(labels)),
         mean_flow=float(largest) - missing,
@@ -76,6 +70,13 @@ def distribution(
         **_shortfall(answer, problem, demand, cvar_level),
         **posing.summary(network, run, answer.method, answer.samples),
     )
+
+
+def _flows_that_occur(problem: Problem, answer: Answer) -> list[Decimal]:
+    """Every multiple of the unit where those are few, and else the flows that were seen."""
+    seen = thinned(np.union1d(problem.demand - answer.steps, [0, problem.demand])).tolist()
+    flows = range(problem.demand + 1) if problem.demand <= _MOST_UNITS_LISTED else seen
+    return [values.EXACT.divide(*(flow * problem.unit).as_integer_ratio()) for flow in flows]
 
 
 def _gaps(problem: Problem, demands: list[Decimal]) -> Integers:

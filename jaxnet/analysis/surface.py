@@ -63,7 +63,7 @@ def surface(
 
 
 def _from_curves(network: Network, arc: int, capacities: list[Decimal], demands: list[Decimal], run: Run) -> _Found:
-    rows, used, samples = [], {}, 0
+    rows, used, samples = [], dict[str, None](), 0
     for demand in demands:
         problem = build_problem(replace(network, demand=demand))
         points = posing.in_units(capacities, problem)

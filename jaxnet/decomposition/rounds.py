@@ -70,7 +70,7 @@ def _split(solver: Solver, parents: Rectangles) -> tuple[Rectangles, Rectangles]
     at_beta, origin = difference(problem, viable_at_beta, operating, upper, alpha + 1)
 
     floor = np.maximum(at_beta.lower, viable_at_alpha[origin])
-    shared = (floor <= at_beta.upper).all(axis=1)
+    shared = np.asarray((floor <= at_beta.upper).all(axis=1))
     at_alpha = rectangles(problem, floor[shared], at_beta.upper[shared], alpha)
     margins, _ = difference(problem, at_beta.lower[shared], at_alpha.lower, at_alpha.upper, alpha + 1)
     settled = joined([rectangles(problem, operating, upper, alpha), failed, hopeless])

@@ -143,7 +143,7 @@ def _plan(graph: Graph) -> list[_Step]:
     terminals = {graph.source, graph.sink}
     ends = list(zip(graph.tail.tolist(), graph.head.tolist(), strict=True))
     inner = [{tail, head} - terminals if tail != head else set() for tail, head in ends]
-    orders = [order for start in (graph.source, graph.sink) if (order := _sweep_order(ends, inner, start))]
+    orders = [found for start in (graph.source, graph.sink) if (found := _sweep_order(ends, inner, start))]
     if not orders:
         return []
     _, seats, order = min(orders)

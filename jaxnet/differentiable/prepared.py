@@ -49,7 +49,7 @@ class _Boxes:
     def inside(self, levels: int) -> jax.Array:
         """[rectangles, arcs, levels]"""
         each = jnp.arange(levels, dtype=self.lower.dtype)[None, None]
-        return (self.lower[..., None] <= each) & (each <= self.upper[..., None])
+        return (each >= self.lower[..., None]) & (each <= self.upper[..., None])
 
     def chances(self, probabilities: jax.Array) -> jax.Array:
         """[rectangles, arcs]"""
@@ -167,14 +167,12 @@ def evaluate(prepared: Prepared, probabilities: jax.typing.ArrayLike, key: jax.A
 
 def _sample(prepared: Prepared, table: jax.Array, key: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Weights [batch, points], zero where the rectangle is known to fail, and whether the state fails [batch, points]."""
-    rectangle_key, level_key = jax.random.split(key)
+    level_words, rectangle_words = proposal.words_for(key, prepared.samples, len(table))
     tilted = proposal.proposal_for(table, prepared._top)
     log_masses = jnp.log(prepared._open.chances(tilted)).sum(axis=1)
-    rectangle, chance = proposal.draw(rectangle_key, jax.nn.softmax(log_masses) + 1e-12, (prepared.samples,))
+    rectangle, chance = proposal.draw(rectangle_words, jnp.exp(log_masses - log_masses.max()) + 1e-12)
     boxes = jax.tree.map(lambda leaf: leaf[rectangle], prepared._open)
-    states, chances = proposal.draw(
-        level_key, jnp.where(boxes.inside(table.shape[1]), tilted[None], 0), boxes.lower.shape
-    )
+    states, chances = proposal.draw(level_words, jnp.where(boxes.inside(table.shape[1]), tilted[None], 0))
     weights = (proposal.at_levels(table[None], states) / chances).prod(axis=1) / chance
     first_point = sequential_vmap(lambda *inputs: _first_points(prepared._is_wide, *inputs))(prepared._question, states)
     points = jnp.arange(len(prepared._question[1]))[None]

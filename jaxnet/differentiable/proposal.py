@@ -12,7 +12,9 @@ from jax import lax
 
 from jaxnet.errors import InputError
 from jaxnet.flow.shapes import HostOrDevice
+from jaxnet.sampling.randomness import random_words
 
+_STREAM = 0x6A78  # apart from the counters that jax.random.split uses
 _WHOLE = 2**31
 _REDRAWS = 0.5  # how many arcs of a state, on average, take a level at random
 _SUM_TOLERANCE = 1e-4
@@ -40,7 +42,7 @@ def level_probabilities(
     else:
         is_valid = ((table == 0) | (levels <= tops)).all()
     is_valid &= (table >= 0).all() & (abs(table.sum(axis=1) - 1) < _SUM_TOLERANCE).all()
-    return table, jnp.where(is_valid, 1, jnp.nan).astype(table.dtype)
+    return jnp.where(levels <= tops, table, 0), jnp.where(is_valid, 1, jnp.nan).astype(table.dtype)
 
 
 def proposal_for(probabilities: jax.Array, top: HostOrDevice) -> jax.Array:
@@ -51,18 +53,28 @@ def proposal_for(probabilities: jax.Array, top: HostOrDevice) -> jax.Array:
     return (1 - mixed) * jnp.nan_to_num(lax.stop_gradient(probabilities)).clip(0, 1) * exists + mixed * even
 
 
-def draw(key: jax.Array, weights: jax.Array, shape: tuple[int, ...]) -> tuple[jax.Array, jax.Array]:
-    """Outcomes [shape] in proportion to `weights` [outcomes] or [shape, outcomes], and the exact chance of each."""
+def words_for(key: jax.Array, samples: int, arcs: int) -> tuple[jax.Array, jax.Array]:
+    """Uniform 31-bit words: one for each arc of each sample [samples, arcs], and one more a sample [samples]."""
+    words = random_words(jnp.resize(jax.random.key_data(key), (2,)), jnp.int32(_STREAM), samples, arcs + 1, 0)[0] >> 1
+    return words[:, :-1], words[:, -1]
+
+
+def draw(words: jax.Array, weights: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """An outcome for each of `words`, in proportion to `weights` [..., outcomes], and its exact chance.
+
+    Either one list of weights serves all words, or the weights are [samples or 1, arcs, levels].
+    """
+    outcomes = weights.shape[-1]
     shares = weights / weights.sum(axis=-1, keepdims=True)
-    counts = jnp.where(shares > 0, (shares * (0.9999 * _WHOLE - shares.shape[-1])).astype(jnp.uint32) + 1, 0)
-    is_largest = jax.nn.one_hot(shares.argmax(axis=-1), shares.shape[-1], dtype=jnp.uint32)
+    counts = jnp.where(shares > 0, (shares * (0.9999 * _WHOLE - outcomes)).astype(jnp.uint32) + 1, 0)
+    is_largest = jax.nn.one_hot(shares.argmax(axis=-1), outcomes, dtype=jnp.uint32)
     counts += is_largest * (np.uint32(_WHOLE) - counts.sum(axis=-1, keepdims=True, dtype=jnp.uint32))
-    ends, words = jnp.cumsum(counts, axis=-1, dtype=jnp.uint32), jax.random.bits(key, shape, jnp.uint32) >> 1
+    ends = jnp.cumsum(counts, axis=-1, dtype=jnp.uint32)
     if weights.ndim == 1:
-        outcomes = jnp.searchsorted(ends, words, side="right")
-        return outcomes, counts[outcomes].astype(weights.dtype) / float(_WHOLE)
-    outcomes = (ends <= words[..., None]).sum(axis=-1)
-    return outcomes, at_levels(counts, outcomes).astype(weights.dtype) / float(_WHOLE)
+        drawn = jnp.searchsorted(ends, words, side="right")
+        return drawn, counts[drawn].astype(weights.dtype) / float(_WHOLE)
+    drawn = (ends <= words[..., None]).sum(axis=-1)
+    return drawn, at_levels(counts, drawn).astype(weights.dtype) / float(_WHOLE)
 
 
 def at_levels(table: jax.Array, states: jax.Array) -> jax.Array:
@@ -72,14 +84,15 @@ def at_levels(table: jax.Array, states: jax.Array) -> jax.Array:
 
 
 def baseline(weights: jax.Array, terms: jax.Array) -> jax.Array:
-    """For each sample [batch, ...], the weighted mean of the others' `terms`. It is independent of that sample, so
-    taking it off costs no bias, and it removes most of the noise in the weights."""
+    """For each sample [batch, ...], the weighted mean of `terms` in the other half of the samples.
+
+    It is independent of that sample, so taking it off costs no bias, and it removes most of the noise in the weights.
+    """
     weights, terms = lax.stop_gradient((weights, terms))
+    is_even = jnp.expand_dims(jnp.arange(len(weights)) % 2 == 0, range(1, weights.ndim))
 
-    def others(values: jax.Array) -> jax.Array:
-        zero = jnp.zeros_like(values[:1])
-        before, after = jnp.cumsum(values[:-1], axis=0), lax.cumsum(values[1:], axis=0, reverse=True)
-        return jnp.concatenate([zero, before]) + jnp.concatenate([after, zero])
+    def mean(half: jax.Array) -> jax.Array:
+        total = (half * weights).sum(axis=0, keepdims=True)
+        return (half * weights * terms).sum(axis=0, keepdims=True) / jnp.where(total > 0, total, 1)
 
-    total = others(weights)
-    return others(weights * terms) / jnp.where(total > 0, total, 1)
+    return jnp.where(is_even, mean(~is_even), mean(is_even))

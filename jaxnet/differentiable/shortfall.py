@@ -49,8 +49,8 @@ def expected_shortfall(
     levels = jnp.asarray(capacities, table.dtype)
     if levels.shape != nominal.shape:
         raise InputError(f"capacities need the shape {nominal.shape}, not {levels.shape}")
-    shape = (samples, len(top))
-    states, chances = proposal.draw(key, proposal.proposal_for(table, top)[None], shape)
+    words, _ = proposal.words_for(key, samples, len(top))
+    states, chances = proposal.draw(words, proposal.proposal_for(table, top)[None])
     weights = (proposal.at_levels(table[None], states) / chances).prod(axis=1)
     flows = max_flow(network, proposal.at_levels(levels[None], states))
     shortfalls = jax.nn.relu(jnp.asarray(float(stated or 0) if demand is None else demand, table.dtype) - flows)

@@ -11,6 +11,9 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.interpreters.partial_eval import dce_jaxpr
 
+Carry = Any
+"""What a loop hands from one turn to the next: a tuple of arrays."""
+
 
 def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Ask XLA's CPU compiler to emit `function`, loops and all, as one native routine.

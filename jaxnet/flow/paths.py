@@ -18,7 +18,7 @@ import numpy as np
 from jax import lax
 
 from jaxnet.flow.adjacency import Adjacency
-from jaxnet.flow.loops import as_one_kernel, read, write
+from jaxnet.flow.loops import Carry, as_one_kernel, read, write
 
 _ZERO, _ONE = np.int32(0), np.int32(1)
 _NODES_PER_RELABEL = 2
@@ -67,7 +67,7 @@ def _cuts(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[j
 
 @as_one_kernel
 def _usage(graph: Adjacency, stages: jax.Array, limits: jax.Array) -> tuple[jax.Array]:
-    def open_stage(carry: tuple[jax.Array, ...], capacities: jax.Array) -> tuple[tuple[jax.Array, ...], None]:
+    def open_stage(carry: Carry, capacities: jax.Array) -> tuple[Carry, None]:
         residual, opened, missing = carry
         residual, flow, _ = _maximise(graph, residual + graph.residual(capacities - opened), missing)
         return (residual, capacities, missing - flow), None
@@ -92,7 +92,7 @@ def _maximise(graph: Adjacency, residual: jax.Array, limit: jax.Array) -> tuple[
     """The residual [slots], the flow [] and the last search's labels [nodes]."""
     unreached = graph.node_count
 
-    def phase(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def phase(carry: Carry) -> Carry:
         residual, flow, _, _ = carry
         labels = _distances(graph, residual)
         distance = read(labels, graph.source)
@@ -108,12 +108,12 @@ def _distances(graph: Adjacency, residual: jax.Array) -> jax.Array:
     """Residual distances to the sink [nodes], as far out as the source. Other nodes get the node count."""
     unreached = graph.node_count
 
-    def visit(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def visit(carry: Carry) -> Carry:
         labels, queue, done, queued = carry
         node = read(queue, done)
         onward = read(labels, node) + 1
 
-        def look(slot: jax.Array, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+        def look(slot: jax.Array, carry: Carry) -> Carry:
             labels, queue, queued, last, last_label = carry
             labels = write(labels, last, last_label)  # one step late, so that the read below comes after it
             other = read(graph.neighbour, slot)
@@ -140,7 +140,7 @@ def _augment(
     """One phase: the residual [slots] and the flow [] after it."""
     unreached = graph.node_count
 
-    def step(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def step(carry: Carry) -> Carry:
         residual, labels, cursor, path, depth, flow, patience = carry
         node = jnp.where(depth > 0, read(graph.neighbour, read(path, jnp.maximum(depth - 1, 0))), graph.source)
         cursor, path, depth, node = _advance(graph, residual, labels, cursor, path, depth, node)
@@ -158,7 +158,7 @@ def _augment(
             jnp.where(arrived, patience, patience - 1),
         )
 
-    def unfinished(carry: tuple[jax.Array, ...]) -> jax.Array:
+    def unfinished(carry: Carry) -> jax.Array:
         _, labels, _, _, _, flow, patience = carry
         return (flow < limit) & (patience > 0) & (read(labels, graph.source) < unreached)
 
@@ -177,10 +177,10 @@ def _advance(
     path: jax.Array,
     depth: jax.Array,
     node: jax.Array,
-) -> tuple[jax.Array, ...]:
+) -> Carry:
     """Lengthen `path` [nodes] down the labels, to the sink or a dead end. `cursor` [nodes] skips spent slots."""
 
-    def try_slot(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def try_slot(carry: Carry) -> Carry:
         cursor, path, depth, node, slot, label = carry
         other = read(graph.neighbour, slot)
         open_ = (read(residual, slot) > 0) & (read(labels, other) < label)

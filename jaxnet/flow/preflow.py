@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxnet.flow.adjacency import Adjacency
+from jaxnet.flow.loops import Carry
 
 _PULSES_PER_SEARCH = 8
 
@@ -21,9 +22,9 @@ def cuts(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[ja
         return _solve(graph, capacities, limits)
 
     # Rounding is relative to the excess that was let in. Let in less until that is near the flow itself.
-    def again(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def again(carry: Carry) -> Carry:
         excess = carry[0]
-        _, side = _solve(graph, jnp.minimum(capacities, excess), excess)
+        _, side = _solve(graph, jnp.minimum(capacities, excess[None]), excess)
         cut = side[graph.owner] & ~side[graph.neighbour]
         flow = jnp.where(side[graph.source], jnp.where(cut, graph.residual(capacities), 0).sum(axis=0), jnp.inf)
         loose = 4 * flow < excess
@@ -55,10 +56,10 @@ def _solve(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[
             (jnp.where(is_sink, 0, far), far),
         )[0]
 
-    def add_within_node(left: tuple[jax.Array, ...], right: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def add_within_node(left: Carry, right: Carry) -> Carry:
         return left[0] | right[0], jnp.where(right[0], right[1], jnp.minimum(left[1] + right[1], limits[None]))
 
-    def pulse(_: int, carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def pulse(_: int, carry: Carry) -> Carry:
         residual, excess, labels = carry
         held, height = excess[graph.owner], labels[graph.owner]
         offer = jnp.where((height > labels[graph.neighbour]) & (height < unreached), residual, nothing)
@@ -69,7 +70,7 @@ def _solve(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[
         residual = (residual - push).at[graph.reverse].add(push)
         return residual, (excess - sent).at[graph.neighbour].add(push), jnp.maximum(labels, relabel(residual, labels))
 
-    def round_(carry: tuple[jax.Array, ...]) -> tuple[jax.Array, ...]:
+    def round_(carry: Carry) -> Carry:
         residual, excess, _ = lax.fori_loop(0, _PULSES_PER_SEARCH, pulse, carry)
         return residual, excess, distances(residual)
 

@@ -42,7 +42,9 @@ class Prices:
     @cached_property
     def shares(self) -> Floats:
         """The part of the budget [arcs] that one step takes."""
-        return np.array([float(min(cost / self.budget, 2)) if self.budget else float(cost > 0) for cost in self.cost])
+        return np.array(
+            [float(min(cost / self.budget, Fraction(2))) if self.budget else float(cost > 0) for cost in self.cost]
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,11 @@ arcs in series, which help only together. States with the same known cuts share 
 kinds, the heaviest stand for all, and the plan is a start for `exchange` more than an optimum.
 """
 
+import ctypes
+import os
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -82,13 +85,14 @@ def _solve(kinds: Counter[frozenset[_Need]], prices: Prices) -> tuple[Integers, 
     # Variables with a vast range are left continuous, in shares of that range, and rounded afterwards.
     scale = np.append(np.where(prices.most > 10**5, prices.most, 1), np.ones(len(gains)))
     matrix = sparse.coo_array((value * scale[list(column)], (row, column)), shape=(rows, len(scale)))
-    solution = optimize.milp(
-        np.append(np.zeros(arcs), -1000 * np.array(gains) / sum(gains)),
-        integrality=scale == 1,
-        bounds=optimize.Bounds(0, np.append(prices.most, np.ones(len(gains))) / scale),
-        constraints=optimize.LinearConstraint(matrix, ub=np.eye(1, rows)[0]),
-        options={"node_limit": _MOST_NODES, "mip_rel_gap": 1e-3},
-    )
+    with _quiet_stdout():
+        solution = optimize.milp(
+            np.append(np.zeros(arcs), -1000 * np.array(gains) / sum(gains)),
+            integrality=scale == 1,
+            bounds=optimize.Bounds(0, np.append(prices.most, np.ones(len(gains))) / scale),
+            constraints=optimize.LinearConstraint(matrix, ub=np.eye(1, rows)[0]),
+            options={"node_limit": _MOST_NODES, "mip_rel_gap": 1e-3},
+        )
     if solution.x is None:
         return np.zeros_like(prices.most), False
     plan = np.clip(np.rint(solution.x * scale)[:arcs], 0, prices.most).astype(np.int64)
@@ -96,3 +100,19 @@ def _solve(kinds: Counter[frozenset[_Need]], prices: Prices) -> tuple[Integers, 
         dearest = int((plan * shares).argmax())
         plan[dearest] = max(0, plan[dearest] + (-excess // prices.cost[dearest]))
     return plan, is_whole and solution.status == 0
+
+
+@contextmanager
+def _quiet_stdout() -> Iterator[None]:
+    """The HiGHS in some SciPy releases prints a debugging line from C, which would spoil a program's output."""
+    flush = ctypes.CDLL(None if os.name == "posix" else "ucrtbase").fflush
+    flush(None)
+    kept, void = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(void, 1)
+    try:
+        yield
+    finally:
+        flush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(void)

@@ -80,7 +80,7 @@ class Buckets:
 def _stack(leaves: tuple[Any, ...], shape: tuple[int, ...]) -> np.ndarray:
     stack = np.zeros(shape, leaves[0].dtype)
     for place, leaf in enumerate(leaves):
-        stack[(place, *map(slice, leaf.shape))] = leaf
+        stack[place, ...][tuple(map(slice, leaf.shape))] = leaf
     return stack
 
 

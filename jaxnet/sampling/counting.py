@@ -170,8 +170,8 @@ def count_pairs(
     """Counts [2 * bins] of lower thresholds, then of higher ones. Each half's last bin takes the unused draws."""
 
     def bins_of(inputs: tuple, block: jax.Array) -> jax.Array:
-        *sampler, points, pairs = inputs
-        found = pair_thresholds(*sampler, block)
+        judge, draws, slices, key, points, pairs = inputs
+        found = pair_thresholds(judge, draws, slices, key, block)
         found = (found if points is None else jnp.searchsorted(points, found)).astype(jnp.int32)
         found = jnp.where(pair_numbers(judge.kernel.block, block)[None] < pairs, found, bins - 1)
         return (found + np.array([[0], [bins]], np.int32)).ravel()
@@ -185,7 +185,10 @@ def list_pairs(
     mesh: Mesh, judge: Judge, draws: Draws, _: None, slices: Slices | None, key: KeyData, pairs: jax.Array
 ) -> jax.Array:
     """The thresholds [blocks, 2, batch / 2] themselves."""
-    inputs, blocks = (judge, draws, slices, key), -(-pairs // (judge.kernel.block // 2))
-    return sharding.collect_blocks(
-        mesh, lambda each, block: pair_thresholds(*each, block), inputs, blocks, _BLOCKS_LISTED
-    )
+
+    def listed(inputs: tuple, block: jax.Array) -> jax.Array:
+        judge, draws, slices, key = inputs
+        return pair_thresholds(judge, draws, slices, key, block)
+
+    blocks = -(-pairs // (judge.kernel.block // 2))
+    return sharding.collect_blocks(mesh, listed, (judge, draws, slices, key), blocks, _BLOCKS_LISTED)

@@ -106,7 +106,11 @@ def build_draws(problem: Problem, within: Rectangles) -> Draws:
     joint, pinned = _grouped_tables(problem, within, grouped)
     conditional, owner, range_of = _single_tables(problem, within, singles)
     return Draws(
-        *(padded(each, arcs) for each in (lowest, row, shift, span == 1, span > 1)),
+        lowest=padded(lowest, arcs),
+        row=padded(row, arcs),
+        shift=padded(shift, arcs),
+        is_grouped=padded(span == 1, arcs),
+        is_single=padded(span > 1, arcs),
         joint=joint,
         pinned=padded(pinned, len(pinned), columns),
         conditional=conditional,

@@ -15,6 +15,7 @@ from jax import lax
 
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.decomposition.shortage import FAILED, Shortage
+from jaxnet.flow.loops import Carry
 from jaxnet.flow.shapes import HostOrDevice, padded, roomy
 from jaxnet.flow.thresholds import level_table, look_up
 from jaxnet.network.problem import Flags, Floats, Problem
@@ -64,7 +65,7 @@ class Mixture:
     def _force_shortage(self, states: jax.Array, cut: jax.Array, words: jax.Array) -> jax.Array:
         lanes, tables = jnp.arange(len(cut), dtype=jnp.int32), jax.tree.map(jnp.asarray, self)
 
-        def layer(carry: tuple[jax.Array, jax.Array], inputs: tuple[jax.Array, jax.Array]) -> tuple[tuple, None]:
+        def layer(carry: Carry, inputs: Carry) -> tuple[Carry, None]:
             (states, node), (arcs, (word, rounding)) = carry, inputs
             cutoffs = jax.tree.map(lambda table: table[node], tables.cutoffs).rounded(rounding)
             level = ((word >> 1)[:, None] >= cutoffs).sum(axis=1).astype(states.dtype)
@@ -76,7 +77,7 @@ class Mixture:
     def _weigh(self, states: jax.Array) -> tuple[jax.Array, jax.Array]:
         onward, width = jnp.ravel(self.onward), self.onward.shape[1]
 
-        def layer(nodes: jax.Array, arcs: jax.Array) -> tuple[jax.Array, None]:
+        def layer(nodes: jax.Array, arcs: HostOrDevice) -> tuple[jax.Array, None]:
             return onward.at[nodes * width + states[arcs].astype(jnp.int32)].get(mode="clip"), None
 
         start = jnp.broadcast_to(self.start[:, None], (len(self.start), states.shape[1]))

@@ -51,7 +51,7 @@ class Cutoffs:
 
     def rounded(self, words: jax.Array) -> jax.Array:
         """The cutoffs [..., cutoffs] for 31-bit draws, rounded up or down at random by `words` [...], without bias."""
-        return self.whole + (words[..., None] < self.fraction).astype(jnp.uint32)
+        return (words[..., None] < self.fraction).astype(jnp.uint32) + self.whole
 
 
 def cutoffs_of(weights: Floats) -> Cutoffs:

@@ -1,0 +1,37 @@
+"""`python -m bench [SECTION ...]` prints the tables of docs/benchmarks.md. It needs Linux and the `bench` extra."""
+
+import os
+import resource
+import sys
+from importlib import import_module
+
+from bench.timing import CORES
+
+SECTIONS = {
+    "flows": ("flows", "run"),
+    "sampling": ("sampling", "run"),
+    "many": ("sampling", "run_many"),
+    "commands": ("commands", "run"),
+    "long": ("commands", "run_long"),
+    "coverage": ("coverage", "run"),
+}
+
+
+def main(chosen: list[str]) -> None:
+    if set(chosen) - set(SECTIONS):
+        sys.exit(f"the sections are: {', '.join(SECTIONS)}")
+    os.sched_setaffinity(0, CORES[:1])  # before JAX and NumPy start their threads
+    import jax
+
+    print(
+        f"Python {sys.version.split()[0]}, JAX {jax.__version__}, {jax.devices()[0].device_kind}, {len(CORES)} cores\n"
+    )
+    for section in chosen or SECTIONS:
+        module, function = SECTIONS[section]
+        getattr(import_module(f"bench.{module}"), function)()
+    print(
+        f"Peak memory of this process, peers included: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024} MB"
+    )
+
+
+main(sys.argv[1:])

@@ -1,0 +1,22 @@
+import os
+
+import jax
+import pytest
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compile_once_among_workers(tmp_path_factory):
+    own = tmp_path_factory.getbasetemp()
+    of_this_run = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    jax.config.update("jax_compilation_cache_dir", str(of_this_run / "compiled"))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.2)
+
+
+@pytest.fixture(params=["elimination", "paths"])
+def either_kernel(request, monkeypatch):
+    """Run a test as it is, and again with every network taken for a wide one."""
+    if request.param == "paths":
+        monkeypatch.setattr("jaxnet.flow.kernel.elimination_order", lambda graph, most: None)
+    return request.param
