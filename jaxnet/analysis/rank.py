@@ -5,6 +5,7 @@ then only when the arc is at its top level. That chance is multiplied in, not dr
 network stands, so only failing samples are looked into.
 """
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Unpack
@@ -50,7 +51,9 @@ def rank(network: Network, add: values.Number, **options: Unpack[Options]) -> Ra
     network, run = posing.begin(network, options)
     amount = values.amount(add, "add")
     found = _gains(network, [amount], run)
-    gain, width = found.gain.value[:, 0], intervals.normal_width(run.risk)
+    gain = found.gain.value[:, 0]
+    # A leader leads partly by luck, so the risk is shared among all the pairs that could have been compared.
+    width = intervals.normal_width(run.risk / max(1, math.comb(np.count_nonzero(gain), 2)))
     arcs: list[ArcGain] = []
     leader = place = 0
     for arc in np.argsort(-gain, kind="stable").tolist():

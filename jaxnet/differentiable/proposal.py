@@ -12,9 +12,8 @@ from jax import lax
 
 from jaxnet.errors import InputError
 from jaxnet.flow.shapes import HostOrDevice
-from jaxnet.sampling.randomness import random_words
+from jaxnet.sampling.randomness import Region, Words
 
-_STREAM = 0x6A78  # apart from the counters that jax.random.split uses
 _WHOLE = 2**31
 _REDRAWS = 0.5  # how many arcs of a state, on average, take a level at random
 _SUM_TOLERANCE = 1e-4
@@ -55,7 +54,8 @@ def proposal_for(probabilities: jax.Array, top: HostOrDevice) -> jax.Array:
 
 def words_for(key: jax.Array, samples: int, arcs: int) -> tuple[jax.Array, jax.Array]:
     """Uniform 31-bit words: one for each arc of each sample [samples, arcs], and one more a sample [samples]."""
-    words = random_words(jnp.resize(jax.random.key_data(key), (2,)), jnp.int32(_STREAM), samples, arcs + 1, 0)[0] >> 1
+    source = Words(jnp.resize(jax.random.key_data(key), (2,)), jnp.int32(0))
+    words = source.pairs(Region.PROPOSAL, samples, arcs + 1)[0] >> 1
     return words[:, :-1], words[:, -1]
 
 

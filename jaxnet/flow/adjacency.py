@@ -1,5 +1,9 @@
-"""The residual graph as padded arrays. Each arc has two *slots*, one for each way, grouped by the node they leave."""
+"""The residual graph as padded arrays.
 
+Each arc has two *slots*, one for each way, grouped by the node they leave. Two opposite one-way arcs share theirs.
+"""
+
+from collections import defaultdict
 from dataclasses import dataclass
 
 import jax
@@ -8,6 +12,7 @@ import numpy as np
 
 from jaxnet.flow.shapes import HostOrDevice, padded, snug
 from jaxnet.network.graph import Graph
+from jaxnet.network.problem import Integers
 
 
 @jax.tree_util.register_dataclass
@@ -37,20 +42,39 @@ class Adjacency:
 
 
 def build_adjacency(graph: Graph) -> Adjacency:
-    count = graph.arc_count
-    arcs = snug(count)
+    ahead, back = _opposite_pairs(graph)
+    links = len(ahead)
+    arcs, slots = snug(graph.arc_count), 2 * snug(links)
     nodes = snug(graph.node_count, min(arcs, 64))
-    owner, neighbour = np.concatenate([graph.tail, graph.head]), np.concatenate([graph.head, graph.tail])
+    owner, neighbour = np.append(graph.tail[ahead], graph.head[ahead]), np.append(graph.head[ahead], graph.tail[ahead])
     order = np.argsort(owner, kind="stable")
-    place = np.argsort(order).astype(np.int32)
+    place = np.argsort(order)
+    forward = np.zeros(arcs, np.uint32)
+    forward[back], forward[ahead] = place[links:], place[:links]
     return Adjacency(
-        first=np.searchsorted(owner[order], np.arange(nodes + 1)).astype(np.int32),
-        owner=padded(owner[order], 2 * arcs),
-        neighbour=padded(neighbour[order], 2 * arcs),
-        reverse=padded(place[(order + count) % (2 * count)], 2 * arcs),
-        arc=padded((order % count).astype(np.int32), 2 * arcs),
-        carries=padded((order < count) | graph.undirected[order % count], 2 * arcs),
-        forward=padded(place[:count], arcs),
-        source=np.array(graph.source, np.int32),
-        sink=np.array(graph.sink, np.int32),
+        first=np.searchsorted(owner[order], np.arange(nodes + 1)).astype(np.uint32),
+        owner=padded(owner[order].astype(np.uint32), slots),
+        neighbour=padded(neighbour[order].astype(np.uint32), slots),
+        reverse=padded(place[(order + links) % (2 * links)].astype(np.uint32), slots),
+        arc=padded(np.append(ahead, back)[order].astype(np.uint32), slots),
+        carries=padded(np.append(np.ones(links, bool), graph.undirected[ahead] | (ahead != back))[order], slots),
+        forward=forward,
+        source=np.array(graph.source, np.uint32),
+        sink=np.array(graph.sink, np.uint32),
     )
+
+
+def _opposite_pairs(graph: Graph) -> tuple[Integers, Integers]:
+    """Each arc once: beside an opposite one-way arc if one is free, and else beside itself."""
+    pairs: list[list[int]] = []
+    unmatched: dict[tuple[int, int], list[list[int]]] = defaultdict(list)
+    ends = zip(graph.tail.tolist(), graph.head.tolist(), graph.undirected.tolist(), strict=True)
+    for arc, (tail, head, undirected) in enumerate(ends):
+        if not undirected and unmatched.get((head, tail)):
+            unmatched[head, tail].pop()[1] = arc
+            continue
+        pairs.append([arc, arc])
+        if not undirected:
+            unmatched[tail, head].append(pairs[-1])
+    ahead, back = np.array(pairs).T
+    return ahead, back

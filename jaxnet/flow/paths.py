@@ -20,8 +20,8 @@ from jax import lax
 from jaxnet.flow.adjacency import Adjacency
 from jaxnet.flow.loops import Carry, as_one_kernel, read, write
 
-_ZERO, _ONE = np.int32(0), np.int32(1)
-_NODES_PER_RELABEL = 2
+_ZERO, _ONE = np.uint32(0), np.uint32(1)
+_NODES_PER_RELABEL = 3
 
 
 def values(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> jax.Array:
@@ -75,8 +75,9 @@ def _usage(graph: Adjacency, stages: jax.Array, limits: jax.Array) -> tuple[jax.
     def solve(state: tuple[jax.Array, jax.Array]) -> jax.Array:
         nothing = jnp.zeros_like(state[0][0])
         (residual, opened, _), _ = lax.scan(open_stage, (graph.residual(nothing), nothing, state[1]), state[0])
-        left = residual[graph.forward]
-        return jnp.maximum(left, opened) - jnp.minimum(left, opened)
+        spent = jnp.maximum(graph.residual(opened), residual) - residual
+        backward = graph.reverse[graph.forward]
+        return spent[graph.forward] + spent[backward] * (graph.arc[backward] == graph.arc[graph.forward])
 
     return (lax.map(solve, (stages, limits)),)
 
@@ -99,7 +100,7 @@ def _maximise(graph: Adjacency, residual: jax.Array, limit: jax.Array) -> tuple[
         residual, flow = _augment(graph, residual, jnp.minimum(labels, distance), flow, limit)
         return residual, flow, labels, (distance < unreached) & (flow < limit)
 
-    start = (residual, jnp.zeros_like(limit), jnp.zeros(unreached, jnp.int32), limit > 0)
+    start = (residual, jnp.zeros_like(limit), jnp.zeros(unreached, jnp.uint32), limit > 0)
     residual, flow, labels, _ = lax.while_loop(lambda carry: carry[-1], phase, start)
     return residual, flow, labels
 
@@ -113,20 +114,27 @@ def _distances(graph: Adjacency, residual: jax.Array) -> jax.Array:
         node = read(queue, done)
         onward = read(labels, node) + 1
 
-        def look(slot: jax.Array, carry: Carry) -> Carry:
-            labels, queue, queued, last, last_label = carry
-            labels = write(labels, last, last_label)  # one step late, so that the read below comes after it
+        end = read(graph.first, node + 1)
+
+        def next_fresh(labels: jax.Array, start: jax.Array) -> jax.Array:
+            def is_stale(slot: jax.Array) -> jax.Array:
+                is_known = read(labels, read(graph.neighbour, slot)) < unreached
+                return (slot < end) & (is_known | (read(residual, read(graph.reverse, slot)) <= 0))
+
+            return lax.while_loop(is_stale, lambda slot: slot + 1, start)
+
+        def enqueue(carry: Carry) -> Carry:
+            labels, queue, queued, slot = carry
             other = read(graph.neighbour, slot)
-            known = read(labels, other)
-            fresh = (known == unreached) & (read(residual, read(graph.reverse, slot)) > 0)
-            return labels, write(queue, queued, other), queued + fresh, other, jnp.where(fresh, onward, known)
+            labels = write(labels, other, onward)
+            return labels, write(queue, queued, other), queued + 1, next_fresh(labels, slot + 1)
 
-        slots = read(graph.first, node), read(graph.first, node + 1)
-        labels, queue, queued, last, last_label = lax.fori_loop(*slots, look, (labels, queue, queued, node, onward - 1))
-        return write(labels, last, last_label), queue, done + 1, queued
+        start = (labels, queue, queued, next_fresh(labels, read(graph.first, node)))
+        labels, queue, queued, _ = lax.while_loop(lambda carry: carry[3] < end, enqueue, start)
+        return labels, queue, done + 1, queued
 
-    labels = write(jnp.full(unreached, unreached, jnp.int32), graph.sink, _ZERO)
-    queue = jnp.full(unreached + 1, graph.sink, jnp.int32)
+    labels = write(jnp.full(unreached, unreached, jnp.uint32), graph.sink, _ZERO)
+    queue = jnp.full(unreached + 1, graph.sink, jnp.uint32)
     return lax.while_loop(
         lambda carry: (carry[2] < carry[3]) & (read(carry[0], graph.source) == unreached),
         visit,
@@ -142,18 +150,18 @@ def _augment(
 
     def step(carry: Carry) -> Carry:
         residual, labels, cursor, path, depth, flow, patience = carry
-        node = jnp.where(depth > 0, read(graph.neighbour, read(path, jnp.maximum(depth - 1, 0))), graph.source)
+        node = jnp.where(depth > 0, read(graph.neighbour, read(path, jnp.maximum(depth, 1) - 1)), graph.source)
         cursor, path, depth, node = _advance(graph, residual, labels, cursor, path, depth, node)
         label = _relabelled(graph, residual, labels, node)
         arrived = label == 0
-        residual, amount, saturated = _push(graph, residual, path, jnp.where(arrived, depth, 0), limit - flow)
+        residual, amount, saturated = _push(graph, residual, path, jnp.where(arrived, depth, _ZERO), limit - flow)
         labels = write(labels, node, label)
         return (
             residual,
             labels,
             write(cursor, node, read(graph.first, node)),
             path,
-            jnp.where(arrived, saturated, jnp.maximum(depth - 1, 0)),
+            jnp.where(arrived, saturated, jnp.maximum(depth, 1) - 1),
             jnp.where(arrived, jnp.where(amount == limit - flow, limit, flow + amount), flow),
             jnp.where(arrived, patience, patience - 1),
         )
@@ -163,8 +171,8 @@ def _augment(
         return (flow < limit) & (patience > 0) & (read(labels, graph.source) < unreached)
 
     # Labels cut short at the source's distance are exact below it, so the first walk reaches the sink.
-    patience = np.int32(1 + unreached // _NODES_PER_RELABEL)
-    start = (residual, labels, graph.first[:-1], jnp.zeros(unreached, jnp.int32), _ZERO, flow, patience)
+    patience = np.uint32(1 + unreached // _NODES_PER_RELABEL)
+    start = (residual, labels, graph.first[:-1], jnp.zeros(unreached, jnp.uint32), _ZERO, flow, patience)
     residual, *_, flow, _ = lax.while_loop(unfinished, step, start)
     return residual, flow
 
@@ -180,25 +188,24 @@ def _advance(
 ) -> Carry:
     """Lengthen `path` [nodes] down the labels, to the sink or a dead end. `cursor` [nodes] skips spent slots."""
 
-    def try_slot(carry: Carry) -> Carry:
-        cursor, path, depth, node, slot, label = carry
-        other = read(graph.neighbour, slot)
-        open_ = (read(residual, slot) > 0) & (read(labels, other) < label)
-        cursor = write(cursor, node, slot)
-        return (
-            cursor,
-            write(path, depth, slot),
-            jnp.where(open_, depth + 1, depth),
-            jnp.where(open_, other, node),
-            jnp.where(open_, read(cursor, other), slot + 1),
-            jnp.where(open_, label - 1, label),
-        )
+    def next_open(node: jax.Array, start: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """The first slot from `start` on that leads down, and whether there is one."""
+        label = read(labels, node)
+        end = jnp.where(label > 0, read(graph.first, node + 1), _ZERO)
 
-    return lax.while_loop(
-        lambda carry: (carry[5] > 0) & (carry[4] < read(graph.first, carry[3] + 1)),
-        try_slot,
-        (cursor, path, depth, node, read(cursor, node), read(labels, node)),
-    )[:4]
+        def is_closed(slot: jax.Array) -> jax.Array:
+            return (slot < end) & ((read(residual, slot) <= 0) | (read(labels, read(graph.neighbour, slot)) >= label))
+
+        slot = lax.while_loop(is_closed, lambda slot: slot + 1, start)
+        return slot, slot < end
+
+    def follow(carry: Carry) -> Carry:
+        cursor, path, depth, node, slot, _ = carry
+        cursor, other = write(cursor, node, slot), read(graph.neighbour, slot)
+        return cursor, write(path, depth, slot), depth + 1, other, *next_open(other, read(cursor, other))
+
+    start = (cursor, path, depth, node, *next_open(node, read(cursor, node)))
+    return lax.while_loop(lambda carry: carry[-1], follow, start)[:4]
 
 
 def _relabelled(graph: Adjacency, residual: jax.Array, labels: jax.Array, node: jax.Array) -> jax.Array:
@@ -210,7 +217,7 @@ def _relabelled(graph: Adjacency, residual: jax.Array, labels: jax.Array, node: 
         return jnp.where(read(residual, slot) > 0, jnp.minimum(least, beyond), least)
 
     end = jnp.where(at_sink, _ZERO, read(graph.first, node + 1))
-    return lax.fori_loop(read(graph.first, node), end, lower, jnp.where(at_sink, _ZERO, np.int32(graph.node_count)))
+    return lax.fori_loop(read(graph.first, node), end, lower, jnp.where(at_sink, _ZERO, np.uint32(graph.node_count)))
 
 
 def _push(

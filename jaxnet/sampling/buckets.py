@@ -22,7 +22,7 @@ from jaxnet.network.problem import Integers, Problem
 from jaxnet.network.question import about_network
 from jaxnet.sampling import sharding
 from jaxnet.sampling.draws import Draws, build_draws
-from jaxnet.sampling.randomness import KeyData
+from jaxnet.sampling.randomness import KeyData, Words
 
 _NETWORKS_A_CALL = 64
 
@@ -94,7 +94,7 @@ def count_failures(mesh: Mesh, stack: Member, keys: jax.Array, networks: jax.Arr
 
         def add(block: jax.Array, failures: jax.Array) -> jax.Array:
             is_wanted = block * batch + jnp.arange(batch, dtype=jnp.int32) < samples
-            return failures + (is_wanted & (judge.thresholds(draws.draw(key, block, batch)[0]) > 0)).sum(
+            return failures + (is_wanted & (judge.thresholds(draws.draw(Words(key, block), batch)[0]) > 0)).sum(
                 dtype=jnp.int32
             )
 

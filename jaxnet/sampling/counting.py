@@ -23,7 +23,7 @@ from jaxnet.flow.thresholds import Judge
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.sampling import sharding
 from jaxnet.sampling.draws import Draws, build_draws, rectangle_room
-from jaxnet.sampling.randomness import KeyData, random_words
+from jaxnet.sampling.randomness import KeyData, Region, Words
 
 _MOST_DIRECT_BINS = 2**18
 _REPLICATE_WORK = 250_000
@@ -143,12 +143,10 @@ class Counter:
 
 def pair_thresholds(judge: Judge, draws: Draws, slices: Slices | None, key: KeyData, block: jax.Array) -> jax.Array:
     """The lower and the higher threshold [2, batch / 2] of each pair in one block."""
-    batch, (rows, extra) = judge.kernel.block, draws.word_counts
-    words, rounding = random_words(key, block, rows + (slices is not None), batch, extra)
-    rectangle = None
+    batch, words, rectangle = judge.kernel.block, Words(key, block), None
     if slices is not None:
-        rectangle = slices.rectangles(jnp.tile(pair_numbers(batch, block), 2), words[rows])
-    first, second = judge.thresholds(draws.states(words[:rows], rounding, rectangle)).reshape(2, -1)
+        rectangle = slices.rectangles(jnp.tile(pair_numbers(batch, block), 2), words.one(Region.CHOICE, batch))
+    first, second = judge.thresholds(draws.states(words, batch, rectangle)).reshape(2, -1)
     return jnp.stack([jnp.minimum(first, second), jnp.maximum(first, second)])
 
 

@@ -6,6 +6,7 @@ conditional on its range in the rectangle. Cutoffs are rounded afresh for each b
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -15,75 +16,85 @@ from jax import lax
 from jaxnet.decomposition.rectangles import Rectangles
 from jaxnet.flow.shapes import HostOrDevice, padded, roomy, snug
 from jaxnet.network.problem import Integers, Problem
-from jaxnet.sampling.randomness import Cutoffs, cutoffs_of, random_words
+from jaxnet.sampling.randomness import Cutoffs, Region, Words, cutoffs_of
 
-_GROUP = 4
-_OUTCOME_BITS = np.arange(2**_GROUP)[:, None] >> np.arange(_GROUP) & 1
+_GROUP, _HALF = 8, 4
+_OUTCOME_BITS = np.arange(2**_HALF)[:, None] >> np.arange(_HALF) & 1
 _WORK_PER_WORD = 0.005
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Draws:
-    """`groups` are fours of two-state arcs, and `singles` the other random arcs. Zero padding draws level 0."""
+    """`groups` are eights of two-state arcs, and `singles` the other random arcs. Zero padding draws level 0."""
 
     lowest: HostOrDevice  # [arcs], the level that an outcome of 0 stands for
     row: HostOrDevice  # [arcs], the arc's group or single
-    shift: HostOrDevice  # [arcs], its bit in the group's outcome
-    is_grouped: HostOrDevice  # [arcs]
+    bit: HostOrDevice  # [arcs], its bit in the group's outcome, as a mask; 0 for an arc in no group
     is_single: HostOrDevice  # [arcs]
-    joint: Cutoffs  # [groups, 15]
-    pinned: HostOrDevice  # [groups, rectangles]: four bits for the arcs held up, then four for those not held down
+    joint: Cutoffs  # [groups, 2, 15], for each half of a group
+    pinned: HostOrDevice  # [groups, rectangles]: eight bits for the arcs held up, then eight for those not held down
     conditional: Cutoffs  # [ranges, levels - 1]
     owner: HostOrDevice  # [ranges], the single that a range belongs to
     range_of: HostOrDevice  # [singles, rectangles]
 
     @property
-    def word_counts(self) -> tuple[int, int]:
-        """How many words each state takes, and how many more each block."""
-        return (len(self.pinned) + len(self.range_of),) * 2
-
-    @property
     def work(self) -> float:
         """The work of one state."""
-        return _WORK_PER_WORD * (len(self.pinned) + len(self.range_of) * (1 + self.conditional.whole.shape[1] / 4))
+        return _WORK_PER_WORD * (len(self.pinned) + len(self.range_of) * (2 + self.conditional.whole.shape[1]) / 5)
 
-    def draw(self, key: HostOrDevice, block: jax.Array, batch: int) -> tuple[jax.Array, None]:
+    def draw(self, words: Words, batch: int) -> tuple[jax.Array, None]:
         """States [arcs, batch] of the first rectangle. They need no weights."""
-        rows, extra = self.word_counts
-        return self.states(*random_words(key, block, rows, batch, extra), None), None
+        return self.states(words, batch, None), None
 
-    def states(self, words: jax.Array, rounding: jax.Array, rectangle: jax.Array | None) -> jax.Array:
-        """States [arcs, batch], each in its `rectangle` [batch], from the words that `word_counts` asks for."""
-        groups, level_type = len(self.pinned), self.lowest.dtype
-        states = jnp.broadcast_to(self.lowest[:, None], (len(self.lowest), words.shape[1]))
+    def states(self, words: Words, batch: int, rectangle: jax.Array | None) -> jax.Array:
+        """States [arcs, batch], each in its `rectangle` [batch], or else in the first."""
+        groups, singles, level_type = len(self.pinned), len(self.range_of), self.lowest.dtype
+        states = jnp.broadcast_to(self.lowest[:, None], (len(self.lowest), batch))
+        rounding = words.one(Region.ROUNDING, 2 * groups + singles)
 
         def of_rectangle(table: HostOrDevice) -> jax.Array:
             return jnp.asarray(table[:, :1]) if rectangle is None else _take(table, rectangle, axis=1)
 
         if groups:
-            outcome = jax.vmap(_reached)(words[:groups] >> 1, self.joint.rounded(rounding[:groups]))
+            joint = self.joint.rounded(rounding[: 2 * groups].reshape(groups, 2))
+            drawn = words.stored(lambda: jax.vmap(_eight_bits)(*words.pairs(Region.GROUPS, groups, batch), joint))
             pinned = of_rectangle(self.pinned)
-            outcome = lax.optimization_barrier((outcome.astype(jnp.uint8) & (pinned >> _GROUP)) | pinned)
-            bits = _take(outcome, self.row * self.is_grouped) >> self.shift[:, None] & self.is_grouped[:, None]
-            states += bits.astype(level_type)
-        if len(self.range_of):
-            cutoffs = self.conditional.rounded(rounding[groups:][self.owner])
-            ranges = of_rectangle(self.range_of)
-            outcome = jax.vmap(_reached, (0, 0, None))(words[groups:] >> 1, ranges, cutoffs)
-            outcome = lax.optimization_barrier(outcome.astype(level_type))
-            states += _take(outcome, self.row * self.is_single) * self.is_single[:, None].astype(level_type)
+            bits = words.stored(lambda: (drawn & (pinned >> _GROUP) | pinned).astype(jnp.uint8))
+            states += (_take(bits, self.row * (self.bit > 0)) & self.bit[:, None] > 0).astype(level_type)
+        if singles:
+            cutoffs = self.conditional.rounded(rounding[2 * groups :][self.owner])
+            inputs = words.one(Region.SINGLES, singles, batch), of_rectangle(self.range_of), cutoffs
+            levels = words.stored(lambda: jax.vmap(_level, (0, 0, None))(*inputs).astype(level_type))
+            states += _take(levels, self.row * self.is_single) * self.is_single[:, None].astype(level_type)
         return states
 
 
-def _reached(words: jax.Array, cutoffs_or_ranges: jax.Array, table: jax.Array | None = None) -> jax.Array:
-    """How many cutoffs each of `words` [batch] reaches: the same [cutoffs], or its own row [batch] of `table`."""
-    columns = cutoffs_or_ranges if table is None else table.T
+def _signed(words: jax.Array, cutoffs: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """31-bit draws, and the last draw below each cutoff. A CPU compares signed words in one instruction."""
+    return (words >> 1).astype(jnp.int32), (cutoffs - 1).astype(jnp.int32)
+
+
+def _eight_bits(first: jax.Array, second: jax.Array, joint: jax.Array) -> jax.Array:
+    """A group's outcomes [batch], from two words [batch] and the cutoffs [2, 15]."""
+    return (_four_bits(first, joint[0]) | _four_bits(second, joint[1]) << _HALF).astype(jnp.uint8)
+
+
+@jax.jit
+def _four_bits(words: jax.Array, cutoffs: jax.Array) -> jax.Array:
+    draws, below = _signed(words, cutoffs)
+    passed = (lax.gt(draws, lax.index_in_dim(below, index, keepdims=False)) for index in range(len(below)))
+    return reduce(lax.add, (lax.convert_element_type(each, np.int32) for each in passed))
+
+
+def _level(words: jax.Array, ranges: jax.Array, cutoffs: jax.Array) -> jax.Array:
+    """A single's outcomes [batch], each by its own row [batch or 1] of `cutoffs` [ranges, levels - 1]."""
+    draws, below = _signed(words, cutoffs)
 
     def count(total: jax.Array, column: jax.Array) -> tuple[jax.Array, None]:
-        return total + (words >= (column if table is None else _take(column, cutoffs_or_ranges))), None
+        return total + (draws > _take(column, ranges)), None
 
-    return lax.scan(count, jnp.zeros(words.shape, jnp.int32), columns, unroll=15)[0]
+    return lax.scan(count, jnp.zeros(words.shape, jnp.int32), below.T, unroll=15)[0]
 
 
 def _take(table: HostOrDevice, indices: HostOrDevice, axis: int = 0) -> jax.Array:
@@ -108,8 +119,7 @@ def build_draws(problem: Problem, within: Rectangles) -> Draws:
     return Draws(
         lowest=padded(lowest, arcs),
         row=padded(row, arcs),
-        shift=padded(shift, arcs),
-        is_grouped=padded(span == 1, arcs),
+        bit=padded((span == 1).astype(np.uint8) << shift, arcs),
         is_single=padded(span > 1, arcs),
         joint=joint,
         pinned=padded(pinned, len(pinned), columns),
@@ -120,18 +130,13 @@ def build_draws(problem: Problem, within: Rectangles) -> Draws:
 
 
 def _grouped_tables(problem: Problem, within: Rectangles, arcs: Integers) -> tuple[Cutoffs, Integers]:
-    groups = 2 * -(-max(len(arcs), 32) // (2 * _GROUP)) if len(arcs) else 0
+    groups = 4 * -(-len(arcs) // (4 * _GROUP)) if len(arcs) else 0
     lowest = problem.support[0][arcs]
     chances = np.stack([problem.probabilities[arcs, lowest + up] for up in (0, 1)], axis=1)
-    chances = padded(chances, groups * _GROUP, fill=(0, 1)).reshape(groups, _GROUP, 2)
-    joint = chances[:, np.arange(_GROUP), _OUTCOME_BITS].prod(axis=-1)
-    bits = [
-        padded((corner[:, arcs] > lowest).T, groups * _GROUP).reshape(groups, _GROUP, len(within))
-        for corner in (within.lower, within.upper)
-    ]
-    pinned = np.zeros((groups, len(within)), np.uint8)
-    for place, bit in enumerate(np.concatenate(bits, axis=1).swapaxes(0, 1)):
-        pinned |= bit.view(np.uint8) << place
+    chances = padded(chances, groups * _GROUP, fill=(0, 1)).reshape(groups, 2, _HALF, 2)
+    joint = chances[:, :, np.arange(_HALF), _OUTCOME_BITS].prod(axis=-1)
+    held_up, free = (np.packbits(corner.take(arcs, axis=1) > lowest, axis=1, bitorder="little") for corner in (within.lower, within.upper))
+    pinned = padded((held_up | free.astype(np.uint16) << _GROUP).T, groups)
     return cutoffs_of(joint), pinned
 
 

@@ -14,7 +14,7 @@ from jaxnet.network.problem import Flags, Floats, Integers
 from jaxnet.sampling import sharding
 from jaxnet.sampling.draws import Draws
 from jaxnet.sampling.mixture import Mixture
-from jaxnet.sampling.randomness import KeyData
+from jaxnet.sampling.randomness import KeyData, Words
 
 _CHUNK_WORK = 200_000
 
@@ -74,7 +74,7 @@ def list_samples(
 ) -> tuple:
     def listed(inputs: tuple[Judge, Draws | Mixture, KeyData], block: jax.Array) -> tuple:
         judge, source, key = inputs
-        states, weighing = source.draw(key, block, judge.kernel.block)
+        states, weighing = source.draw(Words(key, block), judge.kernel.block)
         return judge.thresholds(states), weighing, states if keep_states else None
 
     return sharding.collect_blocks(mesh, listed, (judge, source, key), blocks, room)

@@ -20,7 +20,7 @@ from jaxnet.flow.shapes import HostOrDevice, padded, roomy
 from jaxnet.flow.thresholds import level_table, look_up
 from jaxnet.network.problem import Flags, Floats, Problem
 from jaxnet.sampling.draws import Draws, build_draws
-from jaxnet.sampling.randomness import Cutoffs, cutoffs_of, random_words
+from jaxnet.sampling.randomness import Cutoffs, Region, Words, cutoffs_of
 
 NOMINAL_SHARE = 0.1
 _HARSH_SHARE = 0.04
@@ -32,7 +32,7 @@ _HARSH_REDRAWS = (4, 16)  # how many arcs, on average, take a level at random
 class Mixture:
     """`products` are the defensive parts, the nominal one first. Padded cuts start and stay safe."""
 
-    products: tuple[Draws, ...]
+    products: Draws  # stacked along a first axis
     log_ratios: HostOrDevice  # [products, arcs, levels], against the nominal distribution
     choice: Cutoffs  # [products + cuts - 1]
     log_factors: HostOrDevice  # [products + cuts]: the log of each part's share, over its probability for a cut
@@ -44,22 +44,17 @@ class Mixture:
 
     @property
     def work(self) -> float:
-        return (
-            0.1
-            + len(self.products) * (self.products[0].work + 0.001 * self.log_ratios[0].size)
-            + 0.002 * self.arcs.size
-        )
+        return 0.15 + 0.001 * self.log_ratios.size + 0.002 * self.arcs.size
 
-    def draw(self, key: HostOrDevice, block: jax.Array, batch: int) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
+    def draw(self, words: Words, batch: int) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
         """States [arcs, batch], then the logs of their weights [batch] and whether an early cut fails in them."""
-        rows, extra = self.products[0].word_counts
-        words, rounding = random_words(key, block, rows + 1 + 2 * len(self.arcs), batch, extra + 1)
-        part = jnp.searchsorted(self.choice.rounded(rounding[extra]), words[rows] >> 1, side="right")
-        states, *harsher = (draws.states(words[:rows], rounding[:extra], None) for draws in self.products)
+        choice = self.choice.rounded(words.one(Region.CHOICE_ROUNDING))
+        part = jnp.searchsorted(choice, words.one(Region.CHOICE, batch) >> 1, side="right")
+        states, *harsher = lax.map(lambda draws: draws.states(words, batch, None), self.products)
         for index, other in enumerate(harsher, 1):
             states = jnp.where((part == index)[None], other, states)
-        cut = part.astype(jnp.int32) - len(self.products)
-        states = self._force_shortage(states, cut, words[rows + 1 :].reshape(-1, 2, batch))
+        cut = part.astype(jnp.int32) - len(self.log_ratios)
+        states = self._force_shortage(states, cut, words.one(Region.CUTS, len(self.arcs), 2, batch))
         return states, self._weigh(states)
 
     def _force_shortage(self, states: jax.Array, cut: jax.Array, words: jax.Array) -> jax.Array:
@@ -126,7 +121,7 @@ def build_mixture(problem: Problem, shortages: list[Shortage], shares: Floats, i
         arcs[: len(shortage.arcs), index] = shortage.arcs
         start[index] = shortage.automaton.start + offsets[shortage.automaton] * (shortage.automaton.start > FAILED)
     return Mixture(
-        products=tuple(build_draws(each, whole_space(problem, 0)) for each in variants),
+        products=jax.tree.map(lambda *leaves: np.stack(leaves), *(build_draws(each, whole_space(problem, 0)) for each in variants)),
         log_ratios=np.stack([level_table(each) for each in log_ratios]).astype(np.float32),
         choice=cutoffs_of(padded(shares, len(variants) + cuts)),
         log_factors=padded(log_factors, len(variants) + cuts).astype(np.float32),

@@ -1,17 +1,24 @@
 """Where random bits come from, and how 32 of them are made to honour a probability far below 2^-32."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.extend.random import threefry2x32_p
+from jax import lax
 from numpy.typing import NDArray
 
 from jaxnet.flow.shapes import HostOrDevice
 from jaxnet.network.problem import Floats
 
 KeyData = NDArray[np.uint32]
+
+
+class Region(IntEnum):
+    GROUPS, SINGLES, ROUNDING, CHOICE, CUTS, CHOICE_ROUNDING, PROPOSAL = range(7)
 
 
 class Streams:
@@ -29,16 +36,47 @@ class Streams:
         return self._sequence.spawn(1)[0].generate_state(2 * count).astype(np.uint32).reshape(count, 2)
 
 
-def random_words(key: HostOrDevice, block: jax.Array, rows: int, batch: int, extra: int) -> tuple[jax.Array, jax.Array]:
-    """Uniform 32-bit words [rows, batch], and `extra` more. They depend on `key` [2] and the `block` number alone.
+@dataclass(frozen=True)
+class Words:
+    """One block's uniform 32-bit words. They depend on `key` [2] and the block's number alone, not on the device.
 
-    This is JAX's Threefry generator, keeping both words of each call where `jax.random.bits` keeps one.
+    Each use takes a *region* of its own, of up to 2^29 words.
     """
-    shape = (-(-(rows + -(-extra // batch)) // 2), batch)
-    places = jnp.arange(shape[0] * batch, dtype=jnp.uint32).reshape(shape)
-    inputs = (jnp.broadcast_to(each, shape) for each in (key[0], key[1], places, block.astype(jnp.uint32)))
-    words = jnp.concatenate(threefry2x32_p.bind(*inputs))
-    return words[:rows], words[rows:].ravel()[:extra]
+
+    key: HostOrDevice
+    block: jax.Array
+
+    def pairs(self, region: Region, *shape: int) -> tuple[jax.Array, jax.Array]:
+        """Two independent arrays [shape], for the price of one if a single operation consumes both."""
+        places = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape) + np.uint32(region << 29)
+        return threefry(self.key, places, self.block.astype(jnp.uint32))
+
+    def stored(self, compute: Callable[[], jax.Array]) -> jax.Array:
+        """`compute()`, written to memory once. XLA would otherwise work it out again for every element gathered."""
+        traced = jax.jit(compute)
+        shape = traced.eval_shape()
+        return lax.cond(self.block >= 0, traced, lambda: lax.full(shape.shape, 0, shape.dtype))
+
+    def one(self, region: Region, *shape: int) -> jax.Array:
+        return self.stored(lambda: self.pairs(region, *shape)[0])
+
+
+@jax.jit
+def threefry(key: HostOrDevice, left: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Threefry-2x32 with 20 rounds (Salmon et al. 2011), which is JAX's default generator, bit for bit.
+
+    JAX runs the rounds as a loop over memory on a CPU, and keeps one word of the two. Unrolled, they stay in registers.
+    """
+    schedule = [key[0], key[1], key[0] ^ key[1] ^ np.uint32(0x1BD11BDA)]
+    left, right = lax.add(left, schedule[0]), lax.add(right, schedule[1])
+    for turn in range(1, 6):
+        for distance in (13, 15, 26, 6) if turn % 2 else (17, 29, 16, 24):
+            left = lax.add(left, right)
+            ends = lax.shift_left(right, np.uint32(distance)), lax.shift_right_logical(right, np.uint32(32 - distance))
+            right = lax.bitwise_xor(lax.bitwise_or(*ends), left)
+        left = lax.add(left, schedule[turn % 3])
+        right = lax.add(right, lax.add(schedule[(turn + 1) % 3], np.uint32(turn)))
+    return left, right
 
 
 @jax.tree_util.register_dataclass

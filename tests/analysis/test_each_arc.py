@@ -83,7 +83,7 @@ def test_common_samples_tell_close_arcs_apart_and_equal_ones_tie():
         ranks = {arc.arc: arc.rank for arc in jaxnet.rank(network, 1, method="crude", samples=200_000, seed=seed).arcs}
         assert truth.gain({2: 1}) < truth.gain({0: 1}) and ranks["3"] == 6
         tied += ranks["1"] == ranks["2"]
-    assert tied >= fewest_covered(40, 0.85)
+    assert tied >= fewest_covered(40)
 
 
 def test_a_ranking_to_a_precision():

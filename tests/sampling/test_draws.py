@@ -2,6 +2,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import jaxnet
@@ -9,7 +10,7 @@ from jaxnet.decomposition.rectangles import rectangles, whole_space
 from jaxnet.network.problem import build_problem
 from jaxnet.sampling.counting import build_slices
 from jaxnet.sampling.draws import build_draws
-from jaxnet.sampling.randomness import cutoffs_of, random_words
+from jaxnet.sampling.randomness import Region, Words, cutoffs_of, threefry
 from tests.truth import Enumeration, uncertain_networks
 
 KEY = np.array([1, 2], np.uint32)
@@ -18,8 +19,12 @@ BATCH = 2**15
 
 @jax.jit
 def draw_in_second_rectangle(draws):
-    rows, extra = draws.word_counts
-    return draws.states(*random_words(KEY, jnp.int32(0), rows, BATCH, extra), jnp.ones(BATCH, jnp.int32))
+    return draws.states(Words(KEY, jnp.int32(0)), BATCH, jnp.ones(BATCH, jnp.int32))
+
+
+def test_the_generator_is_jaxs_own():
+    counters = np.random.default_rng(0).integers(2**32, size=(2, 1000), dtype=np.uint32)
+    assert (jnp.stack(threefry(KEY, *counters)) == threefry_2x32(KEY, counters)).all()
 
 
 def test_states_follow_the_joint_distribution_inside_their_rectangle():
@@ -49,11 +54,16 @@ def test_only_the_smallest_words_draw_a_level_of_one_in_a_billion(levels):
     chances = [1e-9] + [(1 - 1e-9) / (len(levels) - 1)] * (len(levels) - 1)
     problem = build_problem(jaxnet.from_arrays([0], [1], [levels], probabilities=[chances], source=0, sink=1, demand=2))
     draws = jax.tree.map(jnp.asarray, build_draws(problem, whole_space(problem, 0)))
-    rows, extra = draws.word_counts
-    words = jnp.tile(jnp.arange(64, dtype=jnp.uint32), (rows, 1))
-    lowest = [
-        int((draws.states(words, jnp.full(extra, word, jnp.uint32), None)[0] == 0).sum()) for word in (0, 2**32 - 1)
-    ]
+
+    class Counting(Words):
+        """The words 0, 1, 2 and so on, and the key's first word to round with."""
+
+        def pairs(self, region, *shape):
+            words = self.key[0] if region == Region.ROUNDING else jnp.arange(shape[-1], dtype=jnp.uint32)
+            return (jnp.broadcast_to(words, shape),) * 2
+
+    sources = (Counting(jnp.full(2, word, jnp.uint32), jnp.int32(0)) for word in (0, 2**32 - 1))
+    lowest = [int((draws.states(source, 64, None)[0] == 0).sum()) for source in sources]
     assert lowest == [6, 4]  # 1e-9 * 2^32 is 4.29
 
 

@@ -1,0 +1,25 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: example test bench
+
+example: $(VENV)/has-jaxnet
+	$(BIN)/jaxnet curve example:rts24 --arc unit-23-350MW --capacities 350:750:50 --samples 1000000
+
+test: $(VENV)/has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+bench: $(VENV)/has-bench
+	$(BIN)/python -m bench $(SECTIONS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter jaxnet,$*),,[$*])"
+	$(BIN)/python -m compileall -q jaxnet
+	touch $@

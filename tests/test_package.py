@@ -1,0 +1,61 @@
+"""The project as it is installed, and the order of its imports."""
+
+import ast
+import json
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.paths import ROOT
+
+LAYERS = """version errors limits network results settings formats bundled flow decomposition sampling estimation
+planning analysis differentiable report cli __main__ __init__""".split()  # noqa: SIM905
+
+
+def pip(*arguments):
+    options = ["--quiet", "--no-deps", "--no-build-isolation", "--no-cache-dir", "--disable-pip-version-check"]
+    subprocess.run([sys.executable, "-m", "pip", *map(str, arguments), *options], check=True)
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_installed_elsewhere_it_runs_a_bundled_example(origin, tmp_path):
+    if origin == "wheel":
+        pip("wheel", ROOT, "--wheel-dir", tmp_path)
+        (package,) = tmp_path.glob("jaxnet_reliability-*.whl")
+    elif (ROOT / ".git").exists() and shutil.which("git"):
+        package = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this is not a git checkout")
+    site = tmp_path / "site"
+    pip("install", package, "--target", site)
+    options = {"env": os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path)}, "cwd": tmp_path, "text": True}
+    home = subprocess.check_output([sys.executable, "-c", "import jaxnet; print(jaxnet.__file__)"], **options)
+    assert home.startswith(str(site))
+    assert (site / "jaxnet" / "py.typed").exists()
+    printed = subprocess.check_output([site / "bin" / "jaxnet", "reliability", "example:bridge", "--json"], **options)
+    assert json.loads(printed)["unreliability"] == pytest.approx(0.388585)
+
+
+def test_importing_everything_changes_no_setting_and_starts_no_backend():
+    program = """
+import sys, jaxnet
+assert "jax" not in sys.modules
+import jax
+before = dict(jax.config.values)
+from jaxnet import *
+assert all(jax.config.values[name] == value for name, value in before.items())
+jax.config.update("jax_num_cpu_devices", 3)  # refused once a backend has started
+print(jax.device_count("cpu"))
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "3\n"
+
+
+def test_imports_run_one_way():
+    for file in (ROOT / "jaxnet").rglob("*.py"):
+        own = file.relative_to(ROOT / "jaxnet").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(file.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("jaxnet."):
+                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(own), (file, node.module)
