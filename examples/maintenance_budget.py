@@ -26,7 +26,9 @@ def main() -> tuple[float, float]:
     even = jnp.zeros(len(prepared.arcs))
     (logits, _), values = jax.lax.scan(step, (even, optimiser.init(even)), jax.random.split(jax.random.key(0), 300))
     print(f"Unreliability with the budget spread evenly: {values[0]:.4f}; optimised: {values[-1]:.4f}")
-    for spent, arc in sorted(zip((BUDGET * jax.nn.softmax(logits)).tolist(), prepared.arcs, strict=True), reverse=True)[:9]:
+    for spent, arc in sorted(zip((BUDGET * jax.nn.softmax(logits)).tolist(), prepared.arcs, strict=True), reverse=True)[
+        :9
+    ]:
         print(f"arc {arc:>2}: {spent:.2f}")
     return float(values[0]), float(values[-1])
 

@@ -10,7 +10,9 @@ def main() -> jaxnet.Curve:
     curve = jaxnet.capacity_curve(network, "3", range(20, 51), method="stratified", rounds=2, samples=65_536, seed=0)
     found = curve.decomposition
     print("This network is a stand-in: the paper's own figure is not reproduced here.")
-    print(f"Demand {curve.demand}, arc {curve.arc}, N = {curve.samples:,}, {found.rectangles} rectangles after 2 rounds")
+    print(
+        f"Demand {curve.demand}, arc {curve.arc}, N = {curve.samples:,}, {found.rectangles} rectangles after 2 rounds"
+    )
     print(f"g_L = {found.bounds[0]:.4f}, g_U = {found.bounds[1]:.4f}, R* = {found.guaranteed_variance_ratio:.2f}\n")
     print(" c  estimate  1e8 x variance  crude/importance  importance/stratified  crude/stratified")
     for point in curve.points:

@@ -9,7 +9,7 @@ import optax
 
 import jaxnet
 
-DAYS = 4000
+SPELLS, DAYS = 100, 40  # spells of steady weather, and the days in each
 TRUTH = {"base": -3.5, "wind": 1.0, "heat": 0.4}
 
 
@@ -17,20 +17,20 @@ def main() -> dict[str, float]:
     network = jaxnet.example("expansion25")
     prepared = jaxnet.prepare(network)
     weather_key, failure_key, key = jax.random.split(jax.random.key(0), 3)
-    wind, heat = jax.random.normal(weather_key, (2, DAYS))
+    wind, heat = jax.random.normal(weather_key, (2, SPELLS))
 
     def failure_probabilities(model: dict) -> jax.Array:
-        """[days, arcs]"""
+        """[spells, arcs]"""
         chance = jax.nn.sigmoid(model["base"] + model["wind"] * wind + model["heat"] * heat)
-        return jnp.broadcast_to(chance[:, None], (DAYS, len(prepared.arcs)))
+        return jnp.broadcast_to(chance[:, None], (SPELLS, len(prepared.arcs)))
 
-    is_down = jax.random.bernoulli(failure_key, failure_probabilities(TRUTH))
-    flows = jaxnet.max_flow(network, jnp.where(is_down, 0, jaxnet.level_arrays(network)[0][None, :, 1]))
-    was_met = flows >= float(network.demand)
+    is_down = jax.random.bernoulli(failure_key, jnp.tile(failure_probabilities(TRUTH), (DAYS, 1, 1)))
+    flows = jaxnet.max_flow(network, jnp.where(is_down, 0, jaxnet.level_arrays(network)[0][None, None, :, 1]))
+    met = (flows >= float(network.demand)).mean(axis=0)
 
     def loss(model: dict) -> jax.Array:
-        days = jax.vmap(jaxnet.evaluate, (None, 0, None))(prepared, failure_probabilities(model), key)
-        return -jnp.log(jnp.where(was_met, days.reliability, days.unreliability)).mean()
+        spells = jax.vmap(jaxnet.evaluate, (None, 0, None))(prepared, failure_probabilities(model), key)
+        return -(met * jnp.log(spells.reliability) + (1 - met) * jnp.log(spells.unreliability)).mean()
 
     optimiser = optax.adam(optax.cosine_decay_schedule(0.15, 60))
 

@@ -38,5 +38,7 @@ def test_common_hazard():
         return jaxnet.reliability(jaxnet.from_dict(document), method="exact").unreliability
 
     mixed, independent = common_hazard.main()
-    assert mixed == pytest.approx(sum(weight * exact(chance) for weight, chance in common_hazard.WEATHER.values()), rel=0.03)
+    assert mixed == pytest.approx(
+        sum(weight * exact(chance) for weight, chance in common_hazard.WEATHER.values()), rel=0.03
+    )
     assert mixed > 1000 * independent

@@ -31,7 +31,11 @@ def test_installed_elsewhere_it_runs_a_bundled_example(origin, tmp_path):
         pytest.skip("this is not a git checkout")
     site = tmp_path / "site"
     pip("install", package, "--target", site)
-    options = {"env": os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path)}, "cwd": tmp_path, "text": True}
+    options = {
+        "env": os.environ | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path)},
+        "cwd": tmp_path,
+        "text": True,
+    }
     home = subprocess.check_output([sys.executable, "-c", "import jaxnet; print(jaxnet.__file__)"], **options)
     assert home.startswith(str(site))
     assert (site / "jaxnet" / "py.typed").exists()

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import jax
@@ -13,15 +13,10 @@ from numpy.typing import NDArray
 
 from jaxnet.errors import InputError
 from jaxnet.flow import batched
-from jaxnet.flow.kernel import Kernel, choose_kernel, general_kernel
-from jaxnet.flow.shapes import padded, word_type, words_of
+from jaxnet.flow.exact import KernelFor, decimal_places, exact_flows
+from jaxnet.flow.kernel import choose_kernel, general_kernel
 from jaxnet.network.graph import lay_out
 from jaxnet.network.model import Network
-from jaxnet.network.units import MOST_UNITS
-
-_WHOLE_FLOATS = 2**53
-_MOST_DECIMALS = 18
-_BLOCKS_A_CALL = 16
 
 
 def max_flow(
@@ -48,78 +43,26 @@ def max_flow(
     rows = given.reshape(-1, given.shape[-1])
     if is_jax:
         return layout.traced(rows).reshape(given.shape[:-1])
-    with jax.core.eval_context():
-        return layout.exact(np.asarray(rows)).reshape(given.shape[:-1])[()]
+    if rows.size and not rows.min() >= 0:
+        row, arc = np.argwhere(~(rows >= 0))[0]
+        raise InputError(f"capacities: arc {arc + 1} of state {row + 1} is {rows[row, arc]}, negative or not a number")
+    with jax.core.eval_context():  # the caller may be tracing, but these capacities are known
+        flows = exact_flows(layout.graph, layout.kernel, np.asarray(rows), layout.top[rows.shape[1] :])
+    return flows.reshape(given.shape[:-1])[()]
 
 
 class _Layout:
     def __init__(self, network: Network) -> None:
         self.graph, fixed = lay_out(network)
         self.top = np.array([float(each.capacities[-1]) for each in network.components] + list(map(float, fixed)))
-        self.kernel: Callable[[np.dtype[Any]], Kernel] = cache(partial(choose_kernel, self.graph))
+        self.kernel: KernelFor = cache(partial(choose_kernel, self.graph))
         self.traced = jax.jit(self._traced)
-
-    def exact(self, rows: NDArray[Any]) -> NDArray[Any]:
-        if rows.size and not rows.min() >= 0:
-            row, arc = np.argwhere(~(rows >= 0))[0]
-            raise InputError(
-                f"capacities: arc {arc + 1} of state {row + 1} is {rows[row, arc]}, negative or not a number"
-            )
-        rest = self.top[rows.shape[1] :]
-        are_integers = rows.dtype.kind in "iu" and _decimals(rest) == 0
-        if len(rest):
-            rest = np.minimum(rest, MOST_UNITS).astype(np.int64) if are_integers else rest
-            rows = np.hstack([rows.astype(np.int64 if are_integers else float), np.tile(rest, (len(rows), 1))])
-        decimals = 0 if are_integers else _decimals(rows)
-        if decimals is None:
-            return self._solve(rows.astype(float), np.array(np.inf))
-        most = MOST_UNITS if are_integers else _WHOLE_FLOATS
-        whole = rows if are_integers else np.rint(np.minimum(rows, most / 10**decimals * 2) * 10.0**decimals)
-        largest = [min(int(each), most) for each in whole.max(axis=0, initial=0).tolist()]
-        limit = min(self._flow_bound(largest), sum(each for each in largest if each < most), most - 1) + 1
-        if max(largest) > limit:
-            whole = np.minimum(whole, limit)
-        unit = 1
-        if limit >= 2**31:
-            unit = max(1, int(np.gcd.reduce(whole[whole < limit].astype(np.int64))))
-            whole, limit = -(-whole.astype(np.int64) // unit), -(-limit // unit)
-        counts = self._solve(whole, np.array(limit, word_type(limit))).astype(np.int64)
-        beyond = counts == limit
-        if are_integers and not beyond.any():
-            return counts * unit
-        result = counts * unit / 10**decimals
-        if beyond.any():  # unlimited, or too large to be whole in a float
-            unlimited = np.append(
-                np.zeros(len(self.top) - len(rest)),
-                np.where(np.isinf(self.top[len(self.top) - len(rest) :]), np.inf, 0),
-            )
-            result[beyond] = self._solve(rows[beyond] + unlimited, np.array(np.inf))
-        return result
-
-    def _solve(self, rows: NDArray[Any], limit: NDArray[Any]) -> NDArray[Any]:
-        kernel = self.kernel(limit.dtype)
-        step = kernel.block * (1 if len(rows) <= 4 * kernel.block else _BLOCKS_A_CALL)
-        with words_of(limit.dtype):
-            parts = (rows[start : start + step].astype(limit.dtype) for start in range(0, max(len(rows), 1), step))
-            results = [
-                batched.flows(kernel, part if len(part) == step else padded(part, step), limit) for part in parts
-            ]
-        return np.concatenate([np.asarray(result) for result in results])[: len(rows)]
-
-    def _flow_bound(self, capacities: list[Any]) -> Any:
-        """The lesser of the capacities around the source and around the sink."""
-        return min(sum(capacities[arc] for arc in arcs) for arcs in self._terminal_arcs)
-
-    @cached_property
-    def _terminal_arcs(self) -> list[list[int]]:
-        graph, nodes = self.graph, np.arange(self.graph.node_count)
-        return [np.flatnonzero(graph.crossing(side)).tolist() for side in (nodes == graph.source, nodes != graph.sink)]
 
     def _traced(self, rows: jax.Array) -> jax.Array:
         rest, integer = self.top[rows.shape[1] :], jax.dtypes.canonicalize_dtype(int)
         most, is_valid = np.iinfo(integer).max, (rows >= 0).all(axis=1)
-        is_too_large = most <= self._flow_bound(self.top.tolist()) < math.inf
-        if jnp.issubdtype(rows.dtype, jnp.floating) or is_too_large or _decimals(rest) != 0:
+        is_too_large = most <= self.graph.flow_bound(self.top.tolist()) < math.inf
+        if jnp.issubdtype(rows.dtype, jnp.floating) or is_too_large or decimal_places(rest) != 0:
             dtype = np.dtype(
                 rows.dtype if rows.dtype in (np.float32, np.float64) else jax.dtypes.canonicalize_dtype(float)
             )
@@ -155,20 +98,6 @@ def _numbers(capacities: Any) -> NDArray[Any]:
         return array if array.dtype.kind in "iu" or array.dtype in (np.float32, np.float64) else array.astype(float)
     except (TypeError, ValueError, OverflowError):
         raise InputError("capacities must be a rectangular array of real numbers") from None
-
-
-def _decimals(array: NDArray[Any]) -> int | None:
-    """The fewest decimal places that give back every entry, leaving aside those too large to be whole in a float."""
-    decimals = 0
-    for entries in (array.ravel()[:4096], array):
-        while decimals <= _MOST_DECIMALS:
-            with np.errstate(over="ignore"):
-                scaled = np.multiply(entries, 10.0**decimals, dtype=float)
-            is_exact = (np.rint(scaled) / 10.0**decimals).astype(array.dtype) == entries
-            if (is_exact | (scaled >= _WHOLE_FLOATS)).all():
-                break
-            decimals += 1
-    return decimals if decimals <= _MOST_DECIMALS else None
 
 
 def _followed_by(rows: jax.Array, rest: NDArray[Any]) -> jax.Array:

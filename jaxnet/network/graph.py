@@ -3,9 +3,11 @@
 Arc i of the graph is component i of the network. Fixed arcs that model supplies, demands and limited nodes follow.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import count
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,6 +47,12 @@ class Graph:
         """The arcs [..., arcs] that leave a set of nodes [..., nodes]."""
         tail_inside, head_inside = source_side[..., self.tail], source_side[..., self.head]
         return (tail_inside != head_inside) & (tail_inside | self.undirected)
+
+    def flow_bound(self, capacities: Sequence[Any]) -> Any:
+        """The lesser of the sums of `capacities` [arcs] out of the source and into the sink."""
+        nodes = np.arange(self.node_count)
+        stars = (np.flatnonzero(self.crossing(side)).tolist() for side in (nodes == self.source, nodes != self.sink))
+        return min(sum(capacities[arc] for arc in star) for star in stars)
 
     def reached(self, usable: NDArray[np.bool_], *, backward: bool = False) -> NDArray[np.bool_]:
         """The nodes [nodes] that the source reaches over `usable` [arcs], or that reach the sink if `backward`."""

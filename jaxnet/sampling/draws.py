@@ -135,7 +135,10 @@ def _grouped_tables(problem: Problem, within: Rectangles, arcs: Integers) -> tup
     chances = np.stack([problem.probabilities[arcs, lowest + up] for up in (0, 1)], axis=1)
     chances = padded(chances, groups * _GROUP, fill=(0, 1)).reshape(groups, 2, _HALF, 2)
     joint = chances[:, :, np.arange(_HALF), _OUTCOME_BITS].prod(axis=-1)
-    held_up, free = (np.packbits(corner.take(arcs, axis=1) > lowest, axis=1, bitorder="little") for corner in (within.lower, within.upper))
+    held_up, free = (
+        np.packbits(corner.take(arcs, axis=1) > lowest, axis=1, bitorder="little")
+        for corner in (within.lower, within.upper)
+    )
     pinned = padded((held_up | free.astype(np.uint16) << _GROUP).T, groups)
     return cutoffs_of(joint), pinned
 

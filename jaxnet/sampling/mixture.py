@@ -121,7 +121,9 @@ def build_mixture(problem: Problem, shortages: list[Shortage], shares: Floats, i
         arcs[: len(shortage.arcs), index] = shortage.arcs
         start[index] = shortage.automaton.start + offsets[shortage.automaton] * (shortage.automaton.start > FAILED)
     return Mixture(
-        products=jax.tree.map(lambda *leaves: np.stack(leaves), *(build_draws(each, whole_space(problem, 0)) for each in variants)),
+        products=jax.tree.map(
+            lambda *leaves: np.stack(leaves), *(build_draws(each, whole_space(problem, 0)) for each in variants)
+        ),
         log_ratios=np.stack([level_table(each) for each in log_ratios]).astype(np.float32),
         choice=cutoffs_of(padded(shares, len(variants) + cuts)),
         log_factors=padded(log_factors, len(variants) + cuts).astype(np.float32),
