@@ -134,7 +134,7 @@ class DemandPoint(Estimate):
 
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    """Where a reliability is reached: by the estimate, by the interval's low end, and by its high end. None: nowhere."""
+    """Where a reliability is reached: by the estimate, the interval's low end and its high end. None: nowhere."""
 
     reliability: float
     estimated: Amount | None

@@ -14,10 +14,10 @@ import numpy as np
 
 from jaxnet.analysis import posing
 from jaxnet.analysis.curve import thinned
-from jaxnet.analysis.info import top_flow
 from jaxnet.errors import InputError
 from jaxnet.estimation import methods
 from jaxnet.estimation.estimates import Answer
+from jaxnet.flow.top_flow import top_flow
 from jaxnet.network import values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of
@@ -36,7 +36,7 @@ def distribution(
     target: float | None = None,
     **options: Unpack[Options],
 ) -> Distribution:
-    """Reliability at each of `demands`, the mean flow, and the shortfall below the network's demand, from one experiment.
+    """Reliability at each of `demands`, the mean flow, and the shortfall below the network's demand.
 
     Without `demands`, the points are the flows that occur. With `target`, the result also names the largest demand
     that is carried with that reliability.
@@ -60,11 +60,11 @@ def distribution(
         listed = sorted({*stated, *_flows_that_occur(problem, answer)})
     found, labels = answer.at(_gaps(problem, listed)), [values.plain(each) for each in listed]
     unit = float(problem.unit)
-    missing, missing_error = answer.mean(lambda thresholds: thresholds.astype(np.float64) * unit)
+    negated_flow, flow_error = answer.mean(lambda thresholds: (thresholds - problem.demand).astype(np.float64) * unit)
     return Distribution(
         points=tuple(DemandPoint(demand=label, **found.fields(index)) for index, label in enumerate(labels)),
-        mean_flow=float(largest) - missing,
-        mean_flow_std_error=missing_error,
+        mean_flow=max(0.0, -negated_flow),
+        mean_flow_std_error=flow_error,
         cvar_level=cvar_level,
         target=posing.reached(target, found, labels, largest=True),
         **_shortfall(answer, problem, demand, cvar_level),

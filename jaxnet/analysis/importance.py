@@ -3,13 +3,13 @@
 An arc's Birnbaum measure is the chance that its threshold lies above its lowest level and not above its top one.
 """
 
-from collections import Counter
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
 
 from jaxnet.analysis import posing
+from jaxnet.analysis.failing_cuts import failing_cuts
 from jaxnet.estimation.arc_by_arc import exact_rises
 from jaxnet.estimation.common import CommonSamples, Drawn, Figures
 from jaxnet.estimation.estimates import Answer
@@ -17,13 +17,11 @@ from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import sample_enough
 from jaxnet.flow.each_arc import EachArc
 from jaxnet.network.model import Network
-from jaxnet.network.problem import Flags, Problem, build_problem
+from jaxnet.network.problem import Problem, build_problem
 from jaxnet.network.question import THE_POINT
 from jaxnet.results import ArcImportance, FailingCut, Importance
 from jaxnet.sampling.listing import Samples
 from jaxnet.settings import Options, whole_number
-
-_MOST_CUT_SAMPLES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +51,9 @@ def importance(network: Network, *, cuts: int = 10, **options: Unpack[Options]) 
         common = CommonSamples(problem, run)
         found = _sampled(problem, arcs, common, run)
     failing: list[FailingCut] = []
-    cut_samples, before_ = 0, found.before.at(THE_POINT).first()
-    if cuts and before_.unreliability > 0 and not run.should_stop():
-        failing, cut_samples = _failing_cuts(network, problem, common or CommonSamples(problem, run), run, cuts)
+    cut_samples, estimate = 0, found.before.at(THE_POINT).first()
+    if cuts and estimate.unreliability > 0 and not run.should_stop():
+        failing, cut_samples = failing_cuts(network.component_ids, common or CommonSamples(problem, run), run, cuts)
     measure = found.birnbaum
     ranked = (
         ArcImportance(
@@ -67,7 +65,7 @@ def importance(network: Network, *, cuts: int = 10, **options: Unpack[Options]) 
         for arc in np.argsort(-measure.value, kind="stable")
     )
     summary = posing.summary(network, run, found.before.method, found.samples)
-    return Importance(before=before_, arcs=tuple(ranked), cuts=tuple(failing), cut_samples=cut_samples, **summary)
+    return Importance(before=estimate, arcs=tuple(ranked), cuts=tuple(failing), cut_samples=cut_samples, **summary)
 
 
 def _sampled(problem: Problem, arcs: int, common: CommonSamples, run: Run) -> _Measures:
@@ -96,60 +94,15 @@ def _sampled(problem: Problem, arcs: int, common: CommonSamples, run: Run) -> _M
         return _Measures(drawn.before, birnbaum.times((lowest < top)[:, 0]))
 
     work = common.work + each_arc.work
-    found = sample_enough(
-        run, sample, lambda each: each.birnbaum.relative_error_of_largest(), work, run.default_samples(work)
-    )
-    run.doubt(found.before.doubt(THE_POINT))
-    return found
+    return sample_enough(run, sample, lambda each: each.birnbaum.verdict(each.before), work, run.default_samples(work))
 
 
 def _sharper(direct: Figures, drawn: Drawn, down: Figures, chance_down: np.ndarray) -> Figures:
     """Samples that lean toward failure seldom hold an arc that is decisive and up, but often one that is decisive and
     down. Dividing by the chance of being down is the sharper estimate, unless that chance is tiny."""
-    use = drawn.resolution(True) < drawn.resolution(False) * chance_down
+    use = (drawn.resolution(True) < drawn.resolution(False) * chance_down) & (drawn.resolution(True) > 0)
     scaled = down.times(1 / np.where(use, chance_down, 1))
     value, std_error, ci = (
         np.where(use, *pair) for pair in zip(vars(scaled).values(), vars(direct).values(), strict=True)
     )
     return Figures(value.clip(max=1), std_error, ci.clip(max=1))
-
-
-def _failing_cuts(
-    network: Network, problem: Problem, common: CommonSamples, run: Run, most: int
-) -> tuple[list[FailingCut], int]:
-    """Blame each failing sample on its minimum cut, the one nearest the sink where several tie."""
-    graph, paths = problem.graph, common.solver.paths
-    sums, squares, seen = Counter[bytes](), Counter[bytes](), []
-
-    def add(drawn: Samples) -> None:
-        fails = drawn.thresholds > 0
-        _, sides = paths.cuts(problem.capacities_at(drawn.states(fails).T))
-        seen.append(len(sides))
-        for side, weight in zip(np.packbits(sides, axis=1), (drawn.weights[fails] / common.unit).tolist(), strict=True):
-            sums[side.tobytes()] += weight
-            squares[side.tobytes()] += weight**2
-
-    work = common.work + common.failing_share * (paths.work + 3)
-    most_samples = int(_MOST_CUT_SAMPLES / max(common.failing_share, 0.005))
-    common.draw(
-        min(run.settings.samples or most_samples, run.default_samples(work, most_samples)), run.risk, add, 2**16
-    )
-    total, all_squares = sums.total(), squares.total()
-    blamed: dict[tuple[int, ...], np.ndarray] = {}
-    for side, weight in sums.most_common(max(2000, most)):
-        cut = _without_detours(problem, np.unpackbits(np.frombuffer(side, np.uint8))[: graph.node_count].astype(bool))
-        blamed[cut] = blamed.get(cut, 0) + np.array([weight, squares[side]])
-    cuts = []
-    for cut, (weight, square) in sorted(blamed.items(), key=lambda item: -item[1][0])[:most]:
-        share = weight / total
-        error = np.sqrt(square * (1 - share) ** 2 + max(all_squares - square, 0) * share**2) / total
-        names = tuple(network.component_ids[arc] for arc in cut if arc < len(network.components))
-        cuts.append(FailingCut(arcs=names, share=float(share), std_error=max(float(error), 1 / sum(seen))))
-    return cuts, sum(seen)
-
-
-def _without_detours(problem: Problem, source_side: Flags) -> tuple[int, ...]:
-    """The arcs out of `source_side` [nodes] that the source can get to: those from a stranded pocket are no cause."""
-    graph = problem.graph
-    crossing = graph.crossing(source_side)
-    return tuple(np.flatnonzero(crossing & graph.crossing(graph.reached(~crossing))).tolist())

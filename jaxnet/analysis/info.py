@@ -1,11 +1,10 @@
 """What was read?"""
 
 import warnings
-from decimal import Decimal
 
 from jaxnet.analysis import posing
 from jaxnet.errors import JaxnetWarning
-from jaxnet.flow.max_flow import max_flow
+from jaxnet.flow.top_flow import top_flow
 from jaxnet.network import values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import demand_of
@@ -45,7 +44,3 @@ def info(
         max_flow=None if flow is None else values.plain(flow),
         warnings=tuple(notes),
     )
-
-
-def top_flow(network: Network) -> Decimal:
-    return Decimal(str(max_flow(network)))

@@ -8,6 +8,7 @@ network stands, so only failing samples are looked into.
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Unpack
 
 import numpy as np
@@ -76,20 +77,21 @@ def gain_curves(network: Network, additions: Iterable[values.Number], **options:
     listed = posing.amounts(additions, "additions")
     limits.check(len(listed) * len(network.components), _MOST_CELLS, "arcs times additions")
     found = _gains(network, listed, run)
+    before = found.before.at(THE_POINT).first()
     return GainCurves(
         arcs=network.component_ids,
         additions=tuple(map(values.plain, listed)),
-        before=found.before.at(THE_POINT).first(),
+        before=before,
         gain=found.gain.value,
         gain_std_error=found.gain.std_error,
-        reliability=1 - found.left,
+        reliability=np.where(found.left < 0.5, 1 - found.left, before.reliability + found.gain.value),
         unreliability=found.left,
         std_error=found.left_error,
         **posing.summary(network, run, found.before.method, found.samples),
     )
 
 
-def _gains(network: Network, additions: list, run: Run) -> _Gains:
+def _gains(network: Network, additions: list[Decimal], run: Run) -> _Gains:
     problem = build_problem(network)
     posing.check_reachable(problem, run)
     top, added = problem.capacities[: len(network.components), -1:], posing.in_units(additions, problem)
@@ -106,11 +108,7 @@ def _gains(network: Network, additions: list, run: Run) -> _Gains:
         return sums.gains(common.draw(samples, risk, sums.add, each_arc.most_at_once(common.failing_share)))
 
     work = common.work + common.failing_share * each_arc.work
-    found = sample_enough(
-        run, sample, lambda each: each.gain.relative_error_of_largest(), work, run.default_samples(work)
-    )
-    run.doubt(found.before.doubt(THE_POINT))
-    return found
+    return sample_enough(run, sample, lambda each: each.gain.verdict(each.before), work, run.default_samples(work))
 
 
 class _GainSums:

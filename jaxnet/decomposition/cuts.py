@@ -1,30 +1,28 @@
 """The cuts that are likeliest to fall below the demand, wherever they lie.
 
-For any tilt t > 0, Chernoff's bound on a cut's failure is exp(t (demand - 1) - the sum of its arcs' weights), where
-an arc weighs -log E[exp(-t capacity)]. So one minimum cut under those weights bounds all cuts at once, and finds the
-likeliest. The other cuts are parted into branches, as in Lawler's k-best search: branch j has the first j - 1 arcs
-of that cut and lacks the j-th. Branches are opened in the order of their bounds, each at a tilt of its own.
+The lightest cut under Chernoff's weights comes first. The others are parted into branches, as in Lawler's k-best
+search: branch j has the first j - 1 arcs of that cut and lacks the j-th. Branches are opened in the order of their
+bounds, each at a tilt of its own.
+
+A branch's bound holds for each of its cuts, not for all together, and a *crowd* of unlikely cuts can outweigh the
+likeliest: twelve chains of thirty arcs have 30^12. So the search ends with a probe. With Gumbel noise taken off each
+failing arc's weight, the lightest cut's bound grows by about the logarithm of the size of its crowd.
 """
 
 import heapq
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxnet.decomposition.shortage import Automaton, Shortage, Shortages
-from jaxnet.flow.solver import PathSolver
-from jaxnet.network.graph import Graph
-from jaxnet.network.problem import Floats, Integers, Problem
+from jaxnet.decomposition.weighted import DEEPEST_LOG, Branch, WeightedCuts
+from jaxnet.network.problem import Problem
 
 _NEGLIGIBLE = 1e-5
-_UNCUTTABLE = 2**30
-_DEEPEST_LOG = 750.0  # exp(-750) is 0 in float64
-_TILT_RATIO = 1.2
 _NEARBY_TILTS = (-5, -1, 1, 5)
-_MOST_CELLS = 2**22
+_MOST_PROBES, _FEWEST_PROBES = 128, 16
 
 
 @dataclass(frozen=True)
@@ -32,128 +30,97 @@ class LikelyCuts:
     shortages: list[Shortage]  # in the order found
     unexplored: float  # the sum of the unopened branches' bounds
     is_complete: bool  # whether that is negligible beside the likeliest cut
-
-
-class _Branch(NamedTuple):
-    rarity: float  # minus the logarithm of the bound
-    tilt: int
-    forced: tuple[int, ...]
-    barred: tuple[int, ...]
-    cut: tuple[int, ...]
+    crowding: float  # about the logarithm of how much more all cuts weigh than those found; a guide, and no bound
+    work: float
 
 
 def likely_cuts(problem: Problem, known: dict[tuple, Automaton], work: float, stop: Callable[[], bool]) -> LikelyCuts:
     """Search until the rest is negligible, `work` is spent or `stop` says so."""
     search = _Search(problem, known)
-    tilts = len(search.tilts)
-    roots = search.solve([_Branch(0, tilt, (), (), ()) for tilt in range(0, tilts, 2)])
-    waiting = [max(roots)]
-    while waiting and search.work < work and not stop():
-        if sum(math.exp(-branch.rarity) for branch in waiting) <= search.negligible:
-            break
+    root = max(search.solve([Branch(0, tilt) for tilt in range(0, len(search.weighted.tilts), 2)]))
+    waiting = [root]
+    while waiting and search.work < work and not stop() and _bounds(waiting) > search.negligible:
         search.work += 0.1 * len(waiting)
-        children: list[_Branch] = []
-        while waiting and len(children) < 16 + len(search.found) // 2:
-            parent = heapq.heappop(waiting)
-            free = tuple(arc for arc in parent.cut if arc not in parent.forced)
-            children += [
-                parent._replace(forced=parent.forced + free[:place], barred=(*parent.barred, arc))
-                for place, arc in enumerate(free)
-            ]
-            if not waiting or waiting[0].rarity > parent.rarity + 3:
-                break
+        children = _children_of_likeliest(waiting, 16 + len(search.found) // 2)
         # Children beyond the budget keep their parent's bound, unopened.
-        affordable = 1 + int(max(work - search.work, 0) / search.work_per_branch / (1 + len(_NEARBY_TILTS)))
-        solved = search.solve(children[:affordable])
-        loose = [at for at, child in enumerate(solved) if math.exp(-child.rarity) > search.negligible / 100]
-        for step in _NEARBY_TILTS if tilts > 1 else ():
-            moved = [children[at]._replace(tilt=min(max(children[at].tilt + step, 0), tilts - 1)) for at in loose]
-            for at, other in zip(loose, search.solve(moved), strict=True):
-                solved[at] = max(solved[at], other)
-        for child in solved + children[affordable:]:
-            if child.rarity < _DEEPEST_LOG:
+        affordable = 1 + int(max(work - search.work, 0) / search.weighted.work_per_cut / (1 + len(_NEARBY_TILTS)))
+        for child in search.solve_at_best_tilt(children[:affordable]) + children[affordable:]:
+            if child.rarity < DEEPEST_LOG:
                 heapq.heappush(waiting, child)
         if children[affordable:]:
             break
-    unexplored = sum(math.exp(-branch.rarity) for branch in waiting)
-    return LikelyCuts(list(search.found), unexplored, unexplored <= search.negligible)
+    crowding = search.crowding(root.tilt, work / 4)
+    return LikelyCuts(
+        list(search.found), _bounds(waiting), _bounds(waiting) <= search.negligible, crowding, search.work
+    )
+
+
+def _bounds(branches: list[Branch]) -> float:
+    return sum(math.exp(-branch.rarity) for branch in branches)
+
+
+def _children_of_likeliest(waiting: list[Branch], enough: int) -> list[Branch]:
+    """Take branches of like bounds off the heap `waiting`, and part them."""
+    children: list[Branch] = []
+    first = waiting[0].rarity
+    while waiting and len(children) < enough and waiting[0].rarity <= first + 3:
+        parent = heapq.heappop(waiting)
+        free = tuple(arc for arc in parent.cut if arc not in parent.forced)
+        for place, arc in enumerate(free):
+            children.append(parent._replace(forced=parent.forced + free[:place], barred=(*parent.barred, arc)))
+    return children
 
 
 class _Search:
-    """Works on one-way copies of the arcs, and two more arcs a node that can tie it to the source or the sink."""
-
     def __init__(self, problem: Problem, known: dict[tuple, Automaton]) -> None:
-        graph = problem.graph
-        usable = problem.capacities_at(problem.support[1]) > 0
-        ahead, back = np.flatnonzero(usable), np.flatnonzero(usable & graph.undirected)
-        self._original = np.concatenate([ahead, back])
-        nodes = np.arange(graph.node_count, dtype=np.int32)
-        tail = np.concatenate([graph.tail[ahead], graph.head[back], np.full_like(nodes, graph.source), nodes])
-        head = np.concatenate([graph.head[ahead], graph.tail[back], nodes, np.full_like(nodes, graph.sink)])
-        self._graph = Graph(graph.node_count, graph.source, graph.sink, tail, head, np.zeros(len(tail), bool))
-        self._solver = PathSolver(self._graph, _UNCUTTABLE)
-
-        self.tilts = _tilts(problem)
-        self._offsets = self.tilts * (problem.demand - 1)
-        self._scales = _UNCUTTABLE / (self._offsets + _DEEPEST_LOG)
-        self._problem, self._weights = problem, dict[int, Integers]()
-        self._shortages, self._seen = Shortages(problem, known), set[tuple[int, ...]]()
+        self.weighted, self._shortages = WeightedCuts(problem), Shortages(problem, known)
+        self._seen: dict[tuple[int, ...], float] = {}
         self.found: dict[Shortage, None] = {}
         self.negligible, self.work = 0.0, 0.0
-        self.work_per_branch = 30 + self._solver.work
 
-    def solve(self, branches: list[_Branch]) -> list[_Branch]:
+    def solve(self, branches: list[Branch]) -> list[Branch]:
         """Each branch with its bound and its cut, at its tilt. Cuts that can fail are kept in `found`."""
-        step = max(1, _MOST_CELLS // self._graph.arc_count)
-        return [done for at in range(0, len(branches), step) for done in self._solve_some(branches[at : at + step])]
-
-    def _solve_some(self, branches: list[_Branch]) -> list[_Branch]:
-        graph, copies = self._graph, len(self._original)
-        weights = np.zeros((len(branches), graph.arc_count), np.uint32)
-        for row, branch in zip(weights, branches, strict=True):
-            row[:copies] = self._weights_at(branch.tilt)
-            forced = list(branch.forced)
-            row[list(branch.barred)] = _UNCUTTABLE
-            row[copies + graph.tail[forced]] = row[copies + graph.node_count + graph.head[forced]] = _UNCUTTABLE
-        flows, sides = self._solver.cuts(weights)
-        self.work += 300 + len(branches) * self.work_per_branch
-        solved = []
-        for branch, flow, crossing in zip(branches, flows, graph.crossing(sides)[:, :copies], strict=True):
-            if flow >= _UNCUTTABLE:
-                solved.append(branch._replace(rarity=math.inf))
-                continue
-            rarity = flow / self._scales[branch.tilt] - self._offsets[branch.tilt]
-            cut = tuple(np.flatnonzero(crossing).tolist())
-            solved.append(branch._replace(rarity=max(float(rarity), -100.0), cut=cut))
-            if cut not in self._seen and math.exp(-solved[-1].rarity) > self.negligible / 1000:
-                self._keep(cut)
+        solved = self.weighted.lightest(branches)
+        self.work += 300 + len(branches) * self.weighted.work_per_cut
+        for branch in solved:
+            if branch.cut not in self._seen and math.exp(-branch.rarity) > self.negligible / 1000:
+                shortage = self._shortage(branch.cut)
+                self._seen[branch.cut] = chance = shortage.automaton.probability
+                if chance > 0:
+                    self.found[shortage] = None
+                    self.negligible = max(self.negligible, _NEGLIGIBLE * chance)
         return solved
 
-    def _keep(self, cut: tuple[int, ...]) -> None:
-        self._seen.add(cut)
+    def solve_at_best_tilt(self, branches: list[Branch]) -> list[Branch]:
+        solved, last = self.solve(branches), len(self.weighted.tilts) - 1
+        loose = [at for at, branch in enumerate(solved) if math.exp(-branch.rarity) > self.negligible / 100]
+        for step in _NEARBY_TILTS if last else ():
+            moved = [branches[at]._replace(tilt=min(max(branches[at].tilt + step, 0), last)) for at in loose]
+            for at, other in zip(loose, self.solve(moved), strict=True):
+                solved[at] = max(solved[at], other)
+        return solved
+
+    def crowding(self, tilt: int, work: float) -> float:
+        """By how much, on average, the best cut under noise beats the best of those found under the same noise."""
+        found = {cut: math.log(chance) for cut, chance in self._seen.items() if chance > 0}
+        if not found:
+            return 0.0
+        probes = min(_MOST_PROBES, max(_FEWEST_PROBES, int(work / self.weighted.work_per_cut)))
+        low = self.weighted.tilted(tilt)[1]
+        noise = low * (np.random.default_rng(0).gumbel(size=(probes, len(low))) - np.euler_gamma)
+        best_found = np.max([noise[:, cut].sum(axis=1) + log for cut, log in found.items()], axis=0)
+        self.work += probes * self.weighted.work_per_cut
+        excess = 0.0
+        for branch, row, best in zip(
+            self.weighted.lightest([Branch(0, tilt)] * probes, noise), noise, best_found, strict=True
+        ):
+            if branch.cut not in self._seen and -branch.rarity > best:
+                chance = self._shortage(branch.cut).automaton.probability
+                excess += max(0.0, math.log(chance) + row[list(branch.cut)].sum() - best) if chance else 0
+        return excess / probes
+
+    def _shortage(self, cut: tuple[int, ...]) -> Shortage:
         before = self._shortages.work
-        shortage = self._shortages.of(self._original[list(cut)])
+        shortage = self._shortages.of(self.weighted.original[list(cut)])
         self.work += self._shortages.work - before
-        if shortage.automaton.probability > 0:
-            self.found[shortage] = None
-            self.negligible = max(self.negligible, _NEGLIGIBLE * shortage.automaton.probability)
-
-    def _weights_at(self, index: int) -> Integers:
-        """Rounded down, which keeps the bounds true."""
-        if index not in self._weights:
-            problem, tilt = self._problem, self.tilts[index]
-            least = problem.capacities_at(problem.support[0]).astype(np.int64)
-            above = np.maximum(problem.capacities - least[:, None], 0)
-            weights = tilt * least - np.log((problem.probabilities * np.exp(-tilt * above)).sum(axis=1))
-            self._weights[index] = np.clip(weights * self._scales[index], 0, _UNCUTTABLE).astype(np.uint32)[
-                self._original
-            ]
-        return self._weights[index]
-
-
-def _tilts(problem: Problem) -> Floats:
-    """From a tilt that hardly tells the levels apart to one that sees only the lowest."""
-    if problem.demand <= 1:
-        return np.array([_DEEPEST_LOG])
-    least, most = 0.5 / problem.demand, min(_DEEPEST_LOG, 1e6 / problem.demand)
-    return np.geomspace(least, most, 1 + math.ceil(math.log(most / least, _TILT_RATIO)))
+        return shortage

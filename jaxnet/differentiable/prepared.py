@@ -29,6 +29,7 @@ from jaxnet.network.question import THE_POINT, about_arc, about_network
 from jaxnet.settings import whole_number
 
 _DEFAULT_CELLS = 2**19
+_ROUNDINGS = 8
 
 
 class Evaluation(NamedTuple):
@@ -161,12 +162,13 @@ def evaluate(prepared: Prepared, probabilities: jax.typing.ArrayLike, key: jax.A
         works, fails = works + (undecided - failing), fails + failed + failing
         scale = lax.stop_gradient(jnp.where(undecided > 0, undecided, 1))
         spread = lax.stop_gradient(surprises / scale[None]).std(axis=0, ddof=1) / prepared.samples**0.5
-        std_error = lax.stop_gradient(undecided) * jnp.maximum(spread, 1 / prepared.samples)
+        rounding = _ROUNDINGS * jnp.finfo(table.dtype).eps * jnp.minimum(works, fails)
+        std_error = lax.stop_gradient(jnp.maximum(undecided * jnp.maximum(spread, 1 / prepared.samples), rounding))
     return Evaluation(*(validity * each[prepared._point_of] for each in (works, fails, std_error)))
 
 
 def _sample(prepared: Prepared, table: jax.Array, key: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Weights [batch, points], zero where the rectangle is known to fail, and whether the state fails [batch, points]."""
+    """Weights, zero where the rectangle is known to fail, and whether the state fails: each [batch, points]."""
     level_words, rectangle_words = proposal.words_for(key, prepared.samples, len(table))
     tilted = proposal.proposal_for(table, prepared._top)
     log_masses = jnp.log(prepared._open.chances(tilted)).sum(axis=1)

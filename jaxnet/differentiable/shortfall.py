@@ -12,6 +12,8 @@ from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, demand_of
 from jaxnet.settings import whole_number
 
+_ROUNDINGS = 8
+
 
 def level_arrays(network: Network) -> tuple[Floats, Floats]:
     """The network's own capacities and probabilities [arcs, levels]: levels ascending, then zeros in both."""
@@ -53,6 +55,8 @@ def expected_shortfall(
     states, chances = proposal.draw(words, proposal.proposal_for(table, top)[None])
     weights = (proposal.at_levels(table[None], states) / chances).prod(axis=1)
     flows = max_flow(network, proposal.at_levels(levels[None], states))
-    shortfalls = jax.nn.relu(jnp.asarray(float(stated or 0) if demand is None else demand, table.dtype) - flows)
+    wanted = jnp.asarray(float(stated or 0) if demand is None else demand, table.dtype)
+    # A flow that meets the demand on paper can fall a few roundings short of it, which is no shortfall.
+    shortfalls = jnp.where(flows >= wanted * (1 - _ROUNDINGS * jnp.finfo(table.dtype).eps), 0, wanted - flows)
     typical = proposal.baseline(weights, shortfalls)
     return validity * (table.sum(axis=1).prod() * typical.mean() + (weights * (shortfalls - typical)).mean())

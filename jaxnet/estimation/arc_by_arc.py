@@ -17,7 +17,7 @@ _AUTO_WORK = 1_500_000
 def exact_rises(
     problem: Problem, capacities: Integers, run: Run, variant: Callable[[int], Problem] | None = None
 ) -> tuple[CountedAnswer, Figures, Floats] | None:
-    """How much reliability rises from each arc's first capacity to each of its others, in `capacities` [arcs, 1 + points].
+    """The rise in reliability from each arc's first capacity to each other one in `capacities` [arcs, 1 + points].
 
     Returns the answer for the network as it stands, the rises [arcs, points], and the unreliability that is left.
     `variant` gives the problem for an arc, if that is not `problem`. None means that sampling is called for.

@@ -9,7 +9,9 @@ from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.estimation import intervals, methods, rare
+from jaxnet.estimation.anchors import propose
 from jaxnet.estimation.counted import CountedAnswer
+from jaxnet.estimation.estimates import Answer
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import pilot_size
 from jaxnet.flow.solver import Solver
@@ -34,10 +36,12 @@ class Figures:
     def times(self, factor: Floats | Flags) -> "Figures":
         return Figures(self.value * factor, self.std_error * factor, self.ci * factor)
 
-    def relative_error_of_largest(self) -> float:
+    def verdict(self, before: Answer) -> tuple[float, str | None]:
+        """The relative error of the largest figure, or of the unreliability if all are 0, and any doubt."""
         best = np.unravel_index(self.value.argmax(), self.value.shape)
         half = float(np.ptp(self.ci, axis=0)[best] if self.value[best] else self.ci[1].max()) / 2
-        return half / float(self.value[best]) if self.value[best] else np.inf if half else 0
+        size = float(self.value[best]) or before.at(THE_POINT).first().unreliability
+        return half / size if size else np.inf if half else 0, before.doubt(THE_POINT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +61,10 @@ class Drawn:
             return 1 / self.samples
         if not in_failures:
             return 1 / (NOMINAL_SHARE * self.samples)
-        return float(1.25 * self.before.proposal.scale[0] / self.samples + self.before.allowance(THE_POINT)[0])
+        return float((self.before.resolution(THE_POINT) + self.before.allowance(THE_POINT))[0])
 
     def std_error(self, sums: Floats, squares: Floats) -> Floats:
-        return rare.Weights(self.unit, self.samples).std_error(sums, squares)
+        return rare.std_error_of_mean(sums, self.unit * np.sqrt(np.maximum(squares, 0)), self.samples)
 
     def figures(self, sums: Floats, squares: Floats, *, in_failures: bool = True) -> Figures:
         """From sums of the weights of the samples in which each event happened, and of their squares."""
@@ -81,21 +85,22 @@ class CommonSamples:
             run.warn("rectangles serve one arc at a time; this analysis takes samples that are common to all arcs")
         self.solver = Solver(about_network(problem))
         self._known = methods.no_knowledge(self.solver.question)
-        self.failing_share = 1.0
+        self._lister = Lister(self.solver, build_draws(problem, whole_space(problem, 0)), keep_states=True)
+        self.failing_share, self.unit = 0.0, 1.0
         if method != "rare":
-            self._lister = Lister(self.solver, build_draws(problem, whole_space(problem, 0)), keep_states=True)
             pilot = self._lister.draw(min(pilot_size(self._lister.work), self._lister.chunk_size), run.next_key())
             self.failing_share = float(pilot.thresholds.astype(bool).mean())
-        if method == "rare" or (method != "crude" and self.failing_share < _RARE_BELOW):
-            self._known, self.failing_share = methods.knowledge_of(Closing(self.solver)), 1.0
-            self._proposal = rare.propose(self.solver.question, THE_POINT, self._known.ceiling, run)
-            self._lister = Lister(self.solver, self._proposal.mixture, keep_states=True)
-        self.unit = 1.0 if self._proposal is None else rare.no_weights(self._proposal).unit
+        if method != "crude" and self.failing_share < _RARE_BELOW:
+            self._known = methods.knowledge_of(Closing(self.solver))
+            if self._known.ceiling:  # some state fails
+                self._proposal = propose(self.solver.question, THE_POINT, self._known.ceiling, run)
+                self._lister = Lister(self.solver, self._proposal.mixture, keep_states=True)
+                self.failing_share, self.unit = 1.0, max(float(self._proposal.scale[0]) ** 0.5, 1e-140)
         self.is_weighted, self.work = self._proposal is not None, self._lister.work
 
     def draw(self, samples: int, risk: float, visit: Callable[[Samples], None], most_at_once: int) -> Drawn:
         """Hand fresh samples to `visit`, a chunk at a time."""
-        weights = rare.Weights(self.unit)
+        weights = rare.Weights()
         for size in self._run.portions(samples, max(1, min(self._lister.chunk_size, most_at_once))):
             drawn = self._lister.draw(size, self._run.next_key())
             weights = weights.with_samples(drawn)

@@ -113,7 +113,8 @@ class CountedAnswer:
         values, shares = function(seen.values), seen.weights / self.samples
         mean = float(shares @ values)
         error = mass * float(np.sqrt(shares @ (values - mean) ** 2 / max(self.samples - 1, 1)))
-        return sure + mass * mean, error if np.ptp(values) else (most - least) / max(self.samples, 2)
+        # One more sample could have been an extreme one, so the error is at least what that would add.
+        return sure + mass * mean, max(error, (most - least) / max(self.samples, 2))
 
 
 class CountedExperiment:

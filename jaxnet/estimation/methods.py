@@ -23,6 +23,7 @@ EXACT_WORK = 8_000_000
 _FIRST_CLOSING_WORK = 40_000
 _PATIENT_WORK = 2_000_000  # a guaranteed interval is worth this much waiting
 _DECENT_ERROR = 0.02
+_BLIND_ERROR = 1e4
 _MOST_RARE_SAMPLES = 200_000
 
 
@@ -147,8 +148,8 @@ def _chosen(method: str, solver: Solver, watched: Integers, run: Run) -> Experim
         if is_rare and needed > (sampling if asked is None else _PATIENT_WORK) and not run.should_stop():
             rare = RareExperiment(solver, known, watched, run)
             rare_needed, rare_pilot = _work_needed(rare, watched, run)
-            is_blind = seen.relative_errors().max() > 10
-            if 4 * rare_needed < needed and (is_blind or rare_pilot.doubt(watched) is None):
+            # A doubtful estimate, which says so, is still more than rectangles give if they see no failure at all.
+            if seen.relative_errors().max() > _BLIND_ERROR if rare_pilot.doubt(watched) else 4 * rare_needed < needed:
                 return rare
     _close_while_it_pays(closing, run, sampling)
     if closing.is_closed:
@@ -166,15 +167,13 @@ def _over(
 
 def _sampled(experiment: Experiment, watched: Integers, run: Run) -> Answer:
     most = {"most": _MOST_RARE_SAMPLES} if isinstance(experiment, RareExperiment) else {}
-    result = sample_enough(
+    return sample_enough(
         run,
         lambda samples, risk: experiment.sample(run, samples, risk),
-        lambda outcome: float(outcome.at(watched).relative_errors().max()),
+        lambda outcome: (float(outcome.at(watched).relative_errors().max()), outcome.doubt(watched)),
         experiment.work,
         run.default_samples(experiment.work, **most),
     )
-    run.doubt(result.doubt(watched))
-    return result
 
 
 def _work_per_sample(solver: Solver) -> float:
@@ -187,7 +186,7 @@ def _sampling_work(solver: Solver, run: Run) -> float:
 
 
 def _work_needed(experiment: Experiment | CountedAnswer, watched: Integers, run: Run) -> tuple[float, Answer]:
-    """What the precision asked for, or else a decent one, would cost, going by a pilot that is used for nothing else."""
+    """What the precision asked for, or else a decent one, would cost, going by a pilot that serves nothing else."""
     if isinstance(experiment, CountedAnswer):
         return 0, experiment
     pilot = experiment.sample(run, pilot_size(experiment.work), run.risk)

@@ -1,125 +1,58 @@
-"""The rare-failure estimator: choose the cuts, weigh the draws, and say when the weights cannot be trusted."""
+"""The rare-failure estimator: weigh the draws, and say when the weights cannot be trusted."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from itertools import pairwise
 
 import numpy as np
 
-from jaxnet.decomposition.cuts import LikelyCuts, likely_cuts
 from jaxnet.decomposition.histogram import Histogram
-from jaxnet.decomposition.shortage import Automaton, Shortage
 from jaxnet.estimation import intervals
+from jaxnet.estimation.anchors import Proposal, propose
 from jaxnet.estimation.counted import Knowledge
 from jaxnet.estimation.estimates import Estimates, Side, estimates
 from jaxnet.estimation.run import Run
 from jaxnet.flow.solver import Solver
-from jaxnet.network.problem import Flags, Floats, Integers
-from jaxnet.network.question import Question
+from jaxnet.network.problem import Floats, Integers
 from jaxnet.results import Interval
 from jaxnet.sampling.listing import Lister, Samples
-from jaxnet.sampling.mixture import NOMINAL_SHARE, Mixture, build_mixture
+from jaxnet.sampling.mixture import NOMINAL_SHARE
 
-_SEARCH_WORK = 1_500_000
-_MOST_ANCHORS = 16
-_MOST_CUTS = 2048
-_ANCHOR_RATIO = 10
 _FEWEST_EFFECTIVE = 30
 _MOST_LATE_SHARE = 0.005
+_SURELY_SEEN = 100  # the nominal draws measure any mass that they hit this often
 _WEIGHT_ROUNDING = 1e-5  # weights are computed as float32 logarithms
 
 
 @dataclass(frozen=True, eq=False)
-class Proposal:
-    """A mixture, and what the search for its cuts left out. *Anchors* are the capacities at which it searched."""
-
-    mixture: Mixture
-    anchors: Integers  # [anchors], ascending
-    scale: Floats  # [anchors], the sum of the listed cuts' probabilities
-    left_out: Floats  # [anchors], the bounds of unopened branches and the probabilities of dropped cuts
-    is_complete: Flags  # [anchors]
-
-    def anchor_for(self, points: Integers) -> Integers:
-        """The anchor [points] whose failures include each point's."""
-        return np.searchsorted(self.anchors, points, "right") - 1
-
-
-def propose(question: Question, watched: Integers, ceiling: int, run: Run) -> Proposal:
-    """Search at both ends of the capacities that can fail, and between anchors whose probabilities lie far apart."""
-    known: dict[tuple, Automaton] = {}
-    found: dict[int, LikelyCuts] = {}
-
-    def search(capacity: int, work: float) -> None:
-        run.report("searching for cuts", len(found))
-        problem = (
-            question.problem if question.arc is None else question.problem.with_top_capacity(question.arc, capacity)
-        )
-        found[capacity] = likely_cuts(problem, known, work, run.should_stop)
-
-    def total(capacity: int) -> float:
-        return sum(shortage.automaton.probability for shortage in found[capacity].shortages)
-
-    candidates = np.union1d(watched[watched < ceiling], [question.smallest]).tolist()
-    if question.points is None:
-        candidates = sorted({*candidates, *(step * max(ceiling - 1, 0) // 64 for step in range(65))})
-    for end in {candidates[0], candidates[-1]}:
-        search(end, _SEARCH_WORK / min(len(candidates), 2))
-    while len(found) < _MOST_ANCHORS and not run.should_stop():
-        places = sorted(map(candidates.index, found))
-        gaps = [
-            (total(candidates[a]) / max(total(candidates[b]), 1e-300), a, b) for a, b in pairwise(places) if b - a > 1
-        ]
-        if not gaps or max(gaps)[0] < _ANCHOR_RATIO:
-            break
-        search(candidates[sum(max(gaps)[1:]) // 2], _SEARCH_WORK / 6)
-
-    anchors = sorted(found)
-    shares: dict[Shortage, float] = {}
-    early: set[Shortage] = set()
-    left_out, is_complete = [], []
-    for anchor in anchors:
-        cuts, whole = found[anchor], total(anchor)
-        early.update(cuts.shortages[: len(cuts.shortages) // 2])
-        ranked = sorted(cuts.shortages, key=lambda shortage: -shortage.automaton.probability)
-        chances = np.array([shortage.automaton.probability for shortage in ranked])
-        needed = int((np.cumsum(chances[::-1]) > 1e-6 * whole).sum())
-        kept = min(needed, _MOST_CUTS // min(len(anchors), 4))
-        for shortage in ranked[:kept]:
-            shares[shortage] = shares.get(shortage, 0) + shortage.automaton.probability / whole
-        left_out.append(cuts.unexplored + chances[kept:].sum())
-        is_complete.append(cuts.is_complete and left_out[-1] <= 1e-3 * whole)
-    is_early = np.array([shortage in early for shortage in shares], bool)
-    mixture = build_mixture(question.problem, list(shares), np.array(list(shares.values())), is_early)
-    return Proposal(mixture, *map(np.array, (anchors, list(map(total, anchors)), left_out, is_complete)))
-
-
-@dataclass(frozen=True, eq=False)
 class Weights:
-    """Sums over samples, by threshold. Squares are of weights over `unit`, so that they do not underflow."""
+    """Sums over samples, by threshold. Weights span too wide a range to be squared, so norms stand for squares."""
 
-    unit: float
     samples: int = 0
     sums: Histogram = field(default_factory=Histogram)
-    squares: Histogram = field(default_factory=Histogram)
+    norms: Floats = field(default_factory=lambda: np.zeros(0))  # [bins of `sums`], roots of sums of squares
     late: Histogram = field(default_factory=Histogram)  # of the samples in which no early cut fails
 
     def with_samples(self, drawn: Samples) -> "Weights":
-        return Weights(
-            self.unit,
-            self.samples + len(drawn),
-            self.sums + Histogram.of(drawn.thresholds, drawn.weights),
-            self.squares + Histogram.of(drawn.thresholds, (drawn.weights / self.unit) ** 2),
-            self.late + Histogram.of(drawn.thresholds, drawn.weights * ~drawn.is_early),
-        )
+        values, bins = np.unique(np.append(self.sums.values, drawn.thresholds), return_inverse=True)
+        sums = np.bincount(bins, np.append(self.sums.weights, drawn.weights)).astype(np.float64)
+        shares = np.append(self.norms, drawn.weights) / np.where(sums > 0, sums, 1)[bins]
+        norms = sums * np.sqrt(np.bincount(bins, shares**2))
+        late = self.late + Histogram.of(drawn.thresholds[~drawn.is_early], drawn.weights[~drawn.is_early])
+        return Weights(self.samples + len(drawn), Histogram(values, sums), norms, late)
 
-    def std_error(self, total: Floats, squares: Floats) -> Floats:
-        """Of the mean of weighted terms with this `total`, whose `squares` are in squared `unit`s."""
-        spread = np.maximum(squares - (total / self.unit) ** 2 / self.samples, 0)
-        return self.unit * np.sqrt(spread / (self.samples * max(self.samples - 1, 1)))
+    def norm_above(self, points: Integers) -> Floats:
+        tails = np.append(np.hypot.accumulate(self.norms[::-1])[::-1], 0)
+        return tails[np.searchsorted(self.sums.values, points, "right")]
 
 
-def no_weights(proposal: Proposal) -> Weights:
-    return Weights(max(float(np.sqrt(proposal.scale.min())), 1e-150))
+def effective_samples(total: Floats, norm: Floats) -> Floats:
+    """How many equal terms would have this sum and this norm."""
+    return (total / np.where(norm > 0, norm, np.inf)) ** 2
+
+
+def std_error_of_mean(total: Floats, norm: Floats, samples: int) -> Floats:
+    spread = np.maximum(1 - effective_samples(total, norm) / samples, 0)
+    return norm * np.sqrt(spread / (samples * max(samples - 1, 1)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,15 +74,15 @@ class RareAnswer:
     def at(self, points: Integers) -> Estimates:
         works, fails, undecided = self.known.at(points)
         bounds = np.stack([fails, fails + undecided])
-        total = self.weights.sums.above(points)
+        total, norm = self.weights.sums.above(points), self.weights.norm_above(points)
         value = np.where(undecided > 0, total / self.samples, fails)
-        std_error = np.hypot(
-            self.weights.std_error(total, self.weights.squares.above(points)), _WEIGHT_ROUNDING * value
-        )
+        std_error = np.hypot(std_error_of_mean(total, norm, self.samples), _WEIGHT_ROUNDING * value)
+        # Far beyond an anchor, its draws may all have missed, and those of the next see only a part of the failures.
+        std_error = np.maximum(std_error, self.resolution(points))
         ci = intervals.around(value, std_error, self.risk)
         ci[1] += self.allowance(points)
-        # With few effective samples the normal interval means nothing, and only the bounds are left.
-        is_sound = self._effective(points) >= _FEWEST_EFFECTIVE
+        # With few effective samples, or with failures that no draw reaches, only the bounds are left.
+        is_sound = (effective_samples(total, norm) >= _FEWEST_EFFECTIVE) & ~self._is_crowded(points)
         ci = np.where(is_sound, np.clip(ci, *bounds), bounds)
         std_error = np.where((total > 0) & (self.samples > 1), std_error, undecided / 2)
         kinds: list[Interval] = [
@@ -159,36 +92,43 @@ class RareAnswer:
         working = Side(np.where(undecided > 0, 1 - value, works), 1 - ci[::-1], np.stack([works, works + undecided]))
         return estimates(working, Side(value, ci, bounds), std_error, kinds)
 
+    def resolution(self, points: Integers) -> Floats:
+        """What one more failing draw would add [points]."""
+        return self.proposal.weights[self.proposal.anchor_for(points)] / self.samples
+
     def allowance(self, points: Integers) -> Floats:
         """For the cuts that are not listed [points]: their bounds, or else as much again as the late ones added."""
         anchor = self.proposal.anchor_for(points)
-        late = self.weights.late.above(points) / self.samples
-        unseen = np.minimum(late, 1 / (NOMINAL_SHARE * self.samples) * 10)  # the nominal draws find anything larger
+        unseen = np.minimum(self.weights.late.above(points), 10 / NOMINAL_SHARE) / self.samples
         return np.where(self.proposal.is_complete[anchor], self.proposal.left_out[anchor], unseen)
 
     def mean(self, function: Callable[[Integers], Floats]) -> tuple[float, float]:
-        least = float(function(self.proposal.anchors[:1])[0])
-        sums, squares = self.weights.sums, self.weights.squares
+        anchors, sums = self.proposal.anchors, self.weights.sums
+        least = float(function(anchors[:1])[0])
         excess = function(sums.values) - least
         total = sums.weights @ excess
-        return least + float(total) / self.samples, float(self.weights.std_error(total, squares.weights @ excess**2))
+        error = std_error_of_mean(total, np.hypot.reduce(self.weights.norms * excess), self.samples)
+        unseen = self.resolution(anchors) * (function(np.append(anchors[1:], self.known.ceiling)) - least)
+        return least + float(total) / self.samples, max(float(error), float(unseen.max()))
 
     def doubt(self, points: Integers) -> str | None:
         points = points[self.known.at(points)[2] > 0]
-        if not len(points):
-            return None
-        effective = self._effective(points).min()
+        late, total = self.weights.late.above(points), self.weights.sums.above(points)
+        if self._is_crowded(points).any():
+            return (
+                "a great many unlikely cuts seem to add up, and the draws miss them; the unreliability is likely higher"
+            )
+        effective = effective_samples(total, self.weights.norm_above(points)).min(initial=np.inf)
         if effective < _FEWEST_EFFECTIVE:
             return f"the failures that were drawn weigh as much as only {effective:.0f} equal samples"
-        late, total = self.weights.late.above(points), self.weights.sums.above(points)
-        is_growing = (late > _MOST_LATE_SHARE * total) & (NOMINAL_SHARE * late < 100)
+        is_growing = (late > _MOST_LATE_SHARE * total) & (NOMINAL_SHARE * late < _SURELY_SEEN)
         if (is_growing & ~self.proposal.is_complete[self.proposal.anchor_for(points)]).any():
             return "the search ended while it was still finding cuts that matter, so the unreliability may be higher"
         return None
 
-    def _effective(self, points: Integers) -> Floats:
-        squares = self.weights.squares.above(points)
-        return (self.weights.sums.above(points) / self.weights.unit) ** 2 / np.where(squares > 0, squares, np.inf)
+    def _is_crowded(self, points: Integers) -> np.ndarray:
+        is_seen = NOMINAL_SHARE * self.weights.sums.above(points) >= _SURELY_SEEN
+        return (self.proposal.crowd[self.proposal.anchor_for(points)] > 0) & ~is_seen
 
 
 class RareExperiment:
@@ -199,7 +139,7 @@ class RareExperiment:
         self.work = self._lister.work + 0.2
 
     def sample(self, run: Run, samples: int, risk: float) -> RareAnswer:
-        weights = no_weights(self._proposal)
+        weights = Weights()
         for size in run.portions(samples, self._lister.chunk_size):
             weights = weights.with_samples(self._lister.draw(size, run.next_key()))
         return RareAnswer(self._known, self._proposal, weights, risk)

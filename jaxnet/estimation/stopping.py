@@ -14,6 +14,8 @@ from jaxnet.estimation.run import Run
 
 MOST_WORK = 120_000_000
 _PILOT_WORK = 20_000
+_BOLDEST_WORK = 32_000_000  # the most that is staked on one small pilot
+_DOUBTFUL_WORK = 1_000_000  # weights that are in doubt after this much will stay so
 _PILOT_SHARE, _PLANNED_SHARE = 0.02, 0.9
 _GROWTH = 16
 
@@ -33,15 +35,27 @@ def pilot_size(work: float) -> int:
 def sample_enough(
     run: Run,
     sample: Callable[[int, float], Outcome],
-    relative_error: Callable[[Outcome], float],
+    judge: Callable[[Outcome], tuple[float, str | None]],
     work: float,
     default: int,
 ) -> Outcome:
-    """`sample` takes a size and a risk. With a precision to reach, the `samples` setting caps the size of a look."""
-    settings = run.settings
-    if settings.rel_error is None:
-        return sample(settings.samples or default, run.risk)
-    most = settings.samples or (10**15 if settings.time_limit else max(1000, int(MOST_WORK / work)))
+    """`sample` takes a size and a risk. `judge` gives an outcome's relative error, and any reason to doubt it."""
+    if run.settings.rel_error is None:
+        outcome = sample(run.settings.samples or default, run.risk)
+    else:
+        outcome = _to_precision(run, sample, judge, work, run.settings.rel_error)
+    run.doubt(judge(outcome)[1])
+    return outcome
+
+
+def _to_precision(
+    run: Run,
+    sample: Callable[[int, float], Outcome],
+    judge: Callable[[Outcome], tuple[float, str | None]],
+    work: float,
+    wanted: float,
+) -> Outcome:
+    most = run.settings.samples or (10**15 if run.settings.time_limit else max(1000, int(MOST_WORK / work)))
     size, is_planned, left = min(pilot_size(work), most), False, run.risk
     best: Outcome | None = None
     while True:
@@ -50,14 +64,14 @@ def sample_enough(
         outcome = sample(size, risk)
         if best is None or outcome.samples >= min(size, best.samples):
             best = outcome
-        error = relative_error(best)
-        if error <= settings.rel_error:
+        error, doubt = judge(best)
+        if error <= wanted and doubt is None:
             return best
-        if run.should_stop() or size == most:
+        if run.should_stop() or size == most or (doubt is not None and size * work > _DOUBTFUL_WORK):
             run.stopped, run.precision_met = run.stopped or "work-limit", False
             return best
         # The margin allows for the error of the pilot itself.
-        narrowing = error / settings.rel_error * normal_width(left * _PLANNED_SHARE) / normal_width(risk)
+        narrowing = error / wanted * normal_width(left * _PLANNED_SHARE) / normal_width(risk)
         needed = size * (min(narrowing, 1e12) ** 2 * (1.1 + min(error, 1)))
-        is_planned = needed <= _GROWTH * size or (error < 0.1 and needed * work < 100 * _PILOT_WORK * _GROWTH)
+        is_planned = doubt is None and (needed <= _GROWTH * size or (error < 0.1 and needed * work < _BOLDEST_WORK))
         size = min(most, 2 * math.ceil((max(needed, size) if is_planned else _GROWTH * size) / 2))

@@ -28,8 +28,8 @@ def max_flow(
 
     Lists and NumPy arrays give a NumPy result that is exact: whole numbers stay whole, and 0.1 + 0.7 is 0.8.
     A JAX array gives a JAX array, also under `jit`, `vmap` and `grad`. Floats keep their precision. Integers are
-    exact, and give floats only where the network's own flow is too large for JAX's integers. JAX cannot raise from
-    compiled code, so a negative or NaN capacity gives NaN, or -1 among integers, as does an integer flow that overflows.
+    exact, and give floats only where the network's own flow is too large for JAX's integers. Compiled code cannot
+    raise, so a negative or NaN capacity gives NaN, or -1 among integers, as does an integer flow that overflows.
     """
     layout = _layout(network, source, sink)
     is_jax = any(isinstance(leaf, jax.core.Tracer) for leaf in _leaves(capacities)) or isinstance(capacities, jax.Array)

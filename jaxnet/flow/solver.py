@@ -37,7 +37,7 @@ class PathSolver:
         return flows.astype(np.int64), sides[:, : self.graph.node_count]
 
     def usage(self, stages: Integers) -> Integers:
-        """What each arc carries [batch, arcs] in a flow of the limit, opening `stages` [batch, stages, arcs] in turn."""
+        """What each arc carries [batch, arcs] in a flow of the limit that opens `stages` [batch, stages, arcs]."""
         (carried,) = in_blocks(lambda part: _usage(self._adjacency, part, self._limit), stages, *self._form)
         return carried[:, : self.graph.arc_count].astype(np.int64)
 
@@ -80,7 +80,7 @@ class Solver:
 def in_blocks(
     solve: Callable[[NDArray[Any]], tuple[jax.Array, ...]], states: NDArray[Any], block: int, dtype: np.dtype[Any]
 ) -> list[NDArray[Any]]:
-    """Apply `solve` to `states` [batch, ..., arcs], padded with arcs and states of no capacity. Each result is [batch, ...]."""
+    """Apply `solve` to `states` [batch, ..., arcs], padded with zeros. Each result is [batch, ...]."""
     count = len(states)
     sizes = (max(1, -(-count // block)) * block, *states.shape[1:-1], snug(states.shape[-1]))
     filled = padded(states.astype(dtype, copy=False), *sizes)

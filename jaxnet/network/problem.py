@@ -134,7 +134,8 @@ def build_problem(network: Network, demand: Decimal | None = None, amounts: Iter
 
     distinct = {capacity for row in levels for capacity in row}
     unit = units.common_unit([*distinct, *amounts], demand)
-    whole_demand = units.in_units(demand, unit, units.MOST_UNITS)
+    # Where there is rounding, capacities go up and the demand down, so that those which meet it exactly still do.
+    whole_demand = units.in_units(demand, unit, units.MOST_UNITS, down=True)
     whole = {capacity: units.in_units(capacity, unit, whole_demand) for capacity in distinct}
     capacities = np.array([[whole[each] for each in row + row[-1:] * (width - len(row))] for row in levels], np.int64)
     probabilities = np.array([row + (0.0,) * (width - len(row)) for row in chances])

@@ -30,9 +30,9 @@ def common_unit(amounts: Iterable[Decimal], largest: Decimal) -> Fraction:
 
 
 def in_units(amount: Decimal, unit: Fraction, most: int, *, down: bool = False) -> int:
-    """`amount` in units, at most `most`: rounded `down`, or else to the nearest."""
+    """`amount` in units, at most `most`: rounded `down`, or else up."""
     if amount.is_infinite():
         return most
     top, bottom = amount.as_integer_ratio()
     top, bottom = top * unit.denominator, bottom * unit.numerator
-    return min(most, top // bottom if down else (2 * top + bottom) // (2 * bottom))
+    return min(most, top // bottom if down else -(-top // bottom))

@@ -25,6 +25,7 @@ from jaxnet.sampling.randomness import Cutoffs, Region, Words, cutoffs_of
 NOMINAL_SHARE = 0.1
 _HARSH_SHARE = 0.04
 _HARSH_REDRAWS = (4, 16)  # how many arcs, on average, take a level at random
+CUTS_SHARE = 1 - NOMINAL_SHARE - _HARSH_SHARE * len(_HARSH_REDRAWS)
 
 
 @jax.tree_util.register_dataclass
@@ -98,7 +99,7 @@ def build_mixture(problem: Problem, shortages: list[Shortage], shares: Floats, i
         np.log(np.where(each.probabilities > 0, each.probabilities, 1)) - np.log(nominal) for each in variants
     ]
     defensive = np.array([NOMINAL_SHARE] + [_HARSH_SHARE] * len(_HARSH_REDRAWS))
-    shares = np.append(defensive, shares / shares.sum() * (1 - defensive.sum()) if shortages else [])
+    shares = np.append(defensive, shares / shares.sum() * CUTS_SHARE if shortages else [])
     shares /= shares.sum()
     log_factors = np.log(shares) - np.log([1.0] * len(variants) + [each.automaton.probability for each in shortages])
 

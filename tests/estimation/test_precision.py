@@ -89,7 +89,7 @@ def test_rare_is_unbiased_with_bounded_error_on_random_curves(chance):
 
 
 def test_rare_stays_unbiased_and_warns_when_its_search_is_cut_short(monkeypatch):
-    monkeypatch.setattr("jaxnet.estimation.rare._SEARCH_WORK", 0)
+    monkeypatch.setattr("jaxnet.estimation.anchors._SEARCH_WORK", 0)
     found = jaxnet.reliability(jaxnet.example("grid6"), method="rare", samples=200_000, seed=0)
     assert abs(found.unreliability - ANSWERS["grid6"]["unreliability"]) < 4 * found.std_error
     assert found.trusted

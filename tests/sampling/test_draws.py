@@ -42,7 +42,7 @@ def test_states_follow_the_joint_distribution_inside_their_rectangle():
 
 @pytest.mark.parametrize("chance", [1e-9, 1e-12, 0])
 def test_a_very_unlikely_level_gets_its_due(chance):
-    """Averaged over its rounding, the cutoff is the probability, although that is about one word in 2^31 or far less."""
+    """Averaged over its rounding, the cutoff is the probability, though that is one word in 2^31 or far less."""
     cutoffs = cutoffs_of(np.array([[chance, 1 - chance]]))
     words = np.arange(2**11, 2**32, 2**12, dtype=np.uint32)[:, None]
     rounded = jax.vmap(cutoffs.rounded)(words)

@@ -29,7 +29,7 @@ def lowered(platform, function, *arguments):
 
 
 def faults(module):
-    """Values of 64 bits, and callbacks. Attributes such as padding widths are 64-bit in any module, and do not count."""
+    """Values of 64 bits, and callbacks. Attributes such as padding widths are always 64-bit, and do not count."""
     code = re.sub(r"dense<[^>]*> : tensor<[0-9x]*i64>", "", module)
     return re.findall(r"tensor<(?:\d+x)*(?:u?i64|f64)>|callback|infeed|outfeed", code)
 

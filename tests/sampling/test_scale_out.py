@@ -23,13 +23,14 @@ print("\\n" + json.dumps([jax.device_count(), [result.to_dict() for result in re
 """
 
 DIES_WHILE_SAMPLING = """
-import os, sys, jaxnet
+import os, threading, jaxnet
 from jaxnet.cli.runtime import start_jax
 start_jax()
 def die(progress):
     if progress.stage == "sampling" and progress.done:
         os._exit(9)
-jaxnet.reliability(jaxnet.example("expansion25"), seed=0, method="crude", samples=10**11, progress=die, interrupt=__import__("threading").Event())
+options = {"method": "crude", "samples": 10**11, "progress": die, "interrupt": threading.Event()}
+jaxnet.reliability(jaxnet.example("expansion25"), seed=0, **options)
 """
 
 
@@ -83,5 +84,5 @@ def test_a_process_that_dies_gives_an_error_and_no_answer(tmp_path):
         assert victim.wait(timeout=10) == 9
     assert survivor.returncode not in (0, 2)
     assert printed == ""
-    assert "process" in complaint
+    assert "a process of this run was lost" in complaint or "heartbeat" in complaint.lower()  # whichever is first
     assert "Traceback" not in complaint

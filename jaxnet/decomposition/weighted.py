@@ -1,0 +1,93 @@
+"""Cuts under Chernoff's weights.
+
+For any tilt t > 0, a cut fails with probability at most exp(t (demand - 1) - the sum of its arcs' weights), where
+an arc weighs -log E[exp(-t capacity)]. So one minimum cut under those weights bounds each cut, and finds the likeliest.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxnet.flow.solver import PathSolver
+from jaxnet.network.graph import Graph
+from jaxnet.network.problem import Floats, Integers, Problem
+
+DEEPEST_LOG = 750.0  # exp(-750) is 0 in float64
+_UNCUTTABLE = 2**30
+_TILT_RATIO = 1.2
+_MOST_CELLS = 2**22
+
+
+class Branch(NamedTuple):
+    """The cuts that have all of the `forced` copies of arcs and none of the `barred` ones, and the lightest such."""
+
+    rarity: float  # minus the logarithm of the bound on each of them
+    tilt: int  # an index into the tilts
+    forced: tuple[int, ...] = ()
+    barred: tuple[int, ...] = ()
+    cut: tuple[int, ...] = ()
+
+
+class WeightedCuts:
+    """Works on one-way *copies* of the arcs, and two more arcs a node that can tie it to the source or the sink."""
+
+    def __init__(self, problem: Problem) -> None:
+        graph = problem.graph
+        usable = problem.capacities_at(problem.support[1]) > 0
+        ahead, back = np.flatnonzero(usable), np.flatnonzero(usable & graph.undirected)
+        self.original = np.concatenate([ahead, back])  # [copies]
+        nodes = np.arange(graph.node_count, dtype=np.int32)
+        tail = np.concatenate([graph.tail[ahead], graph.head[back], np.full_like(nodes, graph.source), nodes])
+        head = np.concatenate([graph.head[ahead], graph.tail[back], nodes, np.full_like(nodes, graph.sink)])
+        self._graph = Graph(graph.node_count, graph.source, graph.sink, tail, head, np.zeros(len(tail), bool))
+        self._solver = PathSolver(self._graph, _UNCUTTABLE)
+        self.work_per_cut = 30 + self._solver.work
+        self.tilts = _tilts(problem.demand)
+        self._problem, self._tilted = problem, dict[int, tuple[Floats, Floats]]()
+
+    def tilted(self, tilt: int) -> tuple[Floats, Floats]:
+        """Each copy's weight [copies], and its chance under the tilt [copies] of being below its likeliest level."""
+        if tilt not in self._tilted:
+            problem, rate = self._problem, self.tilts[tilt]
+            least = problem.capacities_at(problem.support[0]).astype(np.int64)
+            terms = problem.probabilities * np.exp(-rate * np.maximum(problem.capacities - least[:, None], 0))
+            is_low = np.arange(terms.shape[1]) < problem.probabilities.argmax(axis=1)[:, None]
+            weights, low = rate * least - np.log(terms.sum(axis=1)), (terms * is_low).sum(axis=1) / terms.sum(axis=1)
+            self._tilted[tilt] = weights[self.original], low[self.original]
+        return self._tilted[tilt]
+
+    def lightest(self, branches: Sequence[Branch], discounts: Floats | None = None) -> list[Branch]:
+        """Each branch with its bound and its cut, after taking `discounts` [branches, copies] off the weights."""
+        step, solved = max(1, _MOST_CELLS // self._graph.arc_count), []
+        for start in range(0, len(branches), step):
+            some = slice(start, start + step)
+            solved += self._solve(branches[some], 0 if discounts is None else discounts[some])
+        return solved
+
+    def _solve(self, branches: Sequence[Branch], discounts: Floats | int) -> list[Branch]:
+        graph, copies = self._graph, len(self.original)
+        offsets = self.tilts[[branch.tilt for branch in branches]] * (self._problem.demand - 1)
+        scales = _UNCUTTABLE / (offsets + DEEPEST_LOG)
+        weights = np.stack([self.tilted(branch.tilt)[0] for branch in branches]) - discounts
+        whole: Integers = np.zeros((len(branches), graph.arc_count), np.uint32)
+        whole[:, :copies] = np.clip(weights * scales[:, None], 0, _UNCUTTABLE)  # rounded down, so bounds stay true
+        for row, branch in zip(whole, branches, strict=True):
+            forced = list(branch.forced)
+            row[list(branch.barred)] = _UNCUTTABLE
+            row[copies + graph.tail[forced]] = row[copies + graph.node_count + graph.head[forced]] = _UNCUTTABLE
+        flows, sides = self._solver.cuts(whole)
+        rarities = np.where(flows < _UNCUTTABLE, np.maximum(flows / scales - offsets, -100), np.inf).tolist()
+        return [
+            branch._replace(rarity=rarity, cut=tuple(np.flatnonzero(crossing).tolist()))
+            for branch, rarity, crossing in zip(branches, rarities, graph.crossing(sides)[:, :copies], strict=True)
+        ]
+
+
+def _tilts(demand: int) -> Floats:
+    """From a tilt that hardly tells the levels apart to one that sees only the lowest."""
+    if demand <= 1:
+        return np.array([DEEPEST_LOG])
+    least, most = 0.5 / demand, min(DEEPEST_LOG, 1e6 / demand)
+    return np.geomspace(least, most, 1 + math.ceil(math.log(most / least, _TILT_RATIO)))
