@@ -41,14 +41,19 @@ def first_results() -> Iterator[list]:
 
 def long_runs() -> Iterator[list]:
     arguments = ["curve", "example:expansion25", "--arc=3", "--capacities=20:50", "--method=crude"]
-    seen: dict[int, dict] = {}
-    for samples, cores in ((10**7, len(CORES)), (10**9, len(CORES)), (10**9, 1)):
-        done = command(*arguments, f"--samples={samples}", cores=cores)
-        if seen.setdefault(samples, done.output) != done.output or done.output["samples"] != samples:
-            raise AssertionError("the counts depend on the number of cores, or do not add up")
+    sizes = [(10**7, len(CORES)), (10**9, len(CORES)), (10**9, 1)]
+    with tempfile.TemporaryDirectory() as cache:
+        tries = [
+            [command(*arguments, f"--samples={n}", cores=cores, cache=cache) for n, cores in sizes] for _ in range(3)
+        ]
+    if tries[0][1].output != tries[0][2].output or tries[0][1].output["samples"] != 10**9:
+        raise AssertionError("the counts depend on the number of cores, or do not add up")
+    best = [min(each[1:], key=lambda done: done.seconds) for each in zip(*tries, strict=True)]  # the first try compiles
+    for (samples, cores), done in zip(sizes, best, strict=True):
         point = done.output["points"][0]
         error = (point["unreliability"] - ANSWERS["expansion25"]["unreliability"]) / point["std_error"]
-        yield [samples, cores, done.seconds, done.peak_megabytes, error]
+        speedup = best[2].seconds / done.seconds if samples == 10**9 else ""
+        yield [samples, cores, done.seconds, speedup, done.peak_megabytes, error]
 
 
 def exact(folder: Path) -> Iterator[list]:
@@ -114,6 +119,6 @@ def run() -> None:
 def run_long() -> None:
     table(
         "Long runs of the expansion25 curve",
-        ["samples", "cores", "seconds", "peak memory, MB", "error / standard error"],
+        ["samples", "cores", "seconds", "x one core", "peak memory, MB", "error / standard error"],
         long_runs(),
     )

@@ -2,12 +2,14 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 CORES = sorted(os.sched_getaffinity(0))
@@ -34,29 +36,30 @@ class Finished:
 
 def command(*arguments: object, cores: int | None = None, cache: str | None = None) -> Finished:
     """`jaxnet ARGUMENTS --json` as a whole process, on all cores and with nothing compiled unless told otherwise."""
-    with tempfile.TemporaryDirectory() as empty:
-        started = time.perf_counter()
-        process = subprocess.Popen(
-            [
-                "taskset",
-                "-c",
-                ",".join(map(str, CORES[:cores])),
-                sys.executable,
-                "-m",
-                "jaxnet",
-                *map(str, arguments),
-                "--json",
-            ],
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            env=os.environ | {"XDG_CACHE_HOME": cache or empty},
-        )
-        printed = process.stdout.read() if process.stdout else b""
-        _, status, usage = os.wait4(process.pid, 0)
+    line = [
+        "taskset",
+        "-c",
+        ",".join(map(str, CORES[:cores])),
+        sys.executable,
+        "-m",
+        "jaxnet",
+        *map(str, arguments),
+        "--json",
+    ]
+    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile() as printed:
+        started, peak = time.perf_counter(), 0
+        environment = os.environ | {"XDG_CACHE_HOME": cache or empty}
+        process = subprocess.Popen(line, stdout=printed, stderr=subprocess.DEVNULL, env=environment)
+        while process.poll() is None:  # the peak that wait4 reports would include this process's own
+            peak = max(
+                [peak, *map(int, re.findall(r"VmHWM:\s+(\d+)", Path(f"/proc/{process.pid}/status").read_text()))]
+            )
+            time.sleep(0.02)
         elapsed = time.perf_counter() - started
-    if status:
-        raise RuntimeError(f"jaxnet {arguments} failed with status {status}")
-    return Finished(elapsed, usage.ru_maxrss / 1024, json.loads(printed))
+        if process.returncode:
+            raise RuntimeError(f"jaxnet {arguments} failed with status {process.returncode}")
+        printed.seek(0)
+        return Finished(elapsed, peak / 1024, json.load(printed))
 
 
 def table(title: str, header: list[str], rows: Iterable[Iterable[object]]) -> None:

@@ -1,6 +1,6 @@
 """`python -m jaxnet` is the `jaxnet` command."""
 
-from jaxnet.cli import main
+from jaxnet.cli import launch
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    launch()

@@ -1,7 +1,10 @@
 """The `jaxnet` command. Nothing in this package imports JAX until the input has been checked."""
 
 import gc
+import os
+import sys
 from collections.abc import Sequence
+from typing import NoReturn
 
 from jaxnet.cli import streams
 from jaxnet.cli.status import Status
@@ -11,8 +14,6 @@ from jaxnet.errors import InputError
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, by default the process's own, and return its exit status."""
     streams.tolerate_any_text()
-    if arguments is None:
-        gc.set_threshold(200_000)  # imports and tracing make many objects and little garbage
     try:
         from jaxnet.cli.commands import app
 
@@ -28,3 +29,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return Status.INTERRUPTED
     return Status.DONE
+
+
+def launch() -> NoReturn:
+    """The whole process."""
+    gc.set_threshold(200_000)  # imports and tracing make many objects and little garbage
+    status = main()
+    if "jax" not in sys.modules or os.environ.get("JAXNET_COORDINATOR"):
+        sys.exit(status)
+    os._exit(status)  # all output is written and flushed by now, and taking JAX apart would add a third of a second

@@ -17,13 +17,18 @@ def start_jax() -> bool:
     """Call once, before anything computes. Returns whether this process is the one that prints and writes."""
     import jax
 
+    from jaxnet.flow.programs import Program
+
     flags = os.environ.get("XLA_FLAGS", "")
     if "JAX_NUM_CPU_DEVICES" not in os.environ and "xla_force_host_platform_device_count" not in flags:
         jax.config.update("jax_num_cpu_devices", _cores())
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _private_cache()):
-        jax.config.update("jax_compilation_cache_dir", str(folder))
-        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     coordinator = os.environ.get("JAXNET_COORDINATOR")
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _private_cache()):
+        if not coordinator and jax.default_backend() == "cpu":
+            Program.folder = folder
+        else:
+            jax.config.update("jax_compilation_cache_dir", str(folder))
+            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     if not coordinator:
         return True
     if coordinator == "auto":

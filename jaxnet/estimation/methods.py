@@ -15,7 +15,7 @@ from jaxnet.estimation.rare import RareExperiment
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import MOST_WORK, pilot_size, sample_enough
 from jaxnet.flow.solver import Solver
-from jaxnet.network.problem import Integers
+from jaxnet.network.problem import Floats, Integers
 from jaxnet.network.question import Question
 
 QUICK_TABLES_WORK = 300_000
@@ -23,7 +23,8 @@ EXACT_WORK = 8_000_000
 _FIRST_CLOSING_WORK = 40_000
 _PATIENT_WORK = 2_000_000  # a guaranteed interval is worth this much waiting
 _DECENT_ERROR = 0.02
-_BLIND_ERROR = 1e4
+_HOPELESS_WORK = 1e14
+_RARE, _SURELY_RARE = 1e-2, 1e-4
 _MOST_RARE_SAMPLES = 200_000
 
 
@@ -134,24 +135,37 @@ def _decomposed(method: str, solver: Solver, watched: Integers, run: Run) -> Exp
 
 def _chosen(method: str, solver: Solver, watched: Integers, run: Run) -> Experiment | CountedAnswer:
     """Rectangles, unless failure is too rare for them and the rare-failure estimator does much better."""
-    closing, asked = Closing(solver), run.settings.rel_error
+    closing, is_asked = Closing(solver), run.settings.rel_error is not None
     _close(closing, run, _FIRST_CLOSING_WORK)
     known, sampling = knowledge_of(closing), _sampling_work(solver, run)
-    _, sure_to_fail, undecided = known.at(watched)
-    # At worst, as much of the open mass fails as is sure to fail already.
-    hits = sure_to_fail[undecided > 0] * sampling / _work_per_sample(solver) / max(closing.open_mass, 1e-300)
-    if len(hits) and (asked is not None or hits.min() < _DECENT_ERROR**-2) and not run.should_stop():
-        needed, pilot = _work_needed(_over(method, solver, closing.partition, known), watched, run)
-        sampling = sampling if asked is None else needed
-        seen = pilot.at(watched)
-        is_rare = seen.fails.value[seen.relative_errors().argmax()] < 0.01
-        if is_rare and needed > (sampling if asked is None else _PATIENT_WORK) and not run.should_stop():
+    patience = _PATIENT_WORK if is_asked else sampling
+    _, least, undecided = known.at(watched)
+    open_points, least, undecided = (each[undecided > 0] for each in (watched, least, undecided))
+
+    def work_if(unreliability: Floats) -> float:
+        """What rectangles would cost at these unreliabilities [open points], to a precision and with few hits."""
+        error = run.settings.rel_error or _DECENT_ERROR
+        with np.errstate(over="ignore"):
+            draws = closing.open_mass / np.maximum(unreliability, 1e-300) * 4 / error
+            hits = 1 + np.clip(1 - least / np.maximum(unreliability, 1e-300), 0, 1) / error
+            return _work_per_sample(solver) * float((draws * hits).max(initial=0))
+
+    needed = work_if(least + np.minimum(least, undecided))  # the dearest case: as much fails unseen as is known to
+    if needed > patience and not run.should_stop():
+        is_surely_rare = is_rare = bool((least + undecided).min() < _SURELY_RARE)
+        if not is_surely_rare:
+            needed, pilot = _work_needed(_over(method, solver, closing.partition, known), watched, run)
+            seen = pilot.at(watched)
+            is_rare = seen.fails.value[seen.relative_errors().argmax()] < _RARE
+        if is_rare and needed > patience and not run.should_stop():
             rare = RareExperiment(solver, known, watched, run)
-            rare_needed, rare_pilot = _work_needed(rare, watched, run)
-            # A doubtful estimate, which says so, is still more than rectangles give if they see no failure at all.
-            if seen.relative_errors().max() > _BLIND_ERROR if rare_pilot.doubt(watched) else 4 * rare_needed < needed:
+            rare_needed, pilot = _work_needed(rare, watched, run)
+            if is_surely_rare:
+                needed = work_if(pilot.at(open_points).fails.value)
+            # An estimate that is in doubt, and says so, is still more than rectangles give if they are hopeless.
+            if needed > max(patience, 4 * rare_needed if pilot.doubt(watched) is None else _HOPELESS_WORK):
                 return rare
-    _close_while_it_pays(closing, run, sampling)
+    _close_while_it_pays(closing, run, needed if is_asked else sampling)
     if closing.is_closed:
         return CountedAnswer("exact", knowledge_of(closing))
     return _over(method, solver, closing.partition, knowledge_of(closing), run)

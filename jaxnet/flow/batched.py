@@ -16,7 +16,6 @@ from jaxnet.flow.shapes import snug
 from jaxnet.network.graph import Graph
 
 
-@jax.jit
 def flows(kernel: Kernel, capacities: jax.Array, limit: jax.Array) -> jax.Array:
     """min(maximum flow, `limit`) [batch]."""
     return _by_block(lambda block: kernel.flows(jnp.minimum(block, limit), limit), capacities, kernel.block)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxnet.flow import circuit
 from jaxnet.flow.elimination import each_arc_circuit
 from jaxnet.flow.kernel import GATE_WORK_PER_BYTE, circuit_block, narrow_order
+from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, word_type, words_of
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import level_table, look_up
@@ -31,10 +32,10 @@ class EachArc:
         if order is None:
             self.work = 8 * solver.paths.work
             return
-        program = each_arc_circuit(problem.graph, order)
-        self.work = (int(program.gate_count) + 8 * program.rows) * GATE_WORK_PER_BYTE * self._dtype.itemsize
-        self._block = circuit_block(program, self._dtype, solver.judge.kernel.on_cpu)
-        self._circuit = jax.device_put(program)
+        gates = each_arc_circuit(problem.graph, order)
+        self.work = (int(gates.gate_count) + 8 * gates.rows) * GATE_WORK_PER_BYTE * self._dtype.itemsize
+        self._block = circuit_block(gates, self._dtype, solver.judge.kernel.on_cpu)
+        self._circuit = jax.device_put(gates)
 
     def most_at_once(self, share: float) -> int:
         """How many samples to take between two looks at the clock, when this `share` of them is looked into."""
@@ -83,10 +84,10 @@ class EachArc:
         return used
 
 
-@jax.jit
-def _by_circuit(program: circuit.Circuit, table: jax.Array, demand: jax.Array, states: jax.Array) -> jax.Array:
+@program()
+def _by_circuit(gates: circuit.Circuit, table: jax.Array, demand: jax.Array, states: jax.Array) -> jax.Array:
     capacities = look_up(table, states)
     # Sums are kept up to twice the demand, so that taking an arc's own capacity out again loses nothing.
-    cheapest = circuit.run(program, capacities, jnp.full_like(capacities[0], 2 * demand), 2 * demand)
+    cheapest = circuit.run(gates, capacities, jnp.full_like(capacities[0], 2 * demand), 2 * demand)
     with_arc, without_arc = cheapest[0::2], cheapest[1::2]
     return jnp.where(without_arc >= demand, demand - jnp.minimum(with_arc - capacities, demand), demand + 1)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from jaxnet.flow import batched
 from jaxnet.flow.kernel import Kernel
+from jaxnet.flow.programs import Program
 from jaxnet.flow.shapes import padded, word_type, words_of
 from jaxnet.network.graph import Graph
 from jaxnet.network.units import MOST_UNITS
@@ -19,6 +20,7 @@ _MOST_DECIMALS = 18
 _BLOCKS_A_CALL = 16
 _PREVIEW = 4096
 _UNLIMITED = np.array(np.inf)
+_flows = Program(batched.flows)
 
 
 def exact_flows(graph: Graph, kernel_for: KernelFor, given: NDArray[Any], rest: NDArray[np.float64]) -> NDArray[Any]:
@@ -93,5 +95,5 @@ def _solve(kernel_for: KernelFor, rows: NDArray[Any], limit: NDArray[Any]) -> ND
     step = kernel.block * (1 if len(rows) <= 4 * kernel.block else _BLOCKS_A_CALL)
     with words_of(limit.dtype):
         parts = (rows[start : start + step].astype(limit.dtype) for start in range(0, max(len(rows), 1), step))
-        results = [batched.flows(kernel, part if len(part) == step else padded(part, step), limit) for part in parts]
+        results = [_flows(kernel, part if len(part) == step else padded(part, step), limit) for part in parts]
     return np.concatenate([np.asarray(result) for result in results])[: len(rows)]

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from jaxnet.flow import paths
 from jaxnet.flow.adjacency import Adjacency
 from jaxnet.flow.kernel import general_kernel, work_per_flow
+from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, snug, word_type, words_of
 from jaxnet.flow.thresholds import Judge, build_judge
 from jaxnet.network.graph import Graph
@@ -96,17 +97,17 @@ def _host_device() -> Any:
         return jax.local_devices()[0]
 
 
-@jax.jit
+@program()
 def _solve(judge: Judge, capacities: jax.Array) -> tuple[jax.Array, jax.Array]:
     return judge.solve(capacities.T)
 
 
-@jax.jit
+@program()
 def _cuts(graph: Adjacency, capacities: jax.Array, limit: jax.Array) -> tuple[jax.Array, jax.Array]:
     flows, sides = paths.cuts(graph, capacities.T, limit.repeat(len(capacities)))
     return flows, sides.T
 
 
-@jax.jit
+@program()
 def _usage(graph: Adjacency, stages: jax.Array, limit: jax.Array) -> tuple[jax.Array]:
     return (paths.usage(graph, stages.transpose(1, 2, 0), limit * stages.any(axis=(1, 2))).T,)

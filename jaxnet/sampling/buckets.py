@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import jax
@@ -16,6 +15,7 @@ from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.flow.circuit import FIRST_ARC_WIRE, Circuit
 from jaxnet.flow.kernel import work_per_flow
 from jaxnet.flow.loops import read
+from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import roomy, words_of
 from jaxnet.flow.thresholds import Judge, build_judge
 from jaxnet.network.problem import Integers, Problem
@@ -84,7 +84,7 @@ def _stack(leaves: tuple[Any, ...], shape: tuple[int, ...]) -> np.ndarray:
     return stack
 
 
-@partial(jax.jit, static_argnums=0)
+@program(static=1)
 def count_failures(mesh: Mesh, stack: Member, keys: jax.Array, networks: jax.Array, samples: jax.Array) -> jax.Array:
     """The failures [networks] among `samples` states of each of the first `networks` in `stack`."""
 

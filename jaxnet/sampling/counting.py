@@ -7,7 +7,6 @@ A long run is a series of *replicates*, each a whole experiment of bounded size.
 """
 
 from dataclasses import dataclass, field
-from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -17,6 +16,7 @@ from jax.sharding import Mesh
 
 from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import Rectangles
+from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import HostOrDevice, padded, roomy, words_of
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import Judge
@@ -154,7 +154,7 @@ def pair_numbers(batch: int, block: jax.Array) -> jax.Array:
     return block * (batch // 2) + jnp.arange(batch // 2, dtype=jnp.int32)
 
 
-@partial(jax.jit, static_argnums=(0, 1))
+@program(static=2)
 def count_pairs(
     mesh: Mesh,
     bins: int,
@@ -178,7 +178,7 @@ def count_pairs(
     return sharding.count_over_blocks(mesh, bins_of, (judge, draws, slices, key, points, pairs), blocks, 2 * bins)
 
 
-@partial(jax.jit, static_argnums=0)
+@program(static=1)
 def list_pairs(
     mesh: Mesh, judge: Judge, draws: Draws, _: None, slices: Slices | None, key: KeyData, pairs: jax.Array
 ) -> jax.Array:

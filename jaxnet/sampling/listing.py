@@ -1,12 +1,12 @@
 """Samples that come back one by one, for estimators that weigh them or look further into the states."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import words_of
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import Judge
@@ -68,7 +68,7 @@ class Lister:
         return Samples(question.snap(thresholds.ravel()[:count]), weights, is_early, kept)
 
 
-@partial(jax.jit, static_argnums=(0, 1, 2))
+@program(static=3)
 def list_samples(
     mesh: Mesh, room: int, keep_states: bool, judge: Judge, source: Draws | Mixture, key: KeyData, blocks: jax.Array
 ) -> tuple:

@@ -49,13 +49,13 @@ class Mixture:
 
     def draw(self, words: Words, batch: int) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
         """States [arcs, batch], then the logs of their weights [batch] and whether an early cut fails in them."""
-        choice = self.choice.rounded(words.one(Region.CHOICE_ROUNDING))
-        part = jnp.searchsorted(choice, words.one(Region.CHOICE, batch) >> 1, side="right")
+        spare = words.one(Region.CUTS, len(self.arcs) + 1, 2, batch)
+        part = jnp.searchsorted(self.choice.rounded(spare[0, 1, 0]), spare[0, 0] >> 1, side="right")
         states, *harsher = lax.map(lambda draws: draws.states(words, batch, None), self.products)
         for index, other in enumerate(harsher, 1):
             states = jnp.where((part == index)[None], other, states)
         cut = part.astype(jnp.int32) - len(self.log_ratios)
-        states = self._force_shortage(states, cut, words.one(Region.CUTS, len(self.arcs), 2, batch))
+        states = self._force_shortage(states, cut, spare[1:])
         return states, self._weigh(states)
 
     def _force_shortage(self, states: jax.Array, cut: jax.Array, words: jax.Array) -> jax.Array:

@@ -18,7 +18,7 @@ KeyData = NDArray[np.uint32]
 
 
 class Region(IntEnum):
-    GROUPS, SINGLES, ROUNDING, CHOICE, CUTS, CHOICE_ROUNDING, PROPOSAL = range(7)
+    GROUPS, SINGLES, ROUNDING, CHOICE, CUTS, PROPOSAL = range(6)
 
 
 class Streams:

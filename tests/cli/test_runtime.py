@@ -19,3 +19,18 @@ def test_a_bad_process_number_is_refused(monkeypatch):
     monkeypatch.setenv("JAXNET_PROCESS_ID", "2")
     with pytest.raises(InputError, match="JAXNET_PROCESS_ID must be a number from 0 to 1"):
         runtime._whole_variable("JAXNET_PROCESS_ID", 0, 1)
+
+
+def test_kept_programs_are_reused_and_a_damaged_one_is_replaced(spawn, tmp_path):
+    def answer():
+        process = spawn("-m", "jaxnet", "reliability", "pair.json", "--method=crude", "--samples=1000", "--json")
+        return process.communicate(timeout=200)[0]
+
+    first = answer()
+    (kept,) = (tmp_path / "cache" / "jaxnet").iterdir()
+    written = kept.stat().st_ino
+    assert '"samples": 1000' in first
+    assert (answer(), kept.stat().st_ino) == (first, written)
+    kept.write_bytes(kept.read_bytes()[:1000])
+    assert answer() == first
+    assert kept.stat().st_size > 1000
