@@ -1,7 +1,7 @@
 """What the public functions return. Field names are the keys of the JSON output; docs/results.md explains them."""
 
 import html
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 Amount = int | float
 Range = tuple[float, float]
 Interval = Literal["exact", "guaranteed", "asymptotic", "bounds"]
+Stage = Literal["preparing", "solving", "decomposing", "decomposed", "searching for cuts", "sampling", "planning"]
 Stop = Literal["time-limit", "interrupt", "work-limit"]
 
 _MOST_ROWS_SHOWN = 60
@@ -63,7 +64,7 @@ class Decomposition:
 class Progress:
     """What a `progress` callback receives. `decomposition` is set once, before the sampling that uses it."""
 
-    stage: str
+    stage: Stage
     done: int
     total: int | None = None
     decomposition: Decomposition | None = None
@@ -172,16 +173,23 @@ class Distribution(Result):
         return [{"demand": point.demand} | _flat(point) for point in self.points]
 
 
-@dataclass(frozen=True, kw_only=True)
-class Surface(Result):
+class _WithArrays(Result):
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.to_dict() == other.to_dict()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Surface(_WithArrays):
     """The answer of `surface`. Each array is [demands, capacities]."""
 
     arc: str
     demands: tuple[Amount, ...]
     capacities: tuple[Amount, ...]
-    reliability: NDArray[np.float64] = field(compare=False)
-    unreliability: NDArray[np.float64] = field(compare=False)
-    std_error: NDArray[np.float64] = field(compare=False)
+    reliability: NDArray[np.float64]
+    unreliability: NDArray[np.float64]
+    std_error: NDArray[np.float64]
+    unreliability_ci_low: NDArray[np.float64]
+    unreliability_ci_high: NDArray[np.float64]
 
     def rows(self) -> list[dict[str, Any]]:
         return _grid_rows(self, {"demand": self.demands, "capacity": self.capacities})
@@ -210,18 +218,18 @@ class Ranking(Result):
         return [_flat(arc) for arc in self.arcs]
 
 
-@dataclass(frozen=True, kw_only=True)
-class GainCurves(Result):
+@dataclass(frozen=True, kw_only=True, eq=False)
+class GainCurves(_WithArrays):
     """The answer of `gain_curves`. Each array is [arcs, additions]; `std_error` belongs to the reliability."""
 
     arcs: tuple[str, ...]
     additions: tuple[Amount, ...]
     before: Estimate
-    gain: NDArray[np.float64] = field(compare=False)
-    gain_std_error: NDArray[np.float64] = field(compare=False)
-    reliability: NDArray[np.float64] = field(compare=False)
-    unreliability: NDArray[np.float64] = field(compare=False)
-    std_error: NDArray[np.float64] = field(compare=False)
+    gain: NDArray[np.float64]
+    gain_std_error: NDArray[np.float64]
+    reliability: NDArray[np.float64]
+    unreliability: NDArray[np.float64]
+    std_error: NDArray[np.float64]
 
     def rows(self) -> list[dict[str, Any]]:
         return _grid_rows(self, {"arc": self.arcs, "addition": self.additions})

@@ -13,6 +13,7 @@ from jaxnet.network.values import Number
 from jaxnet.results import Progress
 
 METHODS = ("auto", "crude", "importance", "stratified", "exact", "rare")
+RANGES = {"seed": (0, 2**64 - 1), "samples": (1, limits.SAMPLES), "rounds": (0, 10**6), "splits": (0, 10**12)}
 
 
 class Options(TypedDict, total=False):
@@ -61,13 +62,19 @@ class Settings:
         if isinstance(self.key, numbers.Integral):
             object.__setattr__(self, "seed", self.key)
             object.__setattr__(self, "key", None)
-        ranges = {"seed": (0, 2**64 - 1), "samples": (1, limits.SAMPLES), "rounds": (0, 10**6), "splits": (0, 10**12)}
-        for name, (least, most) in ranges.items():
+        for name, (least, most) in RANGES.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, whole_number(getattr(self, name), name, least, most))
         for name, above in (("rel_error", 1), ("time_limit", math.inf), ("confidence", 1)):
             if name == "confidence" or getattr(self, name) is not None:
                 object.__setattr__(self, name, positive_below(getattr(self, name), name, above))
+
+
+def settings_from(options: Options) -> Settings:
+    for name in options:
+        if name not in Options.__annotations__:
+            raise unknown("option", name, Options.__annotations__)
+    return Settings(**options)
 
 
 def whole_number(value: Any, name: str, least: int, most: int) -> int:

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 
+import networkx as nx
 import pytest
 
 from tests.paths import ROOT
@@ -58,8 +59,15 @@ print(jax.device_count("cpu"))
 
 
 def test_imports_run_one_way():
-    for file in (ROOT / "jaxnet").rglob("*.py"):
-        own = file.relative_to(ROOT / "jaxnet").parts[0].removesuffix(".py")
+    files = {".".join(file.relative_to(ROOT).with_suffix("").parts): file for file in (ROOT / "jaxnet").rglob("*.py")}
+    imports = nx.DiGraph()
+    for own, file in files.items():
         for node in ast.walk(ast.parse(file.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("jaxnet."):
-                assert LAYERS.index(node.module.split(".")[1]) <= LAYERS.index(own), (file, node.module)
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                stem = [node.module] if isinstance(node, ast.ImportFrom) else []
+                named = [*stem, *(".".join([*stem, alias.name]) for alias in node.names)]
+                imports.add_edges_from((own, other) for other in named if other in files)
+    assert len(imports.edges) > len(files)
+    assert nx.is_directed_acyclic_graph(imports)
+    for own, other in imports.edges:
+        assert LAYERS.index(other.split(".")[1]) <= LAYERS.index(own.split(".")[1]), (own, other)

@@ -16,7 +16,7 @@ from jaxnet.network.problem import Problem, build_problem
 from jaxnet.results import Reliability
 from jaxnet.sampling.buckets import Buckets
 from jaxnet.sampling.counting import Tally
-from jaxnet.settings import Options, Settings
+from jaxnet.settings import Options, settings_from
 
 _DEFAULT_SAMPLES = 16_384
 _PORTION_WORK = 2_000_000
@@ -26,7 +26,7 @@ _NOTHING_KNOWN = Knowledge(Histogram(), Histogram(np.array([0]), np.ones(1)), ce
 
 def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) -> list[Reliability]:
     """The reliability of each network, of whatever shape, by crude sampling with `samples` states of each."""
-    settings = Settings(**options)
+    settings = settings_from(options)
     if (
         settings.method not in ("auto", "crude")
         or (settings.rel_error, settings.rounds, settings.splits) != (None,) * 3
@@ -40,7 +40,7 @@ def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) ->
             with located(f"network {place}"):
                 network, own = posing.begin(given, options)
                 problem = build_problem(network)
-            posing.check_reachable(problem, own)
+            posing.inspect(problem, own)
             begun.append((network, own))
             run.report("preparing", place)
             yield problem

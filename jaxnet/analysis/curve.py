@@ -5,14 +5,16 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxnet import limits
 from jaxnet.analysis import posing
+from jaxnet.estimation.run import Run
 from jaxnet.network import values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Integers, build_problem
 from jaxnet.network.question import about_arc
 from jaxnet.results import CapacityPoint, Curve
 from jaxnet.settings import Options
+
+_MOST_STEPS = 10_000
 
 
 def capacity_curve(
@@ -35,7 +37,7 @@ def capacity_curve(
         present = int(problem.capacities[position, -1])
         watched = np.unique([present + (problem.demand - present) * step // 16 for step in range(17)])
         answer = posing.solve(about_arc(problem, position, None), watched, run)
-        points = np.union1d(thinned(answer.steps[answer.steps <= problem.demand]), [0, present])
+        points = np.union1d(thinned(answer.steps[answer.steps <= problem.demand], run), [0, present])
         labels = [posing.from_units(point, problem.unit) for point in points]
     else:
         listed = posing.amounts(capacities, "capacities")
@@ -50,7 +52,9 @@ def capacity_curve(
     )
 
 
-def thinned(steps: Integers) -> Integers:
-    """At most a tenth of the limit on points, both ends among them."""
-    most = limits.CAPACITY_POINTS // 10
-    return steps if len(steps) <= most else steps[np.linspace(0, len(steps) - 1, most).round().astype(int)]
+def thinned(steps: Integers, run: Run) -> Integers:
+    """At most `_MOST_STEPS` of `steps`, both ends among them."""
+    if len(steps) <= _MOST_STEPS:
+        return steps
+    run.warn(f"only {_MOST_STEPS:,} of the {len(steps):,} steps are listed, and a target is sought among those")
+    return steps[np.linspace(0, len(steps) - 1, _MOST_STEPS).round().astype(int)]

@@ -17,6 +17,7 @@ from jaxnet.analysis.curve import thinned
 from jaxnet.errors import InputError
 from jaxnet.estimation import methods
 from jaxnet.estimation.estimates import Answer
+from jaxnet.estimation.run import Run
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.network import values
 from jaxnet.network.model import Network
@@ -38,7 +39,7 @@ def distribution(
 ) -> Distribution:
     """Reliability at each of `demands`, the mean flow, and the shortfall below the network's demand.
 
-    Without `demands`, the points are the flows that occur. With `target`, the result also names the largest demand
+    Without `demands`, the points include every flow that occurs. With `target`, the result names the largest demand
     that is carried with that reliability.
     """
     network, run = posing.begin(network, options)
@@ -52,12 +53,14 @@ def distribution(
     if not largest:
         run.warn(posing.UNREACHABLE)
     problem = build_problem(network, largest).with_bypass()
+    if problem.is_rounded:
+        run.warn(posing.ROUNDED)
     stated = [] if demand is None else [demand]
     watched = np.unique(np.maximum(_gaps(problem, listed or stated or [largest]), 0))
     answer = methods.answer(about_arc(problem, problem.graph.arc_count - 1, None), watched, run, stratify=False)
 
     if listed is None:
-        listed = sorted({*stated, *_flows_that_occur(problem, answer)})
+        listed = sorted({*stated, *_flows_that_occur(problem, answer, run)})
     found, labels = answer.at(_gaps(problem, listed)), [values.plain(each) for each in listed]
     unit = float(problem.unit)
     negated_flow, flow_error = answer.mean(lambda thresholds: (thresholds - problem.demand).astype(np.float64) * unit)
@@ -72,9 +75,9 @@ def distribution(
     )
 
 
-def _flows_that_occur(problem: Problem, answer: Answer) -> list[Decimal]:
+def _flows_that_occur(problem: Problem, answer: Answer, run: Run) -> list[Decimal]:
     """Every multiple of the unit where those are few, and else the flows that were seen."""
-    seen = thinned(np.union1d(problem.demand - answer.steps, [0, problem.demand])).tolist()
+    seen = thinned(np.union1d(problem.demand - answer.steps, [0, problem.demand]), run).tolist()
     flows = range(problem.demand + 1) if problem.demand <= _MOST_UNITS_LISTED else seen
     return [values.EXACT.divide(*(flow * problem.unit).as_integer_ratio()) for flow in flows]
 

@@ -41,8 +41,10 @@ def importance(network: Network, *, cuts: int = 10, **options: Unpack[Options]) 
     """
     network, run = posing.begin(network, options)
     cuts = whole_number(cuts, "cuts", 0, 10_000)
+    if cuts:
+        run.require_key("the cuts are found by sampling (cuts=0 leaves them out), which")
     problem, arcs = build_problem(network), len(network.components)
-    posing.check_reachable(problem, run)
+    posing.inspect(problem, run)
     common = None
     if exact := exact_rises(problem, problem.capacities[:arcs, [0, -1]], run, problem.with_certain_top):
         before, rises, _ = exact
@@ -101,8 +103,5 @@ def _sharper(direct: Figures, drawn: Drawn, down: Figures, chance_down: np.ndarr
     """Samples that lean toward failure seldom hold an arc that is decisive and up, but often one that is decisive and
     down. Dividing by the chance of being down is the sharper estimate, unless that chance is tiny."""
     use = (drawn.resolution(True) < drawn.resolution(False) * chance_down) & (drawn.resolution(True) > 0)
-    scaled = down.times(1 / np.where(use, chance_down, 1))
-    value, std_error, ci = (
-        np.where(use, *pair) for pair in zip(vars(scaled).values(), vars(direct).values(), strict=True)
-    )
-    return Figures(value.clip(max=1), std_error, ci.clip(max=1))
+    best = down.times(1 / np.where(use, chance_down, 1)).where(use, direct)
+    return Figures(best.value.clip(max=1), best.std_error, best.ci.clip(max=1))

@@ -6,7 +6,7 @@ from jaxnet.analysis import posing
 from jaxnet.errors import JaxnetWarning
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.network import values
-from jaxnet.network.model import Network
+from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import demand_of
 from jaxnet.results import Info
 
@@ -19,7 +19,7 @@ def info(
     demand: values.Number | None = None,
 ) -> Info:
     """Counts, terminals, the demand, and the maximum flow with everything at its top level."""
-    network = posing.aimed(network, source, sink, demand)
+    network = aimed(network, source, sink, demand)
     has_source = network.source is not None or any(node.supply is not None for node in network.nodes)
     has_sink = network.sink is not None or any(node.demand is not None for node in network.nodes)
     flow = top_flow(network) if has_source and has_sink else None

@@ -33,7 +33,7 @@ def plan(network: Network, budget: values.Number, *, step: values.Number = 1, **
     if run.settings.method != "exact":
         run.require_key()
     problem = build_problem(network, amounts=[size])
-    posing.check_reachable(problem, run)
+    posing.inspect(problem, run)
     prices = _prices(network, problem, money, size)
     failures = gather_failures(problem, prices, run)
     steps = np.zeros_like(prices.most)
@@ -48,7 +48,6 @@ def plan(network: Network, budget: values.Number, *, step: values.Number = 1, **
     else:
         run.warn("no additions within the budget were found to raise the reliability")
     before, after = (answer.at(THE_POINT).first() for answer in (answers[0], answers[-1]))
-    least_sure = max(answers, key=lambda answer: (answer.method == "bounds", answer.samples))
     run.decomposition = None
     return Plan(
         budget=values.plain(money),
@@ -62,7 +61,7 @@ def plan(network: Network, budget: values.Number, *, step: values.Number = 1, **
         if before.unreliability < 0.5
         else after.reliability - before.reliability,
         gain_std_error=math.hypot(before.std_error, after.std_error) if steps.any() else 0.0,
-        **posing.summary(network, run, least_sure.method, least_sure.samples),
+        **posing.summary(network, run, *posing.least_sure(answers)),
     )
 
 

@@ -1,7 +1,6 @@
 """From a user's network and options to a question, with the warnings that any analysis owes."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from itertools import islice
@@ -11,39 +10,38 @@ import numpy as np
 
 from jaxnet import limits
 from jaxnet.errors import InputError, shown
-from jaxnet.estimation import methods
+from jaxnet.estimation import exact, methods
 from jaxnet.estimation.estimates import Answer, Estimates
 from jaxnet.estimation.run import Run
 from jaxnet.network import units, values
-from jaxnet.network.model import Network
-from jaxnet.network.problem import Integers, Problem, demand_of
+from jaxnet.network.model import Network, aimed
+from jaxnet.network.problem import Integers, Problem, demand_of, node_demand
 from jaxnet.network.question import Question
 from jaxnet.results import Amount, Target
-from jaxnet.settings import Options, Settings, positive_below
+from jaxnet.settings import Options, positive_below, settings_from
 
+ROUNDED = "some capacities have more digits than the flow can hold, and were rounded up at its 18th digit"
 UNREACHABLE = "the sink cannot be reached from the source, so no flow arrives"
 
 
 def begin(network: Network, options: Options) -> tuple[Network, Run]:
     """The network with the options' terminals and demand, and a fresh run."""
-    run = Run(Settings(**options))
+    run = Run(settings_from(options))
     network = aimed(network, run.settings.source, run.settings.sink, run.settings.demand)
     if all(len(component.capacities) == 1 for component in network.components):
         run.warn("no arc is random, so the answer is 0 or 1; give arcs a chance to fail with --failure-probability")
+    at_nodes = node_demand(network)
+    if at_nodes is not None and network.demand not in (None, at_nodes):
+        run.warn(
+            f"the nodes demand {at_nodes} in all; with a demand of {network.demand}, only the total delivered counts"
+        )
     return network, run
 
 
-def aimed(network: Network, source: object = None, sink: object = None, demand: object = None) -> Network:
-    """`network` with whichever of these are given in place of its own."""
-    if not isinstance(network, Network):
-        raise InputError(f"expected a Network, such as jaxnet.read returns, not {shown(network)}")
-    given: dict[str, Any] = {"source": source, "sink": sink, "demand": demand}
-    changes = {name: value for name, value in given.items() if value is not None}
-    return replace(network, **changes) if changes else network
-
-
-def check_reachable(problem: Problem, run: Run, expanded: int | None = None) -> bool:
-    """Warn unless the sink can be reached over arcs that have some capacity, or could get it."""
+def inspect(problem: Problem, run: Run, expanded: int | None = None) -> bool:
+    """Warn of rounding, and unless the sink can be reached over arcs that have some capacity or could get it."""
+    if problem.is_rounded:
+        run.warn(ROUNDED)
     usable = problem.capacities[:, -1] > 0
     if expanded is not None:
         usable[expanded] = True
@@ -55,9 +53,17 @@ def check_reachable(problem: Problem, run: Run, expanded: int | None = None) -> 
 
 def solve(question: Question, watched: Integers, run: Run) -> Answer:
     """`methods.answer`, but an unreachable sink is certain failure whatever the method."""
-    if check_reachable(question.problem, run, question.arc):
+    if inspect(question.problem, run, question.arc):
         return methods.answer(question, watched, run)
-    return methods.certain_failure(question)
+    return exact.certain_failure(question)
+
+
+def least_sure(answers: Sequence[Answer]) -> tuple[str, int]:
+    """The method and the samples to report for a result that joins several answers."""
+    weakest = max(
+        answers, key=lambda each: (each.method == "bounds", each.samples > 0, each.method == "rare", each.samples)
+    )
+    return weakest.method, weakest.samples
 
 
 def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, Any]:

@@ -30,7 +30,6 @@ from jaxnet.results import ArcGain, GainCurves, Ranking
 from jaxnet.sampling.listing import Samples
 from jaxnet.settings import Options
 
-_MOST_CELLS = 10_000_000
 _CELLS_KEPT = 2**23
 
 
@@ -75,7 +74,7 @@ def gain_curves(network: Network, additions: Iterable[values.Number], **options:
     """Every arc's whole curve, over the `additions` to its top level, all from one experiment."""
     network, run = posing.begin(network, options)
     listed = posing.amounts(additions, "additions")
-    limits.check(len(listed) * len(network.components), _MOST_CELLS, "arcs times additions")
+    limits.check(len(listed) * len(network.components), limits.RESULT_CELLS, "arcs times additions")
     found = _gains(network, listed, run)
     before = found.before.at(THE_POINT).first()
     return GainCurves(
@@ -93,7 +92,7 @@ def gain_curves(network: Network, additions: Iterable[values.Number], **options:
 
 def _gains(network: Network, additions: list[Decimal], run: Run) -> _Gains:
     problem = build_problem(network)
-    posing.check_reachable(problem, run)
+    posing.inspect(problem, run)
     top, added = problem.capacities[: len(network.components), -1:], posing.in_units(additions, problem)
     if exact := exact_rises(problem, np.minimum(top + np.append(0, added), problem.demand), run):
         before, gain, left = exact
@@ -152,6 +151,8 @@ class _GainSums:
         saved, kept_squares = (np.concatenate(parts, axis=-1) for parts in zip(*self._kept, strict=True))
 
         def difference_error(one: int, other: int) -> float:
+            """The squared differences sum to a^2 + b^2 - 2ab cos, for terms of norms a and b. The cosine comes from the
+            kept samples, each of which stands for several, so one disagreement among them is allowed for as well."""
             both, first, second = (
                 kept_squares[saved[a] & saved[b]].sum() for a, b in ((one, other), (one, one), (other, other))
             )

@@ -1,7 +1,6 @@
 """How does reliability depend on the demand and on one arc's capacity together?"""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from decimal import Decimal
 from typing import Unpack
 
@@ -11,7 +10,7 @@ from jaxnet import limits
 from jaxnet.analysis import posing
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.errors import InputError
-from jaxnet.estimation import methods
+from jaxnet.estimation import intervals
 from jaxnet.estimation.run import Run
 from jaxnet.flow.solver import Solver
 from jaxnet.network import values
@@ -23,10 +22,10 @@ from jaxnet.sampling.draws import build_draws
 from jaxnet.sampling.listing import Lister
 from jaxnet.settings import Options
 
-_MOST_CELLS = 10_000_000
+_FEW_FAILURES = 100
 
 _Found = tuple[str, int, Floats]
-"""The method, the samples, and [3, demands, capacities]: reliability, unreliability and the standard error."""
+"""The method, the samples, and [5, demands, capacities]: the arrays of a `Surface`, in its order."""
 
 
 def surface(
@@ -38,19 +37,18 @@ def surface(
 ) -> Surface:
     """Reliability at each of `demands` with `arc` expanded to each of `capacities`.
 
-    The methods `auto` and `crude` take it all from one set of plain samples. Any other, or a `rel_error`, runs
-    one capacity curve for each demand.
+    `crude` takes it all from one set of plain samples, and so does `auto` unless those hardly ever fail. Any other
+    method, or a `rel_error`, runs one capacity curve for each demand.
     """
     network, run = posing.begin(network, options)
     position = network.find_component(arc)
     across, down = posing.amounts(capacities, "capacities"), posing.amounts(demands, "demands")
-    limits.check(len(across) * len(down), _MOST_CELLS, "capacities times demands")
+    limits.check(len(across) * len(down), limits.RESULT_CELLS, "capacities times demands")
     if max(down).is_infinite():
         raise InputError("a value in demands must be finite")
     is_plain = run.settings.method in ("auto", "crude") and run.settings.rel_error is None
-    method, samples, (works, fails, error) = (_from_samples if is_plain else _from_curves)(
-        network, position, across, down, run
-    )
+    found = _from_samples(network, position, across, down, run) if is_plain else None
+    method, samples, (works, fails, error, low, high) = found or _from_curves(network, position, across, down, run)
     return Surface(
         arc=network.component_ids[position],
         demands=tuple(map(values.plain, down)),
@@ -58,26 +56,30 @@ def surface(
         reliability=works,
         unreliability=fails,
         std_error=error,
+        unreliability_ci_low=low,
+        unreliability_ci_high=high,
         **posing.summary(network, run, method, samples),
     )
 
 
 def _from_curves(network: Network, arc: int, capacities: list[Decimal], demands: list[Decimal], run: Run) -> _Found:
-    rows, used, samples = [], dict[str, None](), 0
+    rows, answers = [], []
     for demand in demands:
-        problem = build_problem(replace(network, demand=demand))
+        problem = build_problem(network, demand)
         points = posing.in_units(capacities, problem)
-        answer = methods.answer(about_arc(problem, arc, points), np.unique(points), run)
-        found, used[answer.method], samples = answer.at(points), None, max(samples, answer.samples)
-        rows.append([found.works.value, found.fails.value, found.std_error])
+        answers.append(posing.solve(about_arc(problem, arc, points), np.unique(points), run))
+        found = answers[-1].at(points)
+        rows.append([found.works.value, found.fails.value, found.std_error, *found.fails.ci])
     run.decomposition = None
-    return "bounds" if "bounds" in used else "+".join(used), samples, np.array(rows).swapaxes(0, 1)
+    return *posing.least_sure(answers), np.array(rows).swapaxes(0, 1)
 
 
-def _from_samples(network: Network, arc: int, capacities: list[Decimal], demands: list[Decimal], run: Run) -> _Found:
+def _from_samples(
+    network: Network, arc: int, capacities: list[Decimal], demands: list[Decimal], run: Run
+) -> _Found | None:
     problem = build_problem(network, max(demands), demands)
     problem = problem.with_top_capacity(arc, problem.demand)
-    posing.check_reachable(problem, run)
+    posing.inspect(problem, run)
     needed, row = np.unique(posing.in_units(demands, problem), return_inverse=True)
     solver = Solver(about_network(problem))
     lister = Lister(solver, build_draws(problem, whole_space(problem, 0)), keep_states=True)
@@ -93,5 +95,11 @@ def _from_samples(network: Network, arc: int, capacities: list[Decimal], demands
             met[:, column] += np.bincount(np.searchsorted(needed, flows, "right"), minlength=len(met))
         count += size
     fails = np.cumsum(met, axis=0)[row]
+    if run.settings.method == "auto" and fails.max() < _FEW_FAILURES and not run.should_stop():
+        return None
     error = np.maximum(np.sqrt(fails * (count - fails) / max(count - 1, 1)), 1) / count
-    return "crude", count, np.stack([(count - fails) / count, fails / count, error])
+    return (
+        "crude",
+        count,
+        np.stack([(count - fails) / count, fails / count, error, *intervals.for_count(fails, count, run.risk)]),
+    )

@@ -4,16 +4,15 @@ import hashlib
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from jaxnet.bundled import example_file
 from jaxnet.cli import parsing
 from jaxnet.cli.options import NetworkOptions
 from jaxnet.errors import InputError, located
 from jaxnet.formats.reading import read
-from jaxnet.network.model import Network
+from jaxnet.network.model import Network, aimed
 
 _EXAMPLE = "example:"
 
@@ -41,9 +40,8 @@ def load(name: str, options: NetworkOptions) -> Input:
             sheet=options.sheet,
         )
         digest = _sha256(Path(os.path.expanduser(path)))
-    changes: dict[str, Any] = {key: options.given[key] for key in ("source", "sink", "demand") if key in options.given}
     with located(name):
-        return Input(name, digest, replace(network, **changes) if changes else network)
+        return Input(name, digest, aimed(network, *map(options.given.get, ("source", "sink", "demand"))))
 
 
 def check_output(name: str | None, extensions: Sequence[str], inputs: Sequence[str] = ()) -> None:

@@ -7,17 +7,17 @@ from jaxnet import limits
 from jaxnet.cli.options import AnalysisOptions
 from jaxnet.errors import InputError, shown
 from jaxnet.network import values
-from jaxnet.settings import Options, Settings, positive_below, whole_number
+from jaxnet.settings import RANGES, Options, Settings, positive_below, whole_number
 
 
 def effort(shared: AnalysisOptions) -> Options:
     """The library's options for method and effort, checked."""
     options: Options = {
         "method": shared.method,
-        "seed": whole(shared.seed, "--seed", 0, 2**64 - 1),
-        "samples": None if shared.samples is None else whole(shared.samples, "--samples", 1, limits.SAMPLES),
-        "rounds": None if shared.rounds is None else whole(shared.rounds, "--rounds", 0, 10**6),
-        "splits": None if shared.splits is None else whole(shared.splits, "--splits", 0, 10**12),
+        "seed": whole(shared.seed, "--seed", *RANGES["seed"]),
+        "samples": None if shared.samples is None else whole(shared.samples, "--samples", *RANGES["samples"]),
+        "rounds": None if shared.rounds is None else whole(shared.rounds, "--rounds", *RANGES["rounds"]),
+        "splits": None if shared.splits is None else whole(shared.splits, "--splits", *RANGES["splits"]),
         "rel_error": None if shared.rel_error is None else positive(shared.rel_error, "--rel-error"),
         "time_limit": None if shared.time_limit is None else positive(shared.time_limit, "--time-limit", math.inf),
         "confidence": positive(shared.confidence, "--confidence"),

@@ -30,8 +30,7 @@ _BATCH_WORK = 100_000
 class Closing:
     """A decomposition that can be taken further at any time.
 
-    With `for_any_probabilities`, levels that cannot occur now stay in it, and `settled` keeps the decided
-    rectangles, labelled with their thresholds.
+    With `for_any_probabilities`, levels that cannot occur now stay in it, and decided rectangles are kept.
     """
 
     def __init__(self, solver: Solver, *, for_any_probabilities: bool = False) -> None:
@@ -43,14 +42,14 @@ class Closing:
             root = rectangles(problem, np.zeros_like(root.lower), problem.top[None].astype(problem.level_type), 0)
         best, self.worst_threshold = solver.thresholds(np.concatenate([root.upper, root.lower]))
         self.splits, self.work = 0, 0.0
-        self.settled: list[Rectangles] = [root[:0]]
+        self._settled: list[Rectangles] = [root[:0]]
         self._decided = Histogram()
         self._open = root[:0]
         self._file(replace(root, label=np.array([best])), [])
 
     @property
     def partition(self) -> Partition:
-        return Partition(self._decided, self._open, self.splits)
+        return Partition(self._decided, self._open, self.splits, tuple(self._settled))
 
     @property
     def open_mass(self) -> float:
@@ -98,4 +97,4 @@ class Closing:
         self._decided += decided.histogram
         self._open = joined([self._open, fresh[~is_decided & (self._keep_all | (fresh.mass > 0))]])
         if self._keep_all:
-            self.settled.append(decided)
+            self._settled.append(decided)

@@ -40,6 +40,8 @@ class Partition:
     decided: Histogram
     open: Rectangles
     splits: int
+    settled: tuple[Rectangles, ...] = ()  # the decided rectangles, labelled with their thresholds, if they were kept
+    is_full: bool = False  # whether memory ended the splitting
 
 
 def rectangles(problem: Problem, lower: Integers, upper: Integers, label: Integers | int) -> Rectangles:

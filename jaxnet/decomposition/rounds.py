@@ -1,4 +1,4 @@
-"""The decomposition of Alexopoulos and Fishman, with the corrections that docs/method.md lists.
+"""The decomposition of Alexopoulos and Fishman, with the corrections that docs/mathematics.md lists.
 
 Alpha and beta are the smallest and largest capacities asked about. Operating rectangles work at alpha, failed
 ones fail at beta, and so one pair of bounds serves every capacity. Property 1: an open rectangle is either
@@ -28,11 +28,8 @@ _MOST_CELLS = 2**27
 
 def decompose_in_rounds(
     solver: Solver, rounds: int, splits: int | None = None, stop: Callable[[], bool] = lambda: False
-) -> tuple[Partition, list[Rectangles]]:
-    """Split every undetermined rectangle, `rounds` times over or until `splits` are made or memory is spent.
-
-    Also returns the decided rectangles, labelled with their thresholds.
-    """
+) -> Partition:
+    """Split every undetermined rectangle, `rounds` times over or until `splits` are made or memory is spent."""
     problem, alpha = solver.question.problem, solver.question.smallest
     waiting = whole_space(problem, alpha)
     decided, left, made, held = [waiting[:0]], [waiting[:0]], 0, 0
@@ -51,7 +48,7 @@ def decompose_in_rounds(
         waiting = opened[opened.label == alpha]
         if not len(waiting):
             break
-    return Partition(joined(decided).histogram, joined([waiting, *left]), made), decided
+    return Partition(joined(decided).histogram, joined([waiting, *left]), made, tuple(decided), held >= _MOST_CELLS)
 
 
 def _split(solver: Solver, parents: Rectangles) -> tuple[Rectangles, Rectangles]:

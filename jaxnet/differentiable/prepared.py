@@ -4,8 +4,8 @@ Rectangles depend on capacities and the demand, but not on probabilities. The ho
 decided ones is then a polynomial in the probabilities, and the open ones are sampled.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -23,7 +23,7 @@ from jaxnet.flow.shapes import HostOrDevice, snug, words_of
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import Judge
 from jaxnet.network import values
-from jaxnet.network.model import Network
+from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import THE_POINT, about_arc, about_network
 from jaxnet.settings import whole_number
@@ -76,7 +76,7 @@ class Prepared:
     _point_of: HostOrDevice  # [] or [points], each capacity's place among the sorted points
     samples: int = field(metadata={"static": True})
     arcs: tuple[str, ...] = field(metadata={"static": True})
-    _is_wide: bool = field(metadata={"static": True})
+    _is_64_bit: bool = field(metadata={"static": True})
     _checksum: int = field(metadata={"static": True})
 
     @property
@@ -101,7 +101,7 @@ def prepare(
     The result holds for any probabilities, but only for these capacities and this demand: to change them, prepare
     again. `samples` states are drawn by each evaluation, unless the `splits` close the decomposition.
     """
-    network = posing.aimed(network, source, sink, demand)
+    network = aimed(network, source, sink, demand)
     if (arc is None) != (capacities is None):
         raise InputError("give arc and capacities together, or neither")
     samples = whole_number(samples, "samples", 2, 2**24)
@@ -114,16 +114,21 @@ def prepare(
     solver = Solver(question)
     closing = Closing(solver, for_any_probabilities=True)
     while closing.can_advance and closing.splits != splits:
-        if splits is None and sum(map(len, [*closing.settled, closing.partition.open])) * arcs > _DEFAULT_CELLS:
+        if (
+            splits is None
+            and sum(map(len, [*closing.partition.settled, closing.partition.open])) * arcs > _DEFAULT_CELLS
+        ):
             break
         closing.advance(None if splits is None else splits - closing.splits)
 
     points = np.unique(asked)
     decided, still_open = (
         _Boxes(part.lower[:, :arcs], part.upper[:, :arcs], np.searchsorted(points, part.label).astype(np.int32))
-        for part in (joined(closing.settled), closing.partition.open)
+        for part in (joined(closing.partition.settled), closing.partition.open)
     )
-    narrowed = jax.tree.map(_as_words, (solver.judge, points.astype(solver.dtype)))
+    narrowed, is_64_bit = (solver.judge, points.astype(solver.dtype)), solver.dtype.itemsize == 8
+    if is_64_bit:
+        narrowed = _converted(*narrowed, lambda amounts: amounts[..., None].view(np.uint32))
     below_top = np.arange(problem.capacities.shape[1]) < problem.top[:arcs, None]
     prepared = Prepared(
         problem.probabilities[:arcs].astype(jax.dtypes.canonicalize_dtype(float)),
@@ -135,7 +140,7 @@ def prepare(
         np.asarray(np.searchsorted(points, asked), np.int32),
         samples,
         network.component_ids,
-        solver.dtype.itemsize == 8,
+        is_64_bit,
         int(_checksum(np, narrowed)),
     )
     return jax.device_put(prepared)
@@ -176,31 +181,31 @@ def _sample(prepared: Prepared, table: jax.Array, key: jax.Array) -> tuple[jax.A
     boxes = jax.tree.map(lambda leaf: leaf[rectangle], prepared._open)
     states, chances = proposal.draw(level_words, jnp.where(boxes.inside(table.shape[1]), tilted[None], 0))
     weights = (proposal.at_levels(table[None], states) / chances).prod(axis=1) / chance
-    first_point = sequential_vmap(lambda *inputs: _first_points(prepared._is_wide, *inputs))(prepared._question, states)
+    first_point = sequential_vmap(lambda *inputs: _first_points(prepared._is_64_bit, *inputs))(
+        prepared._question, states
+    )
     points = jnp.arange(len(prepared._question[1]))[None]
     return weights[:, None] * (boxes.first_point[:, None] <= points), (first_point[:, None] > points).astype(
         table.dtype
     )
 
 
-def _first_points(is_wide: bool, question: tuple[Judge, jax.Array], states: jax.Array) -> jax.Array:
+def _first_points(is_64_bit: bool, question: tuple[Judge, jax.Array], states: jax.Array) -> jax.Array:
     """The first of the sorted points [batch] at which each of `states` [batch, arcs] works."""
     judge, points = question
     count, block = len(states), min(judge.kernel.block, snug(len(states), 2))
     states = jnp.pad(states.astype(jnp.int32), ((0, -count % block), (0, len(judge.capacities) - states.shape[1])))
-    with words_of(np.dtype(np.uint64 if is_wide else np.uint32)):
-        if is_wide:
-            judge, points = jax.tree.map(_as_amounts, question)
+    with words_of(np.dtype(np.uint64 if is_64_bit else np.uint32)):
+        if is_64_bit:
+            judge, points = _converted(judge, points, lambda words: lax.bitcast_convert_type(words, jnp.uint64))
         thresholds = lax.map(lambda part: judge.thresholds(part.T), states.reshape(-1, block, states.shape[1]))
         return jnp.searchsorted(points, thresholds.ravel()[:count]).astype(jnp.int32)
 
 
-def _as_words(leaf: np.ndarray) -> np.ndarray:
-    return leaf[..., None].view(np.uint32) if leaf.dtype == np.uint64 else leaf
-
-
-def _as_amounts(leaf: jax.Array) -> jax.Array:
-    return lax.bitcast_convert_type(leaf, jnp.uint64) if leaf.dtype == np.uint32 else leaf
+def _converted(judge: Judge, points: Any, convert: Callable[[Any], Any]) -> tuple[Judge, Any]:
+    """With `convert` applied to every array of amounts."""
+    amounts = {name: convert(getattr(judge, name)) for name in ("capacities", "demand", "smallest", "largest")}
+    return replace(judge, **amounts), convert(points)
 
 
 def _checksum(numpy: Any, question: tuple[Judge, Any]) -> Any:

@@ -5,6 +5,7 @@ distribution. A state's weight is its probability over the proposal's, a polynom
 of probability 1e-9, or 0, still gets its due, in the mean and in the gradient.
 """
 
+import chex
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -64,6 +65,7 @@ def draw(words: jax.Array, weights: jax.Array) -> tuple[jax.Array, jax.Array]:
 
     Either one list of weights serves all words, or the weights are [samples or 1, arcs, levels].
     """
+    chex.assert_rank(weights, {1, 3})
     outcomes = weights.shape[-1]
     shares = weights / weights.sum(axis=-1, keepdims=True)
     counts = jnp.where(shares > 0, (shares * (0.9999 * _WHOLE - outcomes)).astype(jnp.uint32) + 1, 0)
@@ -79,6 +81,7 @@ def draw(words: jax.Array, weights: jax.Array) -> tuple[jax.Array, jax.Array]:
 
 def at_levels(table: jax.Array, states: jax.Array) -> jax.Array:
     """The entries [batch, arcs] of `table` [batch or 1, arcs, levels] at `states` [batch, arcs]."""
+    chex.assert_shape(table, ({1, len(states)}, states.shape[1], None))
     is_level = states[..., None] == jnp.arange(table.shape[-1])[None, None]
     return jnp.where(is_level, table, 0).sum(axis=-1, dtype=table.dtype)
 

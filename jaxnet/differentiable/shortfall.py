@@ -4,11 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxnet.analysis import posing
 from jaxnet.differentiable import proposal
 from jaxnet.errors import InputError
 from jaxnet.flow.max_flow import max_flow
-from jaxnet.network.model import Network
+from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import Floats, demand_of
 from jaxnet.settings import whole_number
 
@@ -17,7 +16,7 @@ _ROUNDINGS = 8
 
 def level_arrays(network: Network) -> tuple[Floats, Floats]:
     """The network's own capacities and probabilities [arcs, levels]: levels ascending, then zeros in both."""
-    width = max(len(component.capacities) for component in network.components)
+    width = max(len(component.capacities) for component in aimed(network).components)
     capacities, probabilities = np.zeros((2, len(network.components), width))
     for arc, component in enumerate(network.components):
         capacities[arc, : len(component.capacities)] = [float(capacity) for capacity in component.capacities]
@@ -41,7 +40,7 @@ def expected_shortfall(
     It differentiates in `capacities` through each state's minimum cut, and in `probabilities` and `demand` too.
     As in `evaluate`, `probabilities` may be [arcs], and invalid input gives NaN.
     """
-    network = posing.aimed(network, source, sink)
+    network = aimed(network, source, sink)
     samples, stated = whole_number(samples, "samples", 2, 2**24), demand_of(network)
     if demand is None and stated is None:
         raise InputError("the network states no demand; give one with demand=")

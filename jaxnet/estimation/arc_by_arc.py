@@ -4,7 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jaxnet.estimation import methods
+from jaxnet.decomposition.histogram import Histogram
+from jaxnet.estimation import exact
 from jaxnet.estimation.common import Figures
 from jaxnet.estimation.counted import CountedAnswer
 from jaxnet.estimation.run import Run
@@ -26,9 +27,9 @@ def exact_rises(
         return None
     insists = run.settings.method == "exact"
     arcs = np.flatnonzero(capacities.max(axis=1) > capacities[:, 0]).tolist()
-    work = (np.inf if run.settings.time_limit else 2 * methods.EXACT_WORK) if insists else _AUTO_WORK
+    work = (np.inf if run.settings.time_limit else 2 * exact.EXACT_WORK) if insists else _AUTO_WORK
     work /= len(arcs) + 1
-    solve = methods.exact_answer if insists else methods.by_tables
+    solve = exact.exact_answer if insists else exact.by_tables
     before = solve(about_network(problem), run, work if insists else work / 2)
     if before is None:
         return None
@@ -44,7 +45,7 @@ def exact_rises(
         if answer is None:
             return None
         decided, points = answer.known.decided, capacities[arc, 1:]
-        beyond = type(decided)(decided.values, decided.weights * (decided.values > capacities[arc, 0]))
+        beyond = Histogram(decided.values, decided.weights * (decided.values > capacities[arc, 0]))
         low[arc], width[arc] = beyond.up_to(points), answer.known.floors.up_to(points)
         left[arc], is_exact = answer.at(points).fails.value, answer.method == "exact"
     run.decomposition = None

@@ -8,9 +8,9 @@ import numpy as np
 from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import whole_space
-from jaxnet.estimation import intervals, methods, rare
+from jaxnet.estimation import intervals, rare
 from jaxnet.estimation.anchors import propose
-from jaxnet.estimation.counted import CountedAnswer
+from jaxnet.estimation.counted import CountedAnswer, knowledge_of, no_knowledge
 from jaxnet.estimation.estimates import Answer
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import pilot_size
@@ -35,6 +35,11 @@ class Figures:
 
     def times(self, factor: Floats | Flags) -> "Figures":
         return Figures(self.value * factor, self.std_error * factor, self.ci * factor)
+
+    def where(self, chosen: Flags, other: "Figures") -> "Figures":
+        """These figures where `chosen` [...], and the `other` ones elsewhere."""
+        pairs = ((self.value, other.value), (self.std_error, other.std_error), (self.ci, other.ci))
+        return Figures(*(np.where(chosen, *pair) for pair in pairs))
 
     def verdict(self, before: Answer) -> tuple[float, str | None]:
         """The relative error of the largest figure, or of the unreliability if all are 0, and any doubt."""
@@ -80,18 +85,17 @@ class CommonSamples:
 
     def __init__(self, problem: Problem, run: Run) -> None:
         self._run, self._proposal, method = run, None, run.settings.method
-        run.require_key()
         if method in ("importance", "stratified") or run.settings.rounds is not None or run.settings.splits is not None:
             run.warn("rectangles serve one arc at a time; this analysis takes samples that are common to all arcs")
         self.solver = Solver(about_network(problem))
-        self._known = methods.no_knowledge(self.solver.question)
+        self._known = no_knowledge(self.solver.question)
         self._lister = Lister(self.solver, build_draws(problem, whole_space(problem, 0)), keep_states=True)
         self.failing_share, self.unit = 0.0, 1.0
         if method != "rare":
             pilot = self._lister.draw(min(pilot_size(self._lister.work), self._lister.chunk_size), run.next_key())
             self.failing_share = float(pilot.thresholds.astype(bool).mean())
         if method != "crude" and self.failing_share < _RARE_BELOW:
-            self._known = methods.knowledge_of(Closing(self.solver))
+            self._known = knowledge_of(Closing(self.solver))
             if self._known.ceiling:  # some state fails
                 self._proposal = propose(self.solver.question, THE_POINT, self._known.ceiling, run)
                 self._lister = Lister(self.solver, self._proposal.mixture, keep_states=True)

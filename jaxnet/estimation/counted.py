@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.histogram import Histogram
-from jaxnet.decomposition.rectangles import Partition
+from jaxnet.decomposition.rectangles import Partition, whole_space
 from jaxnet.estimation import intervals
 from jaxnet.estimation.estimates import Estimates, Side, estimates
 from jaxnet.estimation.run import Run
@@ -75,32 +76,28 @@ class CountedAnswer:
         kind: Interval = "guaranteed" if self.samples else "bounds"
         kinds: list[Interval] = [kind if each else "exact" for each in undecided]
         if not self.samples:
-            sides = (Side(bounds.mean(axis=0), bounds, bounds) for bounds in (work_bounds, fail_bounds))
-            return estimates(next(sides), next(sides), undecided / 2, kinds)
+            working, failing = (Side(bounds.mean(axis=0), bounds, bounds) for bounds in (work_bounds, fail_bounds))
+            return estimates(working, failing, undecided / 2, kinds)
 
         count, mass, seen = self.samples, self.known.floors.total, self.tally.everything
-        sides_ = []
-        for tail, bounds in ((Histogram.up_to, work_bounds), (Histogram.above, fail_bounds)):
+
+        def side(tail: Callable[[Histogram, Integers], Floats], bounds: Floats) -> Side:
             sure, hits = tail(self.known.decided, points), tail(seen, points)
             value = np.where(undecided > 0, sure + mass * hits / count, bounds[0])
-            ci = np.clip(sure + mass * intervals.for_count(hits, count, self.risk), *bounds)
-            sides_.append(Side(value, ci, bounds))
+            return Side(value, np.clip(sure + mass * intervals.for_count(hits, count, self.risk), *bounds), bounds)
 
-        # Variances of one draw from the open mass, as if it were 1.
-        plain = seen.up_to(points) * seen.above(points) / (count * max(count - 1, 1))
-        paired = self.tally.disagreements(points) / max(2 * self.tally.lower.total, 1)
-        variance = paired if self.method == "stratified" else plain
+        working, failing = side(Histogram.up_to, work_bounds), side(Histogram.above, fail_bounds)
+        # Variances of one draw from the open mass, as if that were 1: without strata, and with them.
+        variance = plain = seen.up_to(points) * seen.above(points) / (count * max(count - 1, 1))
+        paired = np.full_like(plain, np.nan)
+        if self.method == "stratified":
+            variance = paired = self.tally.disagreements(points) / max(2 * self.tally.lower.total, 1)
         # Samples that show no variation do not make the answer exact: report the weight of one sample.
         std_error = np.where(variance > 0, mass * np.sqrt(variance / count), np.minimum(mass / count, undecided / 2))
-        ratios = None
-        if self.method != "crude":
-            crude, paired = (
-                sides_[0].value * sides_[1].value,
-                paired if self.method == "stratified" else np.nan * paired,
-            )
-            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                ratios = np.stack([crude / mass / (mass * plain), plain / paired, crude / mass / (mass * paired)])
-        return estimates(sides_[0], sides_[1], std_error, kinds, ratios)
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            crude = working.value * failing.value / mass
+            ratios = np.stack([crude / (mass * plain), plain / paired, crude / (mass * paired)])
+        return estimates(working, failing, std_error, kinds, None if self.method == "crude" else ratios)
 
     def mean(self, function: Callable[[Integers], Floats]) -> tuple[float, float]:
         """The error takes no credit for strata, so for a stratified run it is on the high side."""
@@ -131,3 +128,21 @@ class CountedExperiment:
             for part in filter(None, (size - size % 2, size % 2)):
                 tally += self._counter.count(part, run.next_key())
         return CountedAnswer(self._method, self._known, tally, risk)
+
+
+def knowledge_of(closing: Closing) -> Knowledge:
+    partition = closing.partition
+    return Knowledge(partition.decided, partition.open.histogram, int(closing.worst_threshold))
+
+
+def no_knowledge(question: Question) -> Knowledge:
+    return Knowledge(Histogram(), whole_space(question.problem, question.smallest).histogram, question.never)
+
+
+def over_rectangles(
+    method: str, solver: Solver, partition: Partition, known: Knowledge, announce_to: Run | None = None
+) -> CountedExperiment | CountedAnswer:
+    """The experiment on the open rectangles, or the answer if there are none."""
+    if announce_to is not None:
+        announce_to.announce(known.summary(partition, solver.question))
+    return CountedExperiment(method, solver, partition, known) if len(partition.open) else CountedAnswer(method, known)

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from jaxnet.errors import InputError, JaxnetWarning
-from jaxnet.results import Decomposition, Progress, Stop
+from jaxnet.results import Decomposition, Progress, Stage, Stop
 from jaxnet.sampling import sharding
 from jaxnet.sampling.randomness import KeyData, Streams
 from jaxnet.settings import Settings
@@ -34,9 +34,9 @@ class Run:
         """The chance that an interval may miss."""
         return 1 - self.settings.confidence
 
-    def require_key(self) -> Streams:
+    def require_key(self, subject: str = "every method but 'exact' samples, which") -> Streams:
         if self._streams is None:
-            raise InputError("sampling needs key=jax.random.key(...) or seed=...; only method='exact' does without")
+            raise InputError(f"{subject} needs key=jax.random.key(...) or seed=...")
         return self._streams
 
     def next_key(self) -> KeyData:
@@ -67,7 +67,7 @@ class Run:
             done += size
         self.report("sampling", done, samples)
 
-    def report(self, stage: str, done: int, total: int | None = None) -> None:
+    def report(self, stage: Stage, done: int, total: int | None = None) -> None:
         if self.settings.progress is not None:
             self.settings.progress(Progress(stage=stage, done=done, total=total))
 

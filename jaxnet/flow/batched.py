@@ -30,9 +30,7 @@ def minimum_cuts(graph: Graph, general: Kernel, capacities: jax.Array) -> jax.Ar
         flow, side = solve(block, jnp.full_like(block[0], jnp.inf))
         return (side & jnp.isfinite(flow)[None]).T
 
-    sides = _by_block(source_sides, capacities, general.block)
-    tail_inside, head_inside = sides[:, graph.tail], sides[:, graph.head]
-    return (tail_inside != head_inside) & (tail_inside | graph.undirected[None])
+    return graph.crossing(_by_block(source_sides, capacities, general.block))
 
 
 def with_vmap_as_batch(function: Callable[[jax.Array], jax.Array]) -> Callable[[jax.Array], jax.Array]:

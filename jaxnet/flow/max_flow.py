@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -16,7 +15,7 @@ from jaxnet.flow import batched
 from jaxnet.flow.exact import KernelFor, decimal_places, exact_flows
 from jaxnet.flow.kernel import choose_kernel, general_kernel
 from jaxnet.network.graph import lay_out
-from jaxnet.network.model import Network
+from jaxnet.network.model import Network, aimed
 
 
 def max_flow(
@@ -31,7 +30,7 @@ def max_flow(
     exact, and give floats only where the network's own flow is too large for JAX's integers. Compiled code cannot
     raise, so a negative or NaN capacity gives NaN, or -1 among integers, as does an integer flow that overflows.
     """
-    layout = _layout(network, source, sink)
+    layout = _layout(aimed(network, source, sink))
     is_jax = any(isinstance(leaf, jax.core.Tracer) for leaf in _leaves(capacities)) or isinstance(capacities, jax.Array)
     given = (
         jnp.asarray(capacities)
@@ -77,13 +76,12 @@ class _Layout:
         return jnp.where(is_valid & (flows < most), flows, -1)
 
     def _flows(self, limit: NDArray[Any]) -> Callable[[jax.Array], jax.Array]:
-        return batched.with_vmap_as_batch(lambda rows: batched.flows(self.kernel(limit.dtype), rows, limit))
+        return batched.with_vmap_as_batch(
+            lambda rows: batched.flows(self.kernel(limit.dtype), rows, jnp.asarray(limit))
+        )
 
 
-@lru_cache(maxsize=16)
-def _layout(network: Network, source: Any, sink: Any) -> _Layout:
-    given = {name: node for name, node in (("source", source), ("sink", sink)) if node is not None}
-    return _Layout(replace(network, **given) if given else network)
+_layout = lru_cache(maxsize=16)(_Layout)
 
 
 def _leaves(capacities: Any) -> list[Any]:

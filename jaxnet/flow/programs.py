@@ -23,6 +23,7 @@ from jaxnet.formats.atomic import write_atomically
 
 # Blocks are sized for one core's cache. Splitting their operations among threads costs more than it saves.
 _OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+_MOST_KEPT = 500
 
 
 class Program:
@@ -42,10 +43,10 @@ class Program:
         static, arrays = arguments[: self._static], arguments[self._static :]
         leaves, structure = jax.tree.flatten(arrays)
         layout = tuple((leaf.shape, leaf.dtype, getattr(leaf, "sharding", None)) for leaf in leaves)
-        signature = (static, structure, layout, jax.config.jax_enable_x64)
+        signature = (static, structure, layout, jax.dtypes.canonicalize_dtype(int))
         if signature not in self._loaded:
             name = repr((_circumstances(), self.function.__module__, self.function.__name__, signature))
-            file = self.folder / f"{self.function.__name__}-{hashlib.sha256(name.encode()).hexdigest()[:32]}"
+            file = self.folder / f"{self.function.__name__}-{hashlib.sha256(name.encode()).hexdigest()[:32]}.program"
             self._loaded[signature] = _read(file) or _kept(file, self._jitted.lower(*arguments).compile())
         return self._loaded[signature](*arrays)
 
@@ -56,15 +57,17 @@ def program(static: int = 0) -> Callable[[Callable[..., Any]], Program]:
 
 def _read(file: Path) -> Any:
     try:
-        *serialized, count = pickle.loads(file.read_bytes())
-        return serialize_executable.deserialize_and_load(*serialized, execution_devices=jax.devices()[:count])
+        code, inputs, outputs, count = pickle.loads(file.read_bytes())
+        return serialize_executable.deserialize_and_load(code, inputs, outputs, execution_devices=jax.devices()[:count])
     except Exception:  # a missing or damaged file is compiled anew
         return None
 
 
 def _kept(file: Path, compiled: Any) -> Any:
     devices = len(jax.tree.leaves(compiled.output_shardings)[0].device_set)
-    with suppress(InputError):  # a full disk only costs time
+    with suppress(InputError, OSError):  # a full disk, or another process at the same task, only costs time
+        for old in sorted(file.parent.glob("*.program"), key=os.path.getmtime)[:-_MOST_KEPT]:
+            old.unlink()
         write_atomically(file, pickle.dumps((*serialize_executable.serialize(compiled), devices)))
     return compiled
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from itertools import count
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from jaxnet.errors import InputError
 from jaxnet.network.model import Network
 from jaxnet.network.values import UNLIMITED
 
+Sides = TypeVar("Sides", bound=Any)  # flags in NumPy or in JAX
 _Link = tuple[int, int, bool]
 
 
@@ -43,10 +44,12 @@ class Graph:
             undirected=np.append(self.undirected, False),
         )
 
-    def crossing(self, source_side: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    def crossing(self, source_side: Sides) -> Sides:
         """The arcs [..., arcs] that leave a set of nodes [..., nodes]."""
         tail_inside, head_inside = source_side[..., self.tail], source_side[..., self.head]
-        return (tail_inside != head_inside) & (tail_inside | self.undirected)
+        return (tail_inside != head_inside) & (
+            tail_inside | self.undirected.reshape((1,) * (source_side.ndim - 1) + (-1,))
+        )
 
     def flow_bound(self, capacities: Sequence[Any]) -> Any:
         """The lesser of the sums of `capacities` [arcs] out of the source and into the sink."""
@@ -54,15 +57,15 @@ class Graph:
         stars = (np.flatnonzero(self.crossing(side)).tolist() for side in (nodes == self.source, nodes != self.sink))
         return min(sum(capacities[arc] for arc in star) for star in stars)
 
-    def reached(self, usable: NDArray[np.bool_], *, backward: bool = False) -> NDArray[np.bool_]:
-        """The nodes [nodes] that the source reaches over `usable` [arcs], or that reach the sink if `backward`."""
-        starts, ends = (self.head, self.tail) if backward else (self.tail, self.head)
+    def reached(self, usable: NDArray[np.bool_]) -> NDArray[np.bool_]:
+        """The nodes [nodes] that the source reaches over `usable` [arcs]."""
+        columns = (each[usable].tolist() for each in (self.tail, self.head, self.undirected))
         onward: list[list[int]] = [[] for _ in range(self.node_count)]
-        for start, end, both in zip(*(each[usable].tolist() for each in (starts, ends, self.undirected)), strict=True):
+        for start, end, both in zip(*columns, strict=True):
             onward[start].append(end)
             if both:
                 onward[end].append(start)
-        pending = [self.sink if backward else self.source]
+        pending = [self.source]
         seen = set(pending)
         while pending:
             fresh = set(onward[pending.pop()]) - seen

@@ -2,9 +2,10 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
+from typing import Any
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown, unknown
@@ -207,3 +208,12 @@ def _check_distinct(components: tuple[Component, ...], kind: str) -> None:
         if count > 1:
             first, second, *_ = (place for place, other in enumerate(components, 1) if other.id == name)
             raise InputError(f"duplicate {kind} id {shown(name)}, at {kind}s {first} and {second}")
+
+
+def aimed(network: Network, source: object = None, sink: object = None, demand: object = None) -> Network:
+    """`network` with whichever of these are given in place of its own."""
+    if not isinstance(network, Network):
+        raise InputError(f"expected a Network, such as jaxnet.read returns, not {shown(network)}")
+    given: dict[str, Any] = {"source": source, "sink": sink, "demand": demand}
+    changes = {name: value for name, value in given.items() if value is not None}
+    return replace(network, **changes) if changes else network

@@ -24,8 +24,6 @@ Integers = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
-_MOST_CELLS = 50_000_000
-
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -37,6 +35,7 @@ class Problem:
     top: Integers  # [arcs], the index of each arc's top level
     demand: int
     unit: Fraction
+    is_rounded: bool
 
     @cached_property
     def level_type(self) -> np.dtype[Any]:
@@ -113,12 +112,14 @@ class Problem:
         return rounded, np.pad(np.cumsum(lost, axis=1), ((0, 0), (1, 0)))
 
 
-def demand_of(network: Network) -> Decimal | None:
-    """The stated demand, or else the sum of the nodes' demands."""
+def node_demand(network: Network) -> Decimal | None:
+    """The sum of the nodes' demands, if any has one."""
     at_nodes = [node.demand for node in network.nodes if node.demand is not None]
-    if network.demand is None and at_nodes:
-        return reduce(values.EXACT.add, at_nodes)
-    return network.demand
+    return reduce(values.EXACT.add, at_nodes) if at_nodes else None
+
+
+def demand_of(network: Network) -> Decimal | None:
+    return node_demand(network) if network.demand is None else network.demand
 
 
 def build_problem(network: Network, demand: Decimal | None = None, amounts: Iterable[Decimal] = ()) -> Problem:
@@ -130,14 +131,16 @@ def build_problem(network: Network, demand: Decimal | None = None, amounts: Iter
     levels = [component.capacities for component in network.components] + [(capacity,) for capacity in fixed]
     chances = [component.probabilities for component in network.components] + [(1.0,)] * len(fixed)
     width = max(map(len, levels))
-    limits.check(len(levels) * width, _MOST_CELLS, "arcs times levels")
+    limits.check(len(levels) * width, limits.ARC_LEVELS, "arcs times levels")
 
     distinct = {capacity for row in levels for capacity in row}
-    unit = units.common_unit([*distinct, *amounts], demand)
+    unit, is_rounded = units.common_unit([*distinct, *amounts], demand)
     # Where there is rounding, capacities go up and the demand down, so that those which meet it exactly still do.
     whole_demand = units.in_units(demand, unit, units.MOST_UNITS, down=True)
     whole = {capacity: units.in_units(capacity, unit, whole_demand) for capacity in distinct}
     capacities = np.array([[whole[each] for each in row + row[-1:] * (width - len(row))] for row in levels], np.int64)
     probabilities = np.array([row + (0.0,) * (width - len(row)) for row in chances])
     probabilities /= probabilities.sum(axis=1, keepdims=True)
-    return Problem(graph, capacities, probabilities, np.array([len(row) - 1 for row in levels]), whole_demand, unit)
+    return Problem(
+        graph, capacities, probabilities, np.array([len(row) - 1 for row in levels]), whole_demand, unit, is_rounded
+    )

@@ -72,12 +72,11 @@ class Failures:
 def gather_failures(problem: Problem, prices: Prices, run: Run) -> Failures:
     """All failing states where they are few enough to list, or else those among common samples."""
     levels = [np.flatnonzero(row) for row in problem.probabilities > 0]
-    count = math.prod(map(len, levels[:2000]))
-    if (
-        count <= _MOST_ENUMERATED
-        and count * len(levels) <= _MOST_CELLS
-        and all(len(each) == 1 for each in levels[2000:])
-    ):
+    is_small = sum(math.log2(len(each)) for each in levels) <= math.log2(
+        min(_MOST_ENUMERATED, _MOST_CELLS / len(levels))
+    )
+    if is_small:
+        count = math.prod(map(len, levels))
         solver = Solver(about_network(problem))
         states, stride = np.zeros((count, len(levels)), problem.level_type), 1
         for arc, possible in enumerate(levels):
@@ -86,6 +85,7 @@ def gather_failures(problem: Problem, prices: Prices, run: Run) -> Failures:
         states = states[solver.thresholds(states) > 0]
         each_arc, weights = EachArc(solver), problem.chance_between(states, states).prod(axis=1)
     else:
+        run.require_key("a plan for this many states is fitted to samples, which")
         common = CommonSamples(problem, run)
         solver, each_arc = common.solver, EachArc(common.solver)
         states, weights = _sampled(common, each_arc, run)

@@ -131,13 +131,14 @@ class Counter:
     def _count_pairs(self, pairs: int, key: KeyData) -> list[Histogram]:
         if self._slices[0] != pairs:
             self._slices = pairs, sharding.replicated(build_slices(self._mass, pairs, self._stratified), self._mesh)
-        arguments = (*self._inputs, self._slices[1], key, np.int32(pairs))
+        judge, draws, points = self._inputs
+        arguments = (judge, draws, self._slices[1], key, np.int32(pairs))
         snap = self._solver.question.snap
         with words_of(self._solver.dtype):
             if not self._bins:
                 listed = sharding.fetched(list_pairs(self._mesh, *arguments)).swapaxes(0, 1).reshape(2, -1)
                 return [Histogram.of(side[:pairs], np.ones(pairs)) for side in listed]
-            counts = sharding.fetched(count_pairs(self._mesh, self._bins, *arguments)).reshape(2, -1)[:, :-1]
+            counts = sharding.fetched(count_pairs(self._mesh, self._bins, points, *arguments)).reshape(2, -1)[:, :-1]
         return [Histogram.of(snap(self._values[np.flatnonzero(side)]), side[side > 0]) for side in counts]
 
 
@@ -158,9 +159,9 @@ def pair_numbers(batch: int, block: jax.Array) -> jax.Array:
 def count_pairs(
     mesh: Mesh,
     bins: int,
+    points: jax.Array | None,
     judge: Judge,
     draws: Draws,
-    points: jax.Array | None,
     slices: Slices | None,
     key: KeyData,
     pairs: jax.Array,
@@ -180,7 +181,7 @@ def count_pairs(
 
 @program(static=1)
 def list_pairs(
-    mesh: Mesh, judge: Judge, draws: Draws, _: None, slices: Slices | None, key: KeyData, pairs: jax.Array
+    mesh: Mesh, judge: Judge, draws: Draws, slices: Slices | None, key: KeyData, pairs: jax.Array
 ) -> jax.Array:
     """The thresholds [blocks, 2, batch / 2] themselves."""
 

@@ -46,7 +46,6 @@ class Lister:
 
     def __init__(self, solver: Solver, source: Draws | Mixture, *, keep_states: bool) -> None:
         self._solver, self._keep_states = solver, keep_states
-        self.is_weighted = isinstance(source, Mixture)
         arcs, self._block = len(solver.judge.capacities), solver.judge.kernel.block
         self.work = 0.05 + solver.work + source.work + 0.0005 * arcs * keep_states
         self._room = max(4, min(64, 2**24 // (arcs * self._block)))

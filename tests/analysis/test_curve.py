@@ -76,6 +76,7 @@ def test_degenerate_questions(method):
     [
         ({"seed": None}, "needs key"),
         ({"key": jax.random.PRNGKey(0)}, "not both"),
+        ({"sample": 5}, "did you mean 'samples'"),
         ({"seed": -1}, "seed must be"),
         ({"samples": 0}, "samples must be"),
         ({"samples": 2.5}, "samples must be"),

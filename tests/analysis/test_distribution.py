@@ -73,3 +73,11 @@ def test_the_surface(method):
         found = jaxnet.surface(network, 1, capacities, demands, method=method, samples=20_000, seed=seed)
         expected = [[truth.unreliability({0: capacity}, demand) for capacity in capacities] for demand in demands]
         assert (abs(found.unreliability - expected) <= 5 * found.std_error + 1e-12).all(), seed
+
+
+def test_a_surface_of_rare_failures_is_not_left_at_zero():
+    network = jaxnet.example("dodecahedron-rare")
+    found, plain = (jaxnet.surface(network, 1, [1], [1], method=m, samples=1000, seed=0) for m in ("auto", "crude"))
+    assert found.unreliability[0, 0] == pytest.approx(ANSWERS["dodecahedron-rare"]["unreliability"], rel=1e-9, abs=0)
+    assert plain.unreliability_ci_low[0, 0] == 0 < plain.unreliability_ci_high[0, 0]
+    assert found != plain

@@ -45,8 +45,8 @@ def check_partition(decided, still_open, thresholds, truth):
 @pytest.mark.parametrize(("rounds", "splits"), [(1, None), (2, None), (50, None), (50, 3)])
 def test_the_papers_rounds_part_the_states_and_keep_property_1(cases, rounds, splits):
     for question, thresholds, truth in cases:
-        partition, decided = decompose_in_rounds(Solver(question), rounds, splits)
-        check_partition(joined(decided), partition.open, thresholds, truth)
+        partition = decompose_in_rounds(Solver(question), rounds, splits)
+        check_partition(joined(partition.settled), partition.open, thresholds, truth)
         assert set(partition.open.label) <= {question.smallest, question.smallest + 1}
         assert set(partition.decided.values) <= {question.smallest, question.never}
         assert partition.splits <= (splits or np.inf)
@@ -58,7 +58,7 @@ def test_closing_bounds_part_the_states_at_every_step_and_meet(cases):
     for question, thresholds, truth in cases:
         closing = Closing(Solver(question), for_any_probabilities=True)
         while True:
-            check_partition(joined(closing.settled), closing.partition.open, thresholds, truth)
+            check_partition(joined(closing.partition.settled), closing.partition.open, thresholds, truth)
             if closing.is_closed:
                 break
             closing.advance(1 + closing.splits)

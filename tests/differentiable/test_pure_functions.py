@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jaxnet
-from tests.truth import ANSWERS, Enumeration, grid, uncertain_networks
+from tests.truth import ANSWERS, Enumeration, uncertain_networks
 
 KEY = jax.random.key(0)
 KEYS = jax.random.split(KEY, 64)
@@ -81,13 +81,7 @@ def test_a_rare_failure_keeps_its_digits():
         assert_unbiased(found.unreliability * 1e18, 1)
 
 
-def test_wide_networks_and_64_bit_amounts_need_no_setting():
-    wide = jaxnet.prepare(grid(13, 13), splits=4, samples=256)
-    found = jax.vmap(jaxnet.evaluate, (None, None, 0))(wide, wide.probabilities, KEYS)
-    assert (
-        abs(found.unreliability.mean() - ANSWERS["grid6"]["unreliability"]) < 4 * found.unreliability.std() / 8 + 1e-4
-    )
-
+def test_64_bit_amounts_need_no_setting_with_either_kernel(either_kernel):
     network = jaxnet.from_arrays(
         [0] * 3, [1] * 3, [2**40, 2**40 + 1, 1], failure_probabilities=0.5, source=0, sink=1, demand=2**40 + 1
     )

@@ -41,7 +41,7 @@ def test_exact_closes_bounds_where_tables_are_too_wide():
 
 
 def test_exact_past_its_limits_gives_bounds_and_says_so(monkeypatch):
-    monkeypatch.setattr("jaxnet.estimation.methods.EXACT_WORK", 100_000)
+    monkeypatch.setattr("jaxnet.estimation.exact.EXACT_WORK", 100_000)
     with pytest.warns(jaxnet.JaxnetWarning, match="no exact answer"):
         found = jaxnet.reliability(jaxnet.example("rts24"), method="exact")
     assert (found.method, found.interval, found.stopped) == ("bounds", "bounds", "work-limit")

@@ -80,3 +80,8 @@ def test_every_analysis_answers_in_the_users_ids():
         assert [(arc.arc, round(arc.gain, 9)) for arc in ranking.arcs] == [("node:1", 0.9), ("1", 0), ("2", 0)]
         found = jaxnet.importance(network, demand=4, seed=0, method=method, samples=100)
         assert (found.arcs[0].arc, found.arcs[0].birnbaum, found.cuts[0].arcs) == ("node:1", 1, ("node:1",))
+
+
+def test_a_demand_in_place_of_the_nodes_own_is_pointed_out():
+    with pytest.warns(jaxnet.JaxnetWarning, match="only the total delivered counts"):
+        jaxnet.reliability(network_with_nodes(1), demand=0.5, seed=0)

@@ -53,7 +53,14 @@ ODD_RESULTS = [
     made.distribution({0: 0, 1: 1e-9, 7: 0.4}),
     made.ranking(made.AWKWARD),
     made.plan({}),
-    Surface(arc="a", demands=(2, 1), capacities=(1, 2), **CELLS, **made.run()),
+    Surface(
+        arc="a",
+        demands=(2, 1),
+        capacities=(1, 2),
+        **CELLS,
+        **dict.fromkeys(("unreliability_ci_low", "unreliability_ci_high"), CELLS["unreliability"]),
+        **made.run(),
+    ),
     GainCurves(
         arcs=("_a", "$\\nope{$"),
         additions=(1, 2),

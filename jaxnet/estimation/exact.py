@@ -1,0 +1,55 @@
+"""Exact answers, by cut tables or by bounds that close."""
+
+from jaxnet.decomposition.closing import Closing
+from jaxnet.decomposition.rectangles import whole_space
+from jaxnet.decomposition.tables import CutTables
+from jaxnet.estimation.counted import CountedAnswer, Knowledge, knowledge_of
+from jaxnet.estimation.run import Run
+from jaxnet.flow.solver import Solver
+from jaxnet.network.question import Question
+
+QUICK_TABLES_WORK = 300_000
+EXACT_WORK = 8_000_000
+
+
+def by_tables(question: Question, run: Run, work: float) -> CountedAnswer | None:
+    """The exact answer, if cut tables give it for about `work`."""
+    return _sweep(CutTables(question), run, work)
+
+
+def exact_answer(question: Question, run: Run, work: float) -> CountedAnswer:
+    """Cut tables and closing bounds take turns until one is through. Past `work` there are only the bounds."""
+    tables, share = CutTables(question), min(work, QUICK_TABLES_WORK)
+    if solved := _sweep(tables, run, share):
+        return solved
+    closing = Closing(Solver(question))
+    while True:
+        close(closing, run, min(share, work - tables.work))
+        if closing.is_closed:
+            return CountedAnswer("exact", knowledge_of(closing))
+        share *= 2
+        if solved := _sweep(tables, run, min(share, work - closing.work)):
+            return solved
+        if run.should_stop() or share > 2 * work or not (tables.can_advance or closing.can_advance):
+            break
+    known = knowledge_of(closing)
+    run.stopped = run.stopped or "work-limit"
+    run.decomposition = known.summary(closing.partition, question)
+    run.warn("no exact answer within the limits: the bounds are certain, and the estimate is only their midpoint")
+    return CountedAnswer("bounds", known)
+
+
+def certain_failure(question: Question) -> CountedAnswer:
+    return CountedAnswer("exact", Knowledge(whole_space(question.problem, question.never).histogram))
+
+
+def close(closing: Closing, run: Run, work: float) -> None:
+    while closing.can_advance and closing.work < work and not run.should_stop():
+        closing.advance()
+        run.report("decomposing", closing.splits)
+
+
+def _sweep(tables: CutTables, run: Run, work: float) -> CountedAnswer | None:
+    while tables.can_advance and tables.outlook < work and not run.should_stop():
+        tables.advance()
+    return None if tables.result is None else CountedAnswer("exact", Knowledge(tables.result))
