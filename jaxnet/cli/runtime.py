@@ -23,14 +23,15 @@ def start_jax() -> bool:
     if "JAX_NUM_CPU_DEVICES" not in os.environ and "xla_force_host_platform_device_count" not in flags:
         jax.config.update("jax_num_cpu_devices", _cores())
     coordinator = os.environ.get("JAXNET_COORDINATOR")
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _private_cache()):
-        if not coordinator and jax.default_backend() == "cpu":
-            Program.folder = folder
-        else:
-            jax.config.update("jax_compilation_cache_dir", str(folder))
-            jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
     if not coordinator:
+        if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _private_cache()):
+            if jax.default_backend() == "cpu":
+                Program.folder = folder
+            else:
+                jax.config.update("jax_compilation_cache_dir", str(folder))
         return True
+    # On JAX 0.12.1, CPU processes hang in a collective operation that was loaded from the cache.
+    jax.config.update("jax_enable_compilation_cache", False)
     if coordinator == "auto":
         jax.distributed.initialize(heartbeat_timeout_seconds=_HEARTBEAT_SECONDS)
     else:
