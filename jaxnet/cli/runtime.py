@@ -30,7 +30,9 @@ def start_jax() -> bool:
             else:
                 jax.config.update("jax_compilation_cache_dir", str(folder))
         return True
-    # On JAX 0.12.1, CPU processes hang in a collective operation that was loaded from the cache.
+    # On JAX 0.12.1, CPU processes wait for each other for ever unless their executables are the same to the byte.
+    # One that came from the cache is not, nor is one that records another call stack.
+    jax.config.update("jax_traceback_in_locations_limit", 0)
     jax.config.update("jax_enable_compilation_cache", False)
     if coordinator == "auto":
         jax.distributed.initialize(heartbeat_timeout_seconds=_HEARTBEAT_SECONDS)

@@ -57,7 +57,7 @@ def started(commands, devices, cache):
 
 def answers(processes, devices, cache):
     with started([["-c", EVERY_SAMPLER]] * processes, devices, cache) as running:
-        outputs = [process.communicate(timeout=300) for process in running]
+        outputs = [process.communicate(timeout=150) for process in running]
     assert [process.returncode for process in running] == [0] * processes, outputs
     return [json.loads(printed.splitlines()[-1]) for printed, _ in outputs]
 
@@ -72,7 +72,7 @@ def test_one_device_four_devices_and_two_processes_agree(tmp_path):
 def test_of_two_commands_the_first_prints_one_json_document(tmp_path):
     command = ["-m", "jaxnet", "reliability", "example:expansion25", "--method", "crude", "--samples", "1e5", "--json"]
     with started([command] * 2, 1, tmp_path) as running:
-        first, second = (process.communicate(timeout=300)[0] for process in running)
+        first, second = (process.communicate(timeout=150)[0] for process in running)
     assert json.loads(first)["samples"] == 100_000
     assert second == ""
 
@@ -80,7 +80,7 @@ def test_of_two_commands_the_first_prints_one_json_document(tmp_path):
 def test_a_process_that_dies_gives_an_error_and_no_answer(tmp_path):
     command = ["-m", "jaxnet", "reliability", "example:expansion25", "--method", "crude", "--samples", "1e11", "--json"]
     with started([command, ["-c", DIES_WHILE_SAMPLING]], 1, tmp_path) as (survivor, victim):
-        printed, complaint = survivor.communicate(timeout=300)
+        printed, complaint = survivor.communicate(timeout=150)
         assert victim.wait(timeout=10) == 9
     assert survivor.returncode not in (0, 2)
     assert printed == ""
