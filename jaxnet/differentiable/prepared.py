@@ -59,7 +59,7 @@ class _Boxes:
     def masses(self, probabilities: jax.Array, points: int) -> tuple[jax.Array, jax.Array]:
         """The mass [points] that can work at each point, and the mass that cannot."""
         masses = jax.ops.segment_sum(self.chances(probabilities).prod(axis=1), self.first_point, points + 1)
-        return jnp.cumsum(masses)[:-1], lax.cumsum(masses, reverse=True)[1:]
+        return proposal.running_sums(masses)[:-1], proposal.running_sums(masses, reverse=True)[1:]
 
 
 @jax.tree_util.register_dataclass

@@ -71,12 +71,17 @@ def draw(words: jax.Array, weights: jax.Array) -> tuple[jax.Array, jax.Array]:
     counts = jnp.where(shares > 0, (shares * (0.9999 * _WHOLE - outcomes)).astype(jnp.uint32) + 1, 0)
     is_largest = jax.nn.one_hot(shares.argmax(axis=-1), outcomes, dtype=jnp.uint32)
     counts += is_largest * (np.uint32(_WHOLE) - counts.sum(axis=-1, keepdims=True, dtype=jnp.uint32))
-    ends = jnp.cumsum(counts, axis=-1, dtype=jnp.uint32)
+    ends = running_sums(counts)
     if weights.ndim == 1:
         drawn = jnp.searchsorted(ends, words, side="right")
         return drawn, counts[drawn].astype(weights.dtype) / float(_WHOLE)
     drawn = (ends <= words[..., None]).sum(axis=-1)
     return drawn, at_levels(counts, drawn).astype(weights.dtype) / float(_WHOLE)
+
+
+def running_sums(terms: jax.Array, reverse: bool = False) -> jax.Array:
+    """Along the last axis. For GPUs, JAX 0.12 lowers its own `cumsum` with a 64-bit counter."""
+    return lax.associative_scan(lax.add, terms, reverse, terms.ndim - 1)
 
 
 def at_levels(table: jax.Array, states: jax.Array) -> jax.Array:

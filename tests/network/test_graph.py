@@ -63,6 +63,7 @@ def test_flows_and_reliability_with_nodes():
     assert uncertain > 10
 
 
+@pytest.mark.filterwarnings("ignore:the nodes demand")
 def test_every_analysis_answers_in_the_users_ids():
     nodes = [
         {"id": "plant", "supply": 10},
