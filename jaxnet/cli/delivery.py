@@ -36,7 +36,10 @@ def deliver(
     else:
         width = shutil.get_terminal_size((_WIDTH_OFF_A_TERMINAL, 24)).columns
         headings = [f"== {printable(each.name)} ==\n" if len(inputs) > 1 else "" for each in inputs]
-        pages = (heading + tables.page(result, width) for heading, result in zip(headings, results, strict=False))
+        pages = (
+            heading + tables.page(result, width, each.network)
+            for heading, result, each in zip(headings, results, inputs, strict=False)
+        )
         streams.answer("\n".join(pages))
     if shared.output is not None:
         is_csv = Path(shared.output).suffix.lower() == ".csv"

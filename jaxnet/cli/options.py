@@ -7,10 +7,14 @@ from typing import Annotated, Any, get_origin
 
 import typer
 
+from jaxnet.errors import InputError
+
 _QUESTION, _READING, _EFFORT, _OUTPUT = "The question", "Reading the file", "Method and effort", "Output"
 _NOT_SETTINGS = ("files", "json", "output", "plot")
+_GIVEN_ONCE = ("source", "sink", "demand")
 
 Text = str | None
+Texts = list[str] | None
 
 
 def option(flag: str, metavar: str | None, about: str, panel: str | None = None) -> Any:
@@ -24,9 +28,9 @@ class NetworkOptions:
     command: str
     given: dict[str, Any]
 
-    source: Annotated[Text, option("--source", "NODE", "Where flow starts: an id or a label.", _QUESTION)] = None
-    sink: Annotated[Text, option("--sink", "NODE", "Where flow ends: an id or a label.", _QUESTION)] = None
-    demand: Annotated[Text, option("--demand", "D", "The flow that must arrive.", _QUESTION)] = None
+    source: Annotated[Texts, option("--source", "NODE", "Where flow starts: an id or a label.", _QUESTION)] = None
+    sink: Annotated[Texts, option("--sink", "NODE", "Where flow ends: an id or a label.", _QUESTION)] = None
+    demand: Annotated[Texts, option("--demand", "D", "The flow that must arrive.", _QUESTION)] = None
 
     failure_probability: Annotated[
         Text, option("--failure-probability", "Q", "For arcs whose file gives none.", _READING)
@@ -40,9 +44,9 @@ class NetworkOptions:
     format: Annotated[
         Text, option("--format", "NAME", "json, csv, tsv, xlsx, dimacs, tntp, gml or graphml.", _READING)
     ] = None
-    column: Annotated[
-        list[str] | None, option("--column", "KEY=NAME", "The file's own name for a key. Repeatable.", _READING)
-    ] = None
+    column: Annotated[Texts, option("--column", "KEY=NAME", "The file's own name for a key. Repeatable.", _READING)] = (
+        None
+    )
     decimal: Annotated[Text, option("--decimal", "MARK", "The decimal mark: . or ,", _READING)] = None
     encoding: Annotated[Text, option("--encoding", "NAME", "Such as cp1251.", _READING)] = None
     sheet: Annotated[Text, option("--sheet", "NAME", "The sheet that holds the arcs.", _READING)] = None
@@ -93,7 +97,7 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
 
     def expanded(**values: Any) -> None:
         given = {
-            name.replace("_", "-"): value
+            name.replace("_", "-"): _only(name, value) if name in _GIVEN_ONCE else value
             for name, value in sorted(values.items())
             if name not in _NOT_SETTINGS and value is not None and value != []
         }
@@ -105,3 +109,10 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
     expanded.__annotations__ = {each.name: each.annotation for each in parameters}
     expanded.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return expanded
+
+
+def _only(name: str, given: list[str]) -> str:
+    """Someone who names two sources means both, so the last must not quietly win."""
+    if len(set(given)) > 1:
+        raise InputError(f"--{name} takes one value; for several, give nodes a supply or a demand in a JSON file")
+    return given[0]

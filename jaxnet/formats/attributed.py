@@ -8,7 +8,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats import names, records
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options
-from jaxnet.formats.records import Row
+from jaxnet.formats.rows import Row
 from jaxnet.network.model import Arc, Network, Node
 
 ORDER = "jaxnet_order"

@@ -28,6 +28,7 @@ def parse(text: str, options: Options) -> Network:
     if options.directed is not None:
         document["directed"] = options.directed
     if isinstance(document.get("arcs"), list):
+        options.warn_if_unused(arc for arc in document["arcs"] if isinstance(arc, dict))
         document["arcs"] = [options.completed(arc) if isinstance(arc, dict) else arc for arc in document["arcs"]]
     return from_dict(document)
 

@@ -26,7 +26,7 @@ _SYNONYMS = {
     "outage_rate": "failurerate outagefrequency permoutrate failures outages",
     "outage_duration": "duration",
     "directed": "oneway isdirected direction",
-    "undirected": "bidirectional twoway",
+    "undirected": "bidirectional twoway reversible",
     "unit_cost": "costperunit",
     "max_addition": "",
     "label": "name",
@@ -99,7 +99,7 @@ def match(names: Sequence[str], chosen: Mapping[str, str], keys: Collection[str]
                     f"rename one, or choose with --column {key}=NAME"
                 )
             found[key] = given[0]
-    return {key: Column(name, _parts(name)[1]) for key, name in found.items()}
+    return {key: Column(name, unit(name)) for key, name in found.items()}
 
 
 def header_score(names: Sequence[str], chosen: Mapping[str, str]) -> int:
@@ -110,9 +110,9 @@ def header_score(names: Sequence[str], chosen: Mapping[str, str]) -> int:
     return 1 + bool(has["capacity"] or has["capacities"]) if has["tail"] and has["head"] else 0
 
 
-def with_unit(column: Column, unit: str) -> Column:
+def with_unit(column: Column, stated: str) -> Column:
     """`column`, with the unit that a row of units under the header gives it."""
-    return Column(column.name, _parts(f"column ({unit.strip('()[]')})")[1] or column.unit)
+    return Column(column.name, unit(f"column ({stated.strip('()[]')})") or column.unit)
 
 
 def suggests_chance(name: str) -> bool:
@@ -140,23 +140,28 @@ def stem(name: str) -> str:
     return _parts(name)[0]
 
 
+def unit(name: str) -> str:
+    """The unit that a name states, or ""."""
+    return _parts(name)[1]
+
+
 def _parts(name: str) -> tuple[str, str]:
     text = unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).casefold()
     words = _WORD.findall(_BRACKETED.sub(" ", text))
-    unit = _WORD.findall(" ".join(_BRACKETED.findall(text)))
+    units = _WORD.findall(" ".join(_BRACKETED.findall(text)))
     if not words:
-        return "".join(unit), ""
+        return "".join(units), ""
     while len(words) > 1 and words[-1] in _UNIT_WORDS:
-        unit.insert(0, words.pop())
+        units.insert(0, words.pop())
     if len(words) > 1 and words[0] in _PERCENT_WORDS:
-        unit.insert(0, words.pop(0))
-    return "".join(words), "".join("%" if word in _PERCENT_WORDS else word for word in unit if word != "in")
+        units.insert(0, words.pop(0))
+    return "".join(words), "".join("%" if word in _PERCENT_WORDS else word for word in units if word != "in")
 
 
 def _named(wanted: str, names: Sequence[str]) -> str:
     spelt = [name for name in names if name == wanted]
     same = spelt or [name for name in names if name.casefold() == wanted.strip().casefold()]
-    same = same or [name for name in names if stem(name) == stem(wanted) and _parts(wanted)[1] in ("", _parts(name)[1])]
+    same = same or [name for name in names if stem(name) == stem(wanted) and unit(wanted) in ("", unit(name))]
     with located("--column"):
         if not same:
             raise unknown("column", wanted, names)

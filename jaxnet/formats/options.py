@@ -1,13 +1,16 @@
 """What a user may say about a file beyond its name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.formats.names import ARC_COLUMNS
+from jaxnet.formats.notices import warn
 from jaxnet.network import values
 from jaxnet.network.document import PROBABILITY_KEYS
+
+_OTHER_KEYS = {"from": "tail", "to": "head"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +28,10 @@ class Options:
         if not isinstance(self.columns, Mapping):
             raise InputError("columns must map keys to the file's names, as in {'capacity': 'Rating'}")
         with located("--column"):
+            columns = {_OTHER_KEYS.get(key, key): name for key, name in self.columns.items()}
+            if len(columns) < len(self.columns):
+                raise InputError("from is the tail and to is the head; give each once")
+            object.__setattr__(self, "columns", columns)
             for key, name in self.columns.items():
                 if key not in ARC_COLUMNS:
                     raise unknown("key", str(key), ARC_COLUMNS)
@@ -50,6 +57,11 @@ class Options:
         if self.failure_probability is not None and lacks(record, *PROBABILITY_KEYS):
             record = record | {"failure_probability": self.failure_probability}
         return record
+
+    def warn_if_unused(self, records: Iterable[Mapping[str, Any]]) -> None:
+        """Someone who gives a failure probability for arcs that all have one may think that it replaces theirs."""
+        if self.failure_probability is not None and not any(lacks(each, *PROBABILITY_KEYS) for each in records):
+            warn("the failure probability given has no effect, because every arc states its own")
 
 
 def lacks(record: Mapping[str, Any], *keys: str) -> bool:

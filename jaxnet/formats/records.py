@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
-from jaxnet.formats import names, numerals, outages
+from jaxnet.formats import names, numerals, outages, overlooked
 from jaxnet.formats.names import Column
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options, lacks
+from jaxnet.formats.rows import FLAGS, Row
 from jaxnet.network import values
 from jaxnet.network.document import PROBABILITY_KEYS, arc_from_record, node_from_record
 from jaxnet.network.model import Arc, Node
@@ -17,19 +18,9 @@ from jaxnet.network.model import Arc, Node
 _TEXT_KEYS = ("id", "tail", "head", "label")
 _FLAG_KEYS = ("directed", "undirected", "through")
 _LIST_KEYS = ("capacities", "probabilities")
-_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"), True)
-_FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False)
 _DIRECTIONS = {"directed": True, "oneway": True, "forward": True}
 _DIRECTIONS |= dict.fromkeys(("undirected", "twoway", "both", "bidirectional"), False)
 _FRACTION_UNITS = ("", "%", "pu", "01", "fraction", "probability")
-
-
-class Row(NamedTuple):
-    """One arc or node: where the file has it, its cells that are not empty, and what its format settles."""
-
-    place: str
-    cells: Mapping[str, Any]
-    settled: Mapping[str, Any] = {}
 
 
 def arcs(
@@ -46,7 +37,8 @@ def arcs(
     limits.check(len(rows), limits.ARCS, "arcs")
     _check_capacities(rows, header, columns, options)
     records = _records(rows, columns, options, usual_mark)
-    _check_unread(rows, records, header, columns, refuse=options.failure_probability is None)
+    overlooked.check_names(rows, records, header, columns, refuse=options.failure_probability is None)
+    options.warn_if_unused(records)
     built = []
     for position, (row, record) in enumerate(zip(rows, records, strict=True), 1):
         with located(row.place):
@@ -66,7 +58,7 @@ def nodes(rows: Sequence[Row], options: Options) -> tuple[Node, ...]:
     with located("nodes"):
         columns = names.match(header, {}, names.NODE_COLUMNS)
     records = _records(rows, columns, options, ".")
-    _check_unread(rows, records, header, columns, refuse=False)
+    overlooked.check_names(rows, records, header, columns, refuse=False)
     built = []
     for row, record in zip(rows, records, strict=True):
         with located(row.place):
@@ -159,8 +151,8 @@ def _number(key: str, cell: object, column: Column, mark: str | None) -> Decimal
 
 def _flag(key: str, cell: object) -> bool:
     word = shown(cell).strip("'").casefold()
-    if word in _FLAGS:
-        return _FLAGS[word]
+    if word in FLAGS:
+        return FLAGS[word]
     if key == "directed" and names.stem(word) in _DIRECTIONS:
         return _DIRECTIONS[names.stem(word)]
     raise InputError(f"{key} must be true or false, not {shown(cell)}")
@@ -196,39 +188,8 @@ def _check_capacities(
         )
 
 
-def _check_unread(
-    rows: Sequence[Row],
-    records: Sequence[Mapping[str, Any]],
-    header: Sequence[str],
-    columns: Mapping[str, Column],
-    refuse: bool,
-) -> None:
-    """A misspelt column must not pass for one of notes, least of all if that leaves something that never fails."""
-    read = {column.name for column in columns.values()}
-    certain = [row for row, record in zip(rows, records, strict=True) if lacks(record, *PROBABILITY_KEYS)]
-    absent = [key for key in ("directed", "unit_cost", "max_addition", "supply", "demand") if key not in columns]
-    for name in (name for name in header if name not in read):
-        if certain and names.suggests_chance(name):
-            row = next((row for row in certain if _has_digit(row.cells.get(name))), None)
-            if row is not None and refuse:
-                key = names.resembled(name, names.CHANCE_COLUMNS)
-                key = key if key and names.stem(name) != "probability" else "failure_probability"
-                raise InputError(
-                    f"{row.place}: this arc would never fail, because {shown(name)} is not a name that jaxnet knows; "
-                    f"say what it holds, as in --column {key}=NAME, or pass over it with --failure-probability"
-                )
-            if row is not None:
-                warn(f"{row.place}: {shown(name)} was not read as a probability")
-        elif (key := names.resembled(name, absent)) and names.stem(name) != key:
-            warn(f"{shown(name)} was not read; if it means {key!r}, rename it")
-
-
 def _warn_of_doubling(built: Sequence[Arc]) -> None:
     """Road data lists a two-way street once for each direction, and may still mark both rows as two-way."""
     pairs = {(arc.tail, arc.head) for arc in built if not arc.directed and arc.tail != arc.head}
     if pairs and all((head, tail) in pairs for tail, head in pairs):
         warn("every undirected arc is also listed the other way round, so each direction has the capacity of both")
-
-
-def _has_digit(cell: object) -> bool:
-    return any(letter.isdigit() for letter in shown(cell))

@@ -7,11 +7,11 @@ from typing import Any
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
-from jaxnet.formats import names, records
+from jaxnet.formats import names, overlooked, records
 from jaxnet.formats.names import Column
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options, lacks
-from jaxnet.formats.records import Row
+from jaxnet.formats.rows import Row
 from jaxnet.network.model import Network
 
 Line = tuple[str, list[Any]]
@@ -61,7 +61,10 @@ def network(lines: Sequence[Line], options: Options, usual_mark: str | None) -> 
         columns = {key: names.with_unit(column, units.get(column.name, "")) for key, column in columns.items()}
     rows = _arc_rows(rows, columns)
     _settle_by_content(rows, header, columns, options)
-    return Network(records.arcs(rows, [name for name in header if name], columns, options, True, usual_mark))
+    named = [name for name in header if name]
+    arcs = records.arcs(rows, named, columns, options, True, usual_mark)
+    overlooked.check_cells(rows, named, columns, options)
+    return Network(arcs)
 
 
 def _texts(cells: Sequence[Any]) -> list[str]:

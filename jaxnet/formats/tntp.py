@@ -7,7 +7,7 @@ from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats import names, records
 from jaxnet.formats.options import Options
-from jaxnet.formats.records import Row
+from jaxnet.formats.rows import Row
 from jaxnet.network import values
 from jaxnet.network.model import Network, Node
 

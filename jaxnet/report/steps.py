@@ -79,7 +79,7 @@ def _draw(
     else:
         axes.ticklabel_format(useOffset=False)
     axes.set_ylim(low, high)
-    axes.legend(loc="lower right" if rises else "lower left", fontsize=8, framealpha=0.85, edgecolor="none")
+    axes.legend(loc="best", fontsize=8, framealpha=0.85, edgecolor="none")
     return notes
 
 

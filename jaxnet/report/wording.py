@@ -13,6 +13,7 @@ _KINDS = {
     "asymptotic": "Intervals are asymptotic: they rely on the normal approximation.",
     "bounds": "Intervals are bounds only: certain, and not from sampling.",
 }
+_SOME_BOUNDS = "Where too few failures were drawn, the interval is just the certain bounds."
 
 
 def is_rare(estimates: Iterable[Estimate]) -> bool:
@@ -31,7 +32,8 @@ def interval_name(result: Result) -> str:
 
 def interval_note(estimates: Iterable[Estimate]) -> str:
     kinds = {each.interval for each in estimates}
-    return " ".join(note for kind, note in _KINDS.items() if kind in kinds)
+    notes = _KINDS | {"bounds": _SOME_BOUNDS} if "asymptotic" in kinds else _KINDS
+    return " ".join(note for kind, note in notes.items() if kind in kinds)
 
 
 def provenance(result: Result) -> str:

@@ -110,6 +110,25 @@ def test_notes_about_failure_are_only_notes(load):
     assert not load("from,to,capacity,failure mode\ns,t,1,rust\n").arcs[0].is_random
 
 
+def test_other_columns_pass_in_silence_where_they_could_change_nothing(load):
+    load("from,to,capacity,length (km),year,lanes\ns,t,1,0.5,1990,1\n")
+    load("from,to,capacity,availability,length,buried\ns,t,1,0.9,0.5,yes\n", directed=True)
+
+
+@pytest.mark.parametrize(
+    "content", [PLAIN, '{"arcs": [{"tail": "s", "head": "t", "capacity": 1, "failure_probability": 0.05}]}']
+)
+def test_a_failure_probability_for_no_arc_is_not_taken_for_an_override(load, content):
+    with pytest.warns(JaxnetWarning, match="has no effect"):
+        assert load(content, failure_probability=0.5).arcs[0].probabilities[0] == 0.05
+
+
+def test_from_and_to_name_the_ends_in_the_column_option(load, refusal):
+    content = PLAIN.replace("tail,head", "Von,Nach")
+    assert load(content, columns={"from": "Von", "to": "Nach"}).arcs == ARCS
+    assert "give each once" in refusal(content, columns={"from": "Von", "tail": "Nach"})
+
+
 def test_a_chosen_column_wins(load):
     content = "A,B,capacity,Winter,availability,Storm\ns,t,1,7,0.9,0.5\n"
     arc = load(content, columns={"tail": "a", "head": "B", "capacity": "winter", "failure_probability": "Storm"}).arcs[
@@ -123,6 +142,7 @@ def test_a_chosen_column_wins(load):
     [
         ("directed", "TRUE", "no"),
         ("Bidirectional", "0", "yes"),
+        ("Reversible?", "Nein", "Ja"),
         ("Type", "Directed", "Undirected"),
         ("Direction", "one-way", "both"),
     ],
@@ -140,6 +160,13 @@ def test_directions(load, name, one_way, two_way):
         ("from,to,capacity,oneway\ns,t,1,no\nt,s,1,no\n", "also listed the other way round"),
         ("from,to,capacity\ns,t,1\nFigures from 2020\n", "line 3 was taken for a note"),
         ("from,to,capacity\ns,1,1\n1.0,t,1\n", "look alike"),
+        ("from,to,capacity\ns,Köln,1\nKoln,t,1\n", "look alike"),
+        ("from,to,capacity,uptime\ns,t,1,0.9\ns,t,1,\n", r"line 3: an arc with no probability never fails \(1 of 2"),
+        ("from;to;capacity;Verfügbarkeit\ns;t;1;99,5 %\n", "'Verfügbarkeit' was not read; if it holds probabilities"),
+        ("from;to;capacity;Ausfall (%)\ns;t;1;2\n", "if it holds probabilities"),
+        ("from,to,capacity,Panne\ns,t,1,1e-3\ns,t,1,0\n", "if it holds probabilities"),
+        ("from,to,capacity,Beidseitig\ns,t,1,Ja\ns,t,1,Nein\n", "every arc is one-way"),
+        ("from,to,capacity,Cost per l/s\ns,t,1,40\n", "--column unit_cost=NAME"),
     ],
 )
 def test_warnings(load, content, expected):

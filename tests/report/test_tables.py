@@ -2,6 +2,7 @@ import random
 
 import pytest
 
+import jaxnet
 from jaxnet.report import digits
 from jaxnet.report.tables import page
 from jaxnet.results import Target
@@ -72,6 +73,25 @@ def test_a_long_table_is_thinned_but_keeps_its_ends_and_the_target():
     assert "of 900 rows" in text
     answers = [line.split()[-1] for line in text.splitlines() if line.startswith(("  assured", "  by", "  possible"))]
     assert answers == ["none", "503", "7"]
+
+
+def test_a_thinned_table_shows_where_the_curve_jumps():
+    text = page(made.curve({step: 0.2 if step < 617 else 0.1 for step in range(900)}))
+    assert {"616", "617"} <= {line.split()[0] for line in text.splitlines() if line}
+
+
+def test_arcs_are_shown_with_their_ends_where_those_fit():
+    network = jaxnet.from_arrays(["s", "m"], ["m", "t" * 30], 1, directed=[True, False])
+    assert "s -> m" in page(made.ranking("12"), 120, network) and "m <-> ttt" in page(made.plan({"2": 3}), 80, network)
+    assert page(made.ranking("12"), 60, network) == page(made.ranking("12"), 60)
+
+
+def test_pages_explain_an_answer_of_nothing():
+    series = jaxnet.from_arrays([0, 1], [1, 2], 1, failure_probabilities=0.1, source=0, sink=2, demand=2)
+    assert "more than the network ever carries" in page(jaxnet.reliability(series, method="exact"))
+    assert "No one arc was found to gain" in page(jaxnet.rank(series, 1, method="exact"))
+    assert "No one arc" not in page(made.ranking("ab"))
+    assert "costs 1 on every arc" in page(jaxnet.plan(series, 2, method="exact"), 200, series)
 
 
 def test_a_target_out_of_reach_is_said_to_be():
