@@ -6,13 +6,13 @@ from typing import Unpack
 import numpy as np
 
 from jaxnet.analysis import posing
-from jaxnet.analysis.reliability import concluded
 from jaxnet.decomposition.histogram import Histogram
 from jaxnet.errors import InputError, located
 from jaxnet.estimation.counted import CountedAnswer, Knowledge
+from jaxnet.estimation.estimates import Estimates
 from jaxnet.estimation.run import Run
 from jaxnet.network.model import Network
-from jaxnet.network.problem import Problem, build_problem
+from jaxnet.network.problem import Floats, Problem, build_problem
 from jaxnet.results import Reliability
 from jaxnet.sampling.buckets import Buckets
 from jaxnet.sampling.counting import Tally
@@ -20,8 +20,6 @@ from jaxnet.settings import Options, settings_from
 
 _DEFAULT_SAMPLES = 16_384
 _PORTION_WORK = 2_000_000
-_WORKS_OR_FAILS = np.array([0, 1])
-_NOTHING_KNOWN = Knowledge(Histogram(), Histogram(np.array([0]), np.ones(1)), ceiling=1)
 
 
 def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) -> list[Reliability]:
@@ -53,9 +51,18 @@ def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) ->
     for size in run.portions(settings.samples or _DEFAULT_SAMPLES, portion):
         failures += buckets.failures(size, run.require_key().many(len(begun)))
         samples += size
+    counts, places = np.unique(failures, return_inverse=True)
+    found = _estimates(counts, samples, run.risk)
     results = []
-    for (network, own), failed in zip(begun, failures, strict=True):
+    for (network, own), place in zip(begun, places, strict=True):
         own.stopped = run.stopped
-        tally = Tally(unpaired=Histogram(_WORKS_OR_FAILS, np.array([samples - failed, failed])))
-        results.append(concluded(network, own, CountedAnswer("crude", _NOTHING_KNOWN, tally, run.risk)))
+        results.append(Reliability(**found.fields(place), **posing.summary(network, own, "crude", samples)))
     return results
+
+
+def _estimates(failures: Floats, samples: int, risk: float) -> Estimates:
+    """For ascending counts of `failures` [counts], in one step: they are read off one curve that has them all."""
+    thresholds = np.arange(len(failures) + 1)
+    tally = Tally(unpaired=Histogram(thresholds, np.diff(failures, prepend=0, append=samples)[::-1]))
+    nothing_known = Knowledge(Histogram(), Histogram(thresholds[:1], np.ones(1)), ceiling=len(failures))
+    return CountedAnswer("crude", nothing_known, tally, risk).at(thresholds[-2::-1])

@@ -3,8 +3,6 @@
 from typing import Unpack
 
 from jaxnet.analysis import posing
-from jaxnet.estimation.estimates import Answer
-from jaxnet.estimation.run import Run
 from jaxnet.network.model import Network
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import THE_POINT, about_network
@@ -15,8 +13,5 @@ from jaxnet.settings import Options
 def reliability(network: Network, **options: Unpack[Options]) -> Reliability:
     """Pr[maximum flow >= demand], with its error, an interval and certain bounds."""
     network, run = posing.begin(network, options)
-    return concluded(network, run, posing.solve(about_network(build_problem(network)), THE_POINT, run))
-
-
-def concluded(network: Network, run: Run, answer: Answer) -> Reliability:
+    answer = posing.solve(about_network(build_problem(network)), THE_POINT, run)
     return Reliability(**answer.at(THE_POINT).fields(0), **posing.summary(network, run, answer.method, answer.samples))

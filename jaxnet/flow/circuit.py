@@ -71,7 +71,7 @@ class Builder:
         """The smaller of two sums. No wire is negative, so a sum is never less than a part of it."""
         if not left or not right:
             return ()
-        shared = tuple(wire for wire in left if wire in right)
+        shared = tuple(filter(right.__contains__, left))
         if shared:
             if len(shared) == min(len(left), len(right)):
                 return shared

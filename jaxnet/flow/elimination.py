@@ -6,6 +6,7 @@ a circuit of about 2^width gates a node.
 """
 
 import heapq
+import operator
 from functools import lru_cache, reduce
 from itertools import accumulate
 from typing import NamedTuple
@@ -112,12 +113,7 @@ class _Tree:
         place = {node: index for index, node in enumerate(order)}
         ends = zip(graph.tail.tolist(), graph.head.tolist(), graph.undirected.tolist(), strict=True)
         for arc, (tail, head, undirected) in enumerate(ends):
-            inner = sorted({tail, head} & place.keys(), key=place.__getitem__)
-            entries: list[Sum] = []
-            for index in range(1 << len(inner)):
-                start, end = (index >> inner.index(n) & 1 if n in inner else n == graph.source for n in (tail, head))
-                entries.append((FIRST_ARC_WIRE + arc,) if start != end and (start or undirected) else ())
-            table = _Table(tuple(place[node] for node in inner), entries)
+            table = _arc_table(FIRST_ARC_WIRE + arc, tail, head, undirected, place, graph.source)
             self.own[self._bucket(table)].append(table)
             self.arcs[self._bucket(table)].append(arc)
 
@@ -145,13 +141,13 @@ class _Tree:
         if left is _NO_COST or right is _NO_COST:
             return right if left is _NO_COST else left
         nodes = tuple(sorted({*left.nodes, *right.nodes}))
-        sides = []
+        sides, shorten = [], self.builder.shorten
         for side in (left, right):
             # An entry that is used many times is added up once, beforehand.
             length = 2 if len(side.nodes) == len(nodes) else 1
-            entries = [self.builder.shorten(entry, length) for entry in side.entries]
-            sides.append([entries[at] for at in _projection(len(nodes), tuple(map(nodes.index, side.nodes)))])
-        return _Table(nodes, [first + second for first, second in zip(*sides, strict=True)])
+            entries = [entry if len(entry) <= length else shorten(entry, length) for entry in side.entries]
+            sides.append(map(entries.__getitem__, _projection(len(nodes), tuple(map(nodes.index, side.nodes)))))
+        return _Table(nodes, list(map(operator.add, *sides)))
 
     def keep(self, table: _Table, kept: tuple[int, ...]) -> _Table:
         """The minimum over the bits of all nodes but `kept`."""
@@ -164,6 +160,23 @@ class _Tree:
 
     def _bucket(self, table: _Table) -> int:
         return table.nodes[0] if table.nodes else self._root
+
+
+def _arc_table(wire: int, tail: int, head: int, undirected: bool, place: dict[int, int], source: int) -> _Table:
+    """What an arc adds to a cut, by the bits of those of its ends that have a `place` in the order."""
+    forward: Sum = (wire,)
+    backward = forward if undirected else ()
+    if tail == head:
+        return _Table((), [()])
+    if tail in place and head in place:
+        if place[tail] < place[head]:
+            return _Table((place[tail], place[head]), [(), forward, backward, ()])
+        return _Table((place[head], place[tail]), [(), backward, forward, ()])
+    if tail in place:
+        return _Table((place[tail],), [backward, ()] if head == source else [(), forward])
+    if head in place:
+        return _Table((place[head],), [forward, ()] if tail == source else [(), backward])
+    return _Table((), [forward if tail == source else backward])
 
 
 def _rewired(table: _Table) -> _Table:
