@@ -13,6 +13,7 @@ SECTIONS = {
     "many": ("sampling", "run_many"),
     "commands": ("commands", "run"),
     "long": ("commands", "run_long"),
+    "rivals": ("rare_rivals", "run"),
     "coverage": ("coverage", "run"),
 }
 
