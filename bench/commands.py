@@ -3,12 +3,13 @@
 import json
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import jaxnet
 from bench import networks
-from bench.timing import CORES, command, race, table
+from bench.timing import CORES, Finished, command, race, table
 
 ANSWERS = json.loads((Path(__file__).parent.parent / "tests" / "answers.json").read_text())
 
@@ -41,19 +42,29 @@ def first_results() -> Iterator[list]:
 
 def long_runs() -> Iterator[list]:
     arguments = ["curve", "example:expansion25", "--arc=3", "--capacities=20:50", "--method=crude"]
-    sizes = [(10**7, len(CORES)), (10**9, len(CORES)), (10**9, 1)]
-    with tempfile.TemporaryDirectory() as cache:
-        tries = [
-            [command(*arguments, f"--samples={n}", cores=cores, cache=cache) for n, cores in sizes] for _ in range(3)
-        ]
+    with tempfile.TemporaryDirectory() as cache, ThreadPoolExecutor(len(CORES)) as pool:
+
+        def whole(samples: int, cores: list[int]) -> Finished:
+            return command(*arguments, f"--samples={samples}", cores=cores, cache=cache)
+
+        def apart(samples: int, cores: list[int]) -> Finished:
+            """What the machine allows: a process for each core, with its share and nothing to wait for."""
+            parts = pool.map(lambda core: whole(samples // len(cores), [core]), cores)
+            return max(parts, key=lambda done: done.seconds)
+
+        ways = [(whole, 10**7, CORES), (whole, 10**9, CORES), (whole, 10**9, CORES[:1]), (apart, 10**9, CORES)]
+        tries = [[way(samples, cores) for way, samples, cores in ways] for _ in range(5)]
     if tries[0][1].output != tries[0][2].output or tries[0][1].output["samples"] != 10**9:
         raise AssertionError("the counts depend on the number of cores, or do not add up")
     best = [min(each[1:], key=lambda done: done.seconds) for each in zip(*tries, strict=True)]  # the first try compiles
-    for (samples, cores), done in zip(sizes, best, strict=True):
+    for (way, samples, cores), done in zip(ways, best, strict=True):
         point = done.output["points"][0]
         error = (point["unreliability"] - ANSWERS["expansion25"]["unreliability"]) / point["std_error"]
         speedup = best[2].seconds / done.seconds if samples == 10**9 else ""
-        yield [samples, cores, done.seconds, speedup, done.peak_megabytes, error]
+        if way is apart:
+            yield [samples, f"{len(cores)}, as separate processes", done.seconds, speedup, "", ""]
+        else:
+            yield [samples, len(cores), done.seconds, speedup, done.peak_megabytes, error]
 
 
 def exact(folder: Path) -> Iterator[list]:
@@ -95,14 +106,15 @@ def rare(folder: Path) -> Iterator[list]:
 
 def reading(folder: Path) -> Iterator[list]:
     for suffix in ("csv", "json"):
-        times = []
+        reads = []
         for columns in (5_000 // 3 * 2, 50_000 // 3 * 2):
             network, file = networks.grid(2, columns), folder / f"{columns}.{suffix}"
             lines = (f"{arc.tail},{arc.head},{arc.capacities[-1]},0.1\n" for arc in network.arcs)
             file.write_text("tail,head,capacity,failure_probability\n" + "".join(lines))
             if suffix == "json":
                 jaxnet.write(network, file)
-            times += race(partial(jaxnet.read, file), rounds=3)
+            reads.append(partial(jaxnet.read, file))
+        times = race(*reads, rounds=4)
         yield [suffix, *times, times[1] / times[0]]
 
 

@@ -40,7 +40,7 @@ def curves() -> Iterator[list]:
             partial(curve, np.linspace(first, last, 1000), method="crude"),
             partial(curve, [first, last], method="stratified", rounds=1),
             partial(peer_run, network, PEER_SAMPLES, arc),
-            rounds=4,
+            rounds=10,
         )
         rate = PEER_SAMPLES / peer
         yield [name, samples, samples / few, rate, samples / few / rate, samples / stratified / rate, many / few]

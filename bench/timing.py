@@ -34,12 +34,12 @@ class Finished:
     output: dict[str, Any]
 
 
-def command(*arguments: object, cores: int | None = None, cache: str | None = None) -> Finished:
+def command(*arguments: object, cores: list[int] = CORES, cache: str | None = None) -> Finished:
     """`jaxnet ARGUMENTS --json` as a whole process, on all cores and with nothing compiled unless told otherwise."""
     line = [
         "taskset",
         "-c",
-        ",".join(map(str, CORES[:cores])),
+        ",".join(map(str, cores)),
         sys.executable,
         "-m",
         "jaxnet",

@@ -58,13 +58,13 @@ def _body(result: Tabular, width: int, network: Network | None) -> list[str]:
 @_body.register
 def _reliability(result: Reliability, width: int, network: Network | None) -> list[str]:
     entries = {name: cells[0] for name, cells in _estimate_columns(result, [result], with_both=True).items()}
-    beyond = "The demand is more than the network ever carries; `info` gives the flow at top levels."
+    hint = "Compare the demand with the flow at top levels, which `info` gives."
     return [
         f"Reliability at demand {result.demand}",
         "",
         *grid.pairs(entries),
         "",
-        *(_prose(beyond, width) if result.bounds[1] == 0 else []),
+        *(_prose(hint, width) if result.bounds[1] == 0 else []),
         *_footer(result, [result], width),
     ]
 

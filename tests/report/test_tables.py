@@ -88,7 +88,7 @@ def test_arcs_are_shown_with_their_ends_where_those_fit():
 
 def test_pages_explain_an_answer_of_nothing():
     series = jaxnet.from_arrays([0, 1], [1, 2], 1, failure_probabilities=0.1, source=0, sink=2, demand=2)
-    assert "more than the network ever carries" in page(jaxnet.reliability(series, method="exact"))
+    assert "the flow at top levels" in page(jaxnet.reliability(series, method="exact"))
     assert "No one arc was found to gain" in page(jaxnet.rank(series, 1, method="exact"))
     assert "No one arc" not in page(made.ranking("ab"))
     assert "costs 1 on every arc" in page(jaxnet.plan(series, 2, method="exact"), 200, series)
