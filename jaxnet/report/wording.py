@@ -13,7 +13,7 @@ _KINDS = {
     "asymptotic": "Intervals are asymptotic: they rely on the normal approximation.",
     "bounds": "Intervals are bounds only: certain, and not from sampling.",
 }
-_SOME_BOUNDS = "Where too few failures were drawn, the interval is just the certain bounds."
+_SOME_BOUNDS = "Where the draws cannot be trusted, the interval is just the certain bounds."
 
 
 def is_rare(estimates: Iterable[Estimate]) -> bool:
