@@ -58,8 +58,8 @@ def check_cells(rows: Sequence[Row], header: Sequence[str], columns: Mapping[str
     for name in _unread(header, columns):
         if names.suggests_chance(name) or names.resembled(name, ["directed"]):
             continue
-        cells = _texts(rows, name)
-        if _texts(certain, name) and _are_probabilities(cells, names.unit(name)):
+        cells = {str(row.cells[name])[:40].casefold() for row in rows if name in row.cells}
+        if any(name in row.cells for row in certain) and _are_probabilities(cells, names.unit(name)):
             warn(
                 f"{shown(name)} was not read; if it holds probabilities, give --column availability=NAME "
                 "or --column failure_probability=NAME"
@@ -78,10 +78,6 @@ def _unread(header: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
 
 def _has_digit(cell: object) -> bool:
     return any(letter.isdigit() for letter in shown(cell))
-
-
-def _texts(rows: Sequence[Row], name: str) -> set[str]:
-    return {str(row.cells[name])[:40].casefold() for row in rows if name in row.cells}
 
 
 def _are_probabilities(cells: set[str], unit: str) -> bool:

@@ -110,9 +110,12 @@ def _distribution(result: Distribution, width: int, network: Network | None) -> 
 def _ranking(result: Ranking, width: int, network: Network | None) -> list[str]:
     shown, sizes = result.arcs[:_MOST_ARCS], Counter(arc.rank for arc in result.arcs)
     ranks = [f"{arc.rank}{'=' if sizes[arc.rank] > 1 else ' '}" for arc in shown]
-    note = "A rank with = is a tie: this run cannot tell those arcs apart." * any("=" in rank for rank in ranks)
     if not result.arcs[0].gain and result.before.unreliability > 0:
         note = "No one arc was found to gain. Try a larger --add, or `plan`, which expands several arcs together."
+    elif any("=" in rank for rank in ranks):
+        note = "A rank with = is a tie: this run cannot tell those arcs apart."
+    else:
+        note = ""
     return [
         f"Gain in reliability at demand {result.demand} from adding {result.add} to one arc",
         "",

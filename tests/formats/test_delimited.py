@@ -111,8 +111,9 @@ def test_notes_about_failure_are_only_notes(load):
 
 
 def test_other_columns_pass_in_silence_where_they_could_change_nothing(load):
-    load("from,to,capacity,length (km),year,lanes\ns,t,1,0.5,1990,1\n")
-    load("from,to,capacity,availability,length,buried\ns,t,1,0.9,0.5,yes\n", directed=True)
+    assert not load("from,to,capacity,length (km),year,lanes\ns,t,1,0.5,1990,1\n").arcs[0].is_random
+    (arc,) = load("from,to,capacity,availability,length,buried\ns,t,1,0.9,0.5,yes\n", directed=True).arcs
+    assert arc.directed and arc.probabilities == (0.1, 0.9)
 
 
 @pytest.mark.parametrize(
