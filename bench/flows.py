@@ -9,8 +9,8 @@ import numpy as np
 import jaxnet
 from bench import networks, peers
 from bench.timing import race, seconds, table
-from jaxnet.flow.circuit import Circuit
-from jaxnet.flow.kernel import choose_kernel
+from jaxnet.flow.choice import choose_kernel
+from jaxnet.flow.kernels.circuit import Circuit
 from jaxnet.flow.shapes import padded, snug, word_type, words_of
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.network.problem import build_problem

@@ -18,5 +18,5 @@ def _compile_once_among_workers(tmp_path_factory):
 def either_kernel(request, monkeypatch):
     """Run a test as it is, and again with every network taken for a wide one."""
     if request.param == "paths":
-        monkeypatch.setattr("jaxnet.flow.kernel.elimination_order", lambda graph, most: None)
+        monkeypatch.setattr("jaxnet.flow.choice.elimination_order", lambda graph, most: None)
     return request.param

@@ -12,8 +12,8 @@ import pytest
 
 from tests.paths import ROOT
 
-LAYERS = """version errors limits network results settings formats bundled flow decomposition sampling estimation
-planning analysis differentiable report cli __main__ __init__""".split()  # noqa: SIM905
+LAYERS = """version errors limits atomic network results settings formats bundled reduction flow decomposition sampling
+estimation yearly planning analysis differentiable report cli __main__ __init__""".split()  # noqa: SIM905
 
 
 def pip(*arguments):

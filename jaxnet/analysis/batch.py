@@ -5,11 +5,11 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxnet.analysis import posing
+from jaxnet.analysis import questions
 from jaxnet.decomposition.histogram import Histogram
 from jaxnet.errors import InputError, located
-from jaxnet.estimation.counted import CountedAnswer, Knowledge
 from jaxnet.estimation.estimates import Estimates
+from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge
 from jaxnet.estimation.run import Run
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Problem, build_problem
@@ -36,9 +36,9 @@ def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) ->
     def problems() -> Iterator[Problem]:
         for place, given in enumerate(networks, 1):
             with located(f"network {place}"):
-                network, own = posing.begin(given, options)
+                network, own = questions.begin(given, options)
                 problem = build_problem(network)
-            posing.inspect(problem, own)
+            questions.inspect(problem, own)
             begun.append((network, own))
             run.report("preparing", place)
             yield problem
@@ -56,7 +56,7 @@ def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) ->
     results = []
     for (network, own), place in zip(begun, places, strict=True):
         own.stopped = run.stopped
-        results.append(Reliability(**found.fields(place), **posing.summary(network, own, "crude", samples)))
+        results.append(Reliability(**found.fields(place), **questions.summary(network, own, "crude", samples)))
     return results
 
 

@@ -5,9 +5,9 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxnet.analysis import posing
+from jaxnet.analysis import questions
 from jaxnet.estimation.run import Run
-from jaxnet.network import values
+from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Integers, build_problem
 from jaxnet.network.question import about_arc
@@ -30,25 +30,25 @@ def capacity_curve(
     Without `capacities`, the points are those at which the curve steps up, from 0 to where it levels off. With
     `target`, the result also names the least capacity that reaches that reliability.
     """
-    network, run = posing.begin(network, options)
-    position, target = network.find_component(arc), posing.checked_target(target)
+    network, run = questions.begin(network, options)
+    position, target = network.find_component(arc), questions.checked_target(target)
     problem = build_problem(network)
     if capacities is None:
         present = int(problem.capacities[position, -1])
         watched = np.unique([present + (problem.demand - present) * step // 16 for step in range(17)])
-        answer = posing.solve(about_arc(problem, position, None), watched, run)
+        answer = questions.solve(about_arc(problem, position, None), watched, run)
         points = np.union1d(thinned(answer.steps[answer.steps <= problem.demand], run), [0, present])
-        labels = [posing.from_units(point, problem.unit) for point in points]
+        labels = [amounts.from_units(point, problem.unit) for point in points]
     else:
-        listed = posing.amounts(capacities, "capacities")
-        points, labels = posing.in_units(listed, problem), [values.plain(capacity) for capacity in listed]
-        answer = posing.solve(about_arc(problem, position, points), np.unique(points), run)
+        listed = amounts.checked(capacities, "capacities")
+        points, labels = amounts.in_units(listed, problem), [values.plain(capacity) for capacity in listed]
+        answer = questions.solve(about_arc(problem, position, points), np.unique(points), run)
     found = answer.at(points)
     return Curve(
         arc=network.component_ids[position],
         points=tuple(CapacityPoint(capacity=label, **found.fields(index)) for index, label in enumerate(labels)),
-        target=posing.reached(target, found, labels, largest=False),
-        **posing.summary(network, run, answer.method, answer.samples),
+        target=questions.reached(target, found, labels, largest=False),
+        **questions.summary(network, run, answer.method, answer.samples),
     )
 
 

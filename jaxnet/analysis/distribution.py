@@ -12,14 +12,14 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxnet.analysis import posing
+from jaxnet.analysis import questions
 from jaxnet.analysis.curve import thinned
 from jaxnet.errors import InputError
 from jaxnet.estimation import methods
 from jaxnet.estimation.estimates import Answer
 from jaxnet.estimation.run import Run
 from jaxnet.flow.top_flow import top_flow
-from jaxnet.network import values
+from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of
 from jaxnet.network.question import about_arc
@@ -42,19 +42,19 @@ def distribution(
     Without `demands`, the points include every flow that occurs. With `target`, the result names the largest demand
     that is carried with that reliability.
     """
-    network, run = posing.begin(network, options)
-    cvar_level, target = positive_below(cvar_level, "cvar_level", 1), posing.checked_target(target)
-    listed = None if demands is None else posing.amounts(demands, "demands")
+    network, run = questions.begin(network, options)
+    cvar_level, target = positive_below(cvar_level, "cvar_level", 1), questions.checked_target(target)
+    listed = None if demands is None else amounts.checked(demands, "demands")
     largest, demand = top_flow(network), demand_of(network)
     if largest.is_infinite():
         raise InputError(
             "the flow can be unlimited, so it has no distribution; give a path of unlimited arcs a capacity"
         )
     if not largest:
-        run.warn(posing.UNREACHABLE)
+        run.warn(questions.UNREACHABLE)
     problem = build_problem(network, largest).with_bypass()
     if problem.is_rounded:
-        run.warn(posing.ROUNDED)
+        run.warn(questions.ROUNDED)
     stated = [] if demand is None else [demand]
     watched = np.unique(np.maximum(_gaps(problem, listed or stated or [largest]), 0))
     answer = methods.answer(about_arc(problem, problem.graph.arc_count - 1, None), watched, run, stratify=False)
@@ -69,9 +69,9 @@ def distribution(
         mean_flow=max(0.0, -negated_flow),
         mean_flow_std_error=flow_error,
         cvar_level=cvar_level,
-        target=posing.reached(target, found, labels, largest=True),
+        target=questions.reached(target, found, labels, largest=True),
         **_shortfall(answer, problem, demand, cvar_level),
-        **posing.summary(network, run, answer.method, answer.samples),
+        **questions.summary(network, run, answer.method, answer.samples),
     )
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from jaxnet.estimation.common import CommonSamples
+from jaxnet.estimation.common_samples import CommonSamples
 from jaxnet.estimation.run import Run
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Flags

@@ -8,10 +8,10 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxnet.analysis import posing
+from jaxnet.analysis import questions
 from jaxnet.analysis.failing_cuts import failing_cuts
 from jaxnet.estimation.arc_by_arc import exact_rises
-from jaxnet.estimation.common import CommonSamples, Drawn, Figures
+from jaxnet.estimation.common_samples import CommonSamples, Drawn, Figures
 from jaxnet.estimation.estimates import Answer
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import sample_enough
@@ -39,12 +39,12 @@ def importance(network: Network, *, cuts: int = 10, **options: Unpack[Options]) 
 
     The cuts are always found by sampling, so they need a key even where the measures are exact.
     """
-    network, run = posing.begin(network, options)
+    network, run = questions.begin(network, options)
     cuts = whole_number(cuts, "cuts", 0, 10_000)
     if cuts:
         run.require_key("the cuts are found by sampling (cuts=0 leaves them out), which")
     problem, arcs = build_problem(network), len(network.components)
-    posing.inspect(problem, run)
+    questions.inspect(problem, run)
     common = None
     if exact := exact_rises(problem, problem.capacities[:arcs, [0, -1]], run, problem.with_certain_top):
         before, rises, _ = exact
@@ -66,7 +66,7 @@ def importance(network: Network, *, cuts: int = 10, **options: Unpack[Options]) 
         )
         for arc in np.argsort(-measure.value, kind="stable")
     )
-    summary = posing.summary(network, run, found.before.method, found.samples)
+    summary = questions.summary(network, run, found.before.method, found.samples)
     return Importance(before=estimate, arcs=tuple(ranked), cuts=tuple(failing), cut_samples=cut_samples, **summary)
 
 

@@ -2,7 +2,7 @@
 
 import warnings
 
-from jaxnet.analysis import posing
+from jaxnet.analysis import questions
 from jaxnet.errors import JaxnetWarning
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.network import values
@@ -25,7 +25,7 @@ def info(
     flow = top_flow(network) if has_source and has_sink else None
     wanted, notes = demand_of(network), []
     if flow == 0:
-        notes.append(posing.UNREACHABLE)
+        notes.append(questions.UNREACHABLE)
     elif flow is not None and wanted is not None and flow < wanted:
         notes.append("the demand is more than the network carries even with every arc at its top level")
     for note in notes:

@@ -7,10 +7,10 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxnet.analysis import posing
+from jaxnet.analysis import questions
 from jaxnet.errors import InputError
 from jaxnet.estimation import methods
-from jaxnet.network import units, values
+from jaxnet.network import amounts, units, values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Problem, build_problem
 from jaxnet.network.question import THE_POINT, about_network
@@ -26,14 +26,14 @@ def plan(network: Network, budget: values.Number, *, step: values.Number = 1, **
 
     An arc's `unit_cost` and `max_addition` apply. Money that would gain nothing is not spent.
     """
-    network, run = posing.begin(network, options)
+    network, run = questions.begin(network, options)
     money, size = values.amount(budget, "budget", unlimited=False), values.amount(step, "step", unlimited=False)
     if not size:
         raise InputError("step must be above 0")
     if run.settings.method != "exact":
         run.require_key()
     problem = build_problem(network, amounts=[size])
-    posing.inspect(problem, run)
+    questions.inspect(problem, run)
     prices = _prices(network, problem, money, size)
     failures = gather_failures(problem, prices, run)
     steps = np.zeros_like(prices.most)
@@ -52,16 +52,16 @@ def plan(network: Network, budget: values.Number, *, step: values.Number = 1, **
     return Plan(
         budget=values.plain(money),
         additions={
-            network.component_ids[arc]: posing.from_units(steps[arc], Fraction(size)) for arc in np.flatnonzero(steps)
+            network.component_ids[arc]: amounts.from_units(steps[arc], Fraction(size)) for arc in np.flatnonzero(steps)
         },
-        cost=posing.from_units(1, prices.spent(steps)),
+        cost=amounts.from_units(1, prices.spent(steps)),
         before=before,
         after=after,
         gain=before.unreliability - after.unreliability
         if before.unreliability < 0.5
         else after.reliability - before.reliability,
         gain_std_error=math.hypot(before.std_error, after.std_error) if steps.any() else 0.0,
-        **posing.summary(network, run, *posing.least_sure(answers)),
+        **questions.summary(network, run, *questions.least_sure(answers)),
     )
 
 

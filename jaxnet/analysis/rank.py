@@ -14,15 +14,15 @@ from typing import Unpack
 import numpy as np
 
 from jaxnet import limits
-from jaxnet.analysis import posing
+from jaxnet.analysis import questions
 from jaxnet.estimation import intervals
 from jaxnet.estimation.arc_by_arc import exact_rises
-from jaxnet.estimation.common import CommonSamples, Drawn, Figures
+from jaxnet.estimation.common_samples import CommonSamples, Drawn, Figures
 from jaxnet.estimation.estimates import Answer
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import sample_enough
 from jaxnet.flow.each_arc import EachArc
-from jaxnet.network import values
+from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Flags, Floats, Integers, Problem, build_problem
 from jaxnet.network.question import THE_POINT
@@ -48,7 +48,7 @@ class _Gains:
 
 def rank(network: Network, add: values.Number, **options: Unpack[Options]) -> Ranking:
     """The gain in reliability from adding `add` to each arc's top level, best first, all from one experiment."""
-    network, run = posing.begin(network, options)
+    network, run = questions.begin(network, options)
     amount = values.amount(add, "add")
     found = _gains(network, [amount], run)
     gain = found.gain.value[:, 0]
@@ -66,14 +66,14 @@ def rank(network: Network, add: values.Number, **options: Unpack[Options]) -> Ra
         add=values.plain(amount),
         before=found.before.at(THE_POINT).first(),
         arcs=tuple(arcs),
-        **posing.summary(network, run, found.before.method, found.samples),
+        **questions.summary(network, run, found.before.method, found.samples),
     )
 
 
 def gain_curves(network: Network, additions: Iterable[values.Number], **options: Unpack[Options]) -> GainCurves:
     """Every arc's whole curve, over the `additions` to its top level, all from one experiment."""
-    network, run = posing.begin(network, options)
-    listed = posing.amounts(additions, "additions")
+    network, run = questions.begin(network, options)
+    listed = amounts.checked(additions, "additions")
     limits.check(len(listed) * len(network.components), limits.RESULT_CELLS, "arcs times additions")
     found = _gains(network, listed, run)
     before = found.before.at(THE_POINT).first()
@@ -86,14 +86,14 @@ def gain_curves(network: Network, additions: Iterable[values.Number], **options:
         reliability=np.where(found.left < 0.5, 1 - found.left, before.reliability + found.gain.value),
         unreliability=found.left,
         std_error=found.left_error,
-        **posing.summary(network, run, found.before.method, found.samples),
+        **questions.summary(network, run, found.before.method, found.samples),
     )
 
 
 def _gains(network: Network, additions: list[Decimal], run: Run) -> _Gains:
     problem = build_problem(network)
-    posing.inspect(problem, run)
-    top, added = problem.capacities[: len(network.components), -1:], posing.in_units(additions, problem)
+    questions.inspect(problem, run)
+    top, added = problem.capacities[: len(network.components), -1:], amounts.in_units(additions, problem)
     if exact := exact_rises(problem, np.minimum(top + np.append(0, added), problem.demand), run):
         before, gain, left = exact
         error = gain.std_error + before.at(THE_POINT).std_error

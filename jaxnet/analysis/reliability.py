@@ -2,7 +2,7 @@
 
 from typing import Unpack
 
-from jaxnet.analysis import posing
+from jaxnet.analysis import questions
 from jaxnet.network.model import Network
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import THE_POINT, about_network
@@ -12,6 +12,8 @@ from jaxnet.settings import Options
 
 def reliability(network: Network, **options: Unpack[Options]) -> Reliability:
     """Pr[maximum flow >= demand], with its error, an interval and certain bounds."""
-    network, run = posing.begin(network, options)
-    answer = posing.solve(about_network(build_problem(network)), THE_POINT, run)
-    return Reliability(**answer.at(THE_POINT).fields(0), **posing.summary(network, run, answer.method, answer.samples))
+    network, run = questions.begin(network, options)
+    answer = questions.solve(about_network(build_problem(network)), THE_POINT, run)
+    return Reliability(
+        **answer.at(THE_POINT).fields(0), **questions.summary(network, run, answer.method, answer.samples)
+    )

@@ -7,13 +7,13 @@ from typing import Unpack
 import numpy as np
 
 from jaxnet import limits
-from jaxnet.analysis import posing
+from jaxnet.analysis import questions
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.errors import InputError
 from jaxnet.estimation import intervals
 from jaxnet.estimation.run import Run
 from jaxnet.flow.solver import Solver
-from jaxnet.network import values
+from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, build_problem
 from jaxnet.network.question import about_arc, about_network
@@ -40,9 +40,9 @@ def surface(
     `crude` takes it all from one set of plain samples, and so does `auto` unless those hardly ever fail. Any other
     method, or a `rel_error`, runs one capacity curve for each demand.
     """
-    network, run = posing.begin(network, options)
+    network, run = questions.begin(network, options)
     position = network.find_component(arc)
-    across, down = posing.amounts(capacities, "capacities"), posing.amounts(demands, "demands")
+    across, down = amounts.checked(capacities, "capacities"), amounts.checked(demands, "demands")
     limits.check(len(across) * len(down), limits.RESULT_CELLS, "capacities times demands")
     if max(down).is_infinite():
         raise InputError("a value in demands must be finite")
@@ -58,7 +58,7 @@ def surface(
         std_error=error,
         unreliability_ci_low=low,
         unreliability_ci_high=high,
-        **posing.summary(network, run, method, samples),
+        **questions.summary(network, run, method, samples),
     )
 
 
@@ -66,12 +66,12 @@ def _from_curves(network: Network, arc: int, capacities: list[Decimal], demands:
     rows, answers = [], []
     for demand in demands:
         problem = build_problem(network, demand)
-        points = posing.in_units(capacities, problem)
-        answers.append(posing.solve(about_arc(problem, arc, points), np.unique(points), run))
+        points = amounts.in_units(capacities, problem)
+        answers.append(questions.solve(about_arc(problem, arc, points), np.unique(points), run))
         found = answers[-1].at(points)
         rows.append([found.works.value, found.fails.value, found.std_error, *found.fails.ci])
     run.decomposition = None
-    return *posing.least_sure(answers), np.array(rows).swapaxes(0, 1)
+    return *questions.least_sure(answers), np.array(rows).swapaxes(0, 1)
 
 
 def _from_samples(
@@ -79,8 +79,8 @@ def _from_samples(
 ) -> _Found | None:
     problem = build_problem(network, max(demands), demands)
     problem = problem.with_top_capacity(arc, problem.demand)
-    posing.inspect(problem, run)
-    needed, row = np.unique(posing.in_units(demands, problem), return_inverse=True)
+    questions.inspect(problem, run)
+    needed, row = np.unique(amounts.in_units(demands, problem), return_inverse=True)
     solver = Solver(about_network(problem))
     lister = Lister(solver, build_draws(problem, whole_space(problem, 0)), keep_states=True)
     work = lister.work + 2 * solver.work + 0.005 * problem.graph.arc_count + 0.02 * len(capacities)
@@ -90,7 +90,7 @@ def _from_samples(
         own, with_own = drawn[:, arc].astype(np.int64), solver.flows(drawn)
         drawn[:, arc] = 0
         without = solver.flows(drawn)
-        for column, capacity in enumerate(posing.in_units(capacities, problem)):
+        for column, capacity in enumerate(amounts.in_units(capacities, problem)):
             flows = np.minimum(with_own, without + np.minimum(own, capacity))
             met[:, column] += np.bincount(np.searchsorted(needed, flows, "right"), minlength=len(met))
         count += size

@@ -8,12 +8,13 @@ import typer
 import jaxnet
 from jaxnet.bundled import example_names
 from jaxnet.cli import files, parsing, streams
-from jaxnet.cli.options import AnalysisOptions, NetworkOptions, ReportOptions, Text, option, with_shared_options
+from jaxnet.cli.network_options import NetworkOptions, Text, option
+from jaxnet.cli.options import AnalysisOptions, ReportOptions, with_shared_options
 from jaxnet.cli.running import run
 from jaxnet.errors import InputError
 from jaxnet.formats.writing import network_text
 from jaxnet.network import values
-from jaxnet.network.graph import lay_out
+from jaxnet.network.layout import lay_out
 from jaxnet.network.problem import build_problem
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

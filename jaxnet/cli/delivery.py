@@ -4,10 +4,10 @@ import shutil
 from pathlib import Path
 from typing import Any
 
+from jaxnet.atomic import write_atomically
 from jaxnet.cli import files, streams
 from jaxnet.cli.options import ReportOptions
 from jaxnet.errors import InputError
-from jaxnet.formats.atomic import write_atomically
 from jaxnet.report import records, tables
 from jaxnet.report.text import printable
 from jaxnet.results import Tabular

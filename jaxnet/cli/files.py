@@ -9,7 +9,7 @@ from pathlib import Path
 
 from jaxnet.bundled import example_file
 from jaxnet.cli import parsing
-from jaxnet.cli.options import NetworkOptions
+from jaxnet.cli.network_options import NetworkOptions
 from jaxnet.errors import InputError, located
 from jaxnet.formats.reading import read
 from jaxnet.network.model import Network, aimed

@@ -39,7 +39,10 @@ class Closing:
         self._keep_all = for_any_probabilities
         root = whole_space(problem, 0)
         if for_any_probabilities:
-            root = rectangles(problem, np.zeros_like(root.lower), problem.top[None].astype(problem.level_type), 0)
+            arcs = np.arange(len(problem.top))
+            root = rectangles(
+                problem, root.lower * (problem.followed(arcs) != arcs), problem.top[None].astype(problem.level_type), 0
+            )
         best, self.worst_threshold = solver.thresholds(np.concatenate([root.upper, root.lower]))
         self.splits, self.work = 0, 0.0
         self._settled: list[Rectangles] = [root[:0]]

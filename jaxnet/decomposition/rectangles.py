@@ -92,7 +92,7 @@ def viable_corner(solver: Solver, lower: Integers, operating: Integers, upper: I
     for start in range(0, len(pairs), step):
         rectangle, arc = pairs[start : start + step].T
         without = capacities[rectangle]
-        without[np.arange(len(arc)), arc] = 0
+        without[(np.arange(len(arc)), arc) if problem.leader is None else problem.leader == arc[:, None]] = 0
         needed[rectangle, arc] = problem.demand - solver.flows(without)
     return np.clip(problem.level_for(needed), lower, operating)
 

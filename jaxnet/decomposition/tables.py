@@ -56,7 +56,7 @@ class CutTables:
         question = self._question
         problem, demand = question.problem, question.problem.demand
         steps = _plan(problem.graph)
-        if not steps:
+        if not steps or problem.leader is not None:
             return
         self.outlook = 300.0 * len(steps)
         yield 60.0 * len(steps)

@@ -14,7 +14,6 @@ import numpy as np
 from jax import lax
 from jax.custom_batching import sequential_vmap
 
-from jaxnet.analysis import posing
 from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.rectangles import joined
 from jaxnet.differentiable import proposal
@@ -22,7 +21,7 @@ from jaxnet.errors import InputError
 from jaxnet.flow.shapes import HostOrDevice, snug, words_of
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import Judge
-from jaxnet.network import values
+from jaxnet.network import amounts, values
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import THE_POINT, about_arc, about_network
@@ -109,7 +108,7 @@ def prepare(
     problem, arcs = build_problem(network), len(network.components)
     question, asked = about_network(problem), THE_POINT[0]
     if capacities is not None:
-        asked = posing.in_units(posing.amounts(capacities, "capacities"), problem)
+        asked = amounts.in_units(amounts.checked(capacities, "capacities"), problem)
         question = about_arc(problem, network.find_component(arc), asked)
     solver = Solver(question)
     closing = Closing(solver, for_any_probabilities=True)

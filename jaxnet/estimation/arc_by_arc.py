@@ -6,8 +6,8 @@ import numpy as np
 
 from jaxnet.decomposition.histogram import Histogram
 from jaxnet.estimation import exact
-from jaxnet.estimation.common import Figures
-from jaxnet.estimation.counted import CountedAnswer
+from jaxnet.estimation.common_samples import Figures
+from jaxnet.estimation.rectangle_counts import CountedAnswer
 from jaxnet.estimation.run import Run
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.network.question import about_arc, about_network

@@ -3,10 +3,10 @@
 import numpy as np
 
 from jaxnet.decomposition.closing import Closing
-from jaxnet.estimation.counted import CountedAnswer, knowledge_of, over_rectangles
 from jaxnet.estimation.estimates import Answer, Experiment
 from jaxnet.estimation.exact import close
 from jaxnet.estimation.rare import RareExperiment
+from jaxnet.estimation.rectangle_counts import CountedAnswer, knowledge_of, over_rectangles
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import MOST_WORK, pilot_size
 from jaxnet.flow.solver import Solver

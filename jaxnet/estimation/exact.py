@@ -3,7 +3,7 @@
 from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.decomposition.tables import CutTables
-from jaxnet.estimation.counted import CountedAnswer, Knowledge, knowledge_of
+from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge, knowledge_of
 from jaxnet.estimation.run import Run
 from jaxnet.flow.solver import Solver
 from jaxnet.network.question import Question

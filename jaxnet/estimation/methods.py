@@ -10,7 +10,9 @@ from jaxnet.decomposition.rectangles import Partition, whole_space
 from jaxnet.decomposition.rounds import decompose_in_rounds
 from jaxnet.estimation import exact
 from jaxnet.estimation.choice import FIRST_CLOSING_WORK, chosen, close_while_it_pays, sampling_work, work_needed
-from jaxnet.estimation.counted import (
+from jaxnet.estimation.estimates import Answer, Experiment
+from jaxnet.estimation.rare import RareExperiment
+from jaxnet.estimation.rectangle_counts import (
     CountedAnswer,
     CountedExperiment,
     Knowledge,
@@ -18,8 +20,6 @@ from jaxnet.estimation.counted import (
     no_knowledge,
     over_rectangles,
 )
-from jaxnet.estimation.estimates import Answer, Experiment
-from jaxnet.estimation.rare import RareExperiment
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import sample_enough
 from jaxnet.flow.solver import Solver

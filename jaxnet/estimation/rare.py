@@ -8,8 +8,8 @@ import numpy as np
 from jaxnet.decomposition.histogram import Histogram
 from jaxnet.estimation import intervals
 from jaxnet.estimation.anchors import Proposal, propose
-from jaxnet.estimation.counted import Knowledge
 from jaxnet.estimation.estimates import Estimates, Side, estimates
+from jaxnet.estimation.rectangle_counts import Knowledge
 from jaxnet.estimation.run import Run
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Floats, Integers

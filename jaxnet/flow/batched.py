@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import lax
 from jax.custom_batching import custom_vmap
 
-from jaxnet.flow import paths, preflow
-from jaxnet.flow.adjacency import Adjacency
-from jaxnet.flow.kernel import Kernel
+from jaxnet.flow.choice import Kernel
+from jaxnet.flow.kernels import paths, preflow
+from jaxnet.flow.planning.adjacency import Adjacency
 from jaxnet.flow.shapes import snug
 from jaxnet.network.graph import Graph
 

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxnet.flow import circuit
-from jaxnet.flow.elimination import each_arc_circuit
-from jaxnet.flow.kernel import GATE_WORK_PER_BYTE, circuit_block, narrow_order
+from jaxnet.flow.choice import GATE_WORK_PER_BYTE, circuit_block, narrow_order
+from jaxnet.flow.kernels import circuit
+from jaxnet.flow.planning.elimination import each_arc_circuit
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, word_type, words_of
 from jaxnet.flow.solver import Solver
@@ -49,6 +49,7 @@ class EachArc:
         problem, (arcs, count) = expanded or self._problem, states.shape
         if self._circuit is None:
             return self._by_flows(problem.capacities_at(states.T).astype(np.int64)).T
+        states = problem.followed(states.T).T
         table = level_table(problem.capacities).astype(self._dtype)
         with words_of(self._dtype):
             solve = partial(_by_circuit, self._circuit, *jax.device_put((table, np.array(problem.demand, self._dtype))))

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from jaxnet.errors import InputError
 from jaxnet.flow import batched
-from jaxnet.flow.exact import KernelFor, decimal_places, exact_flows
-from jaxnet.flow.kernel import choose_kernel, general_kernel
-from jaxnet.network.graph import lay_out
+from jaxnet.flow.choice import choose_kernel, general_kernel
+from jaxnet.flow.decimals import KernelFor, decimal_places, exact_flows
+from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network, aimed
 
 
@@ -52,7 +52,8 @@ def max_flow(
 
 class _Layout:
     def __init__(self, network: Network) -> None:
-        self.graph, fixed = lay_out(network)
+        layout = lay_out(network)
+        self.graph, fixed = layout.graph, layout.fixed
         self.top = np.array([float(each.capacities[-1]) for each in network.components] + list(map(float, fixed)))
         self.kernel: KernelFor = cache(partial(choose_kernel, self.graph))
         self.traced = jax.jit(self._traced)

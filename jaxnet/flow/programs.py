@@ -18,8 +18,8 @@ import jax
 import jaxlib
 from jax.experimental import serialize_executable
 
+from jaxnet.atomic import write_atomically
 from jaxnet.errors import InputError
-from jaxnet.formats.atomic import write_atomically
 
 # Blocks are sized for one core's cache. Splitting their operations among threads costs more than it saves.
 _OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}

@@ -9,9 +9,9 @@ import jax
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxnet.flow import paths
-from jaxnet.flow.adjacency import Adjacency
-from jaxnet.flow.kernel import general_kernel, work_per_flow
+from jaxnet.flow.choice import general_kernel, work_per_flow
+from jaxnet.flow.kernels import paths
+from jaxnet.flow.planning.adjacency import Adjacency
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, snug, word_type, words_of
 from jaxnet.flow.thresholds import Judge, build_judge

@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxnet.flow.kernel import Kernel, choose_kernel
-from jaxnet.flow.loops import read, write
+from jaxnet.flow.choice import Kernel, choose_kernel
+from jaxnet.flow.kernels.loops import read, write
 from jaxnet.flow.shapes import HostOrDevice, padded, roomy, snug, word_type
 from jaxnet.network.problem import Integers
 from jaxnet.network.question import Question
@@ -26,9 +26,11 @@ class Judge:
     arc: HostOrDevice | None  # []
     smallest: HostOrDevice  # []
     largest: HostOrDevice  # []
+    leader: HostOrDevice | None = None  # [arcs], as in `Problem`
 
     def thresholds(self, states: jax.Array) -> jax.Array:
         """The thresholds [batch] of `states` [arcs, batch], not yet rounded up to the capacities asked about."""
+        states = states if self.leader is None else states[self.leader]
         return self.solve(look_up(self.capacities, states))[1]
 
     def solve(self, capacities: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -54,6 +56,7 @@ def build_judge(question: Question, backend: str | None = None, least_word: type
         arc=None if question.arc is None else np.array(question.arc, np.int32),
         smallest=np.array(question.smallest, dtype),
         largest=np.array(question.largest, dtype),
+        leader=None if problem.leader is None else padded(problem.leader.astype(np.int32), snug(len(problem.top))),
     )
 
 

@@ -5,7 +5,7 @@ from decimal import Decimal
 from jaxnet.flow.max_flow import max_flow
 from jaxnet.flow.solver import Solver
 from jaxnet.network import values
-from jaxnet.network.graph import lay_out
+from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import about_network
@@ -19,7 +19,7 @@ def top_flow(network: Network) -> Decimal:
     if flow.is_infinite() or not flow:
         return flow
     ceiling = values.EXACT.multiply(flow, Decimal("1.001"))
-    tops = {component.capacities[-1] for component in network.components} | {*lay_out(network)[1]}
+    tops = {component.capacities[-1] for component in network.components} | {*lay_out(network).fixed}
     last_digits = [values.EXACT.normalize(top).as_tuple().exponent for top in tops if 0 < top < ceiling]
     if flow.adjusted() - min(map(int, last_digits)) < _FLOAT_DIGITS - 1:
         return flow

@@ -4,7 +4,7 @@ import json
 import os
 from decimal import Decimal
 
-from jaxnet.formats.atomic import write_atomically
+from jaxnet.atomic import write_atomically
 from jaxnet.network.document import to_dict
 from jaxnet.network.model import Network
 

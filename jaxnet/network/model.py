@@ -12,7 +12,7 @@ from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.network import values
 
 _SUM_TOLERANCE = 1e-6
-NODE_PREFIX = "node:"
+NODE_PREFIX, RISK_PREFIX = "node:", "risk:"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +28,7 @@ class Component:
     probabilities: tuple[float, ...] = (1.0,)
     unit_cost: Decimal = Decimal(1)
     max_addition: Decimal = values.UNLIMITED
+    group: str | None = None
 
     def __post_init__(self) -> None:
         capacities, probabilities = _levels(self.capacities, self.probabilities)
@@ -38,6 +39,7 @@ class Component:
             probabilities=probabilities,
             unit_cost=values.amount(self.unit_cost, "unit_cost", unlimited=False),
             max_addition=values.amount(self.max_addition, "max_addition"),
+            group=None if self.group is None else values.identifier(self.group, "group"),
         )
 
     @property
@@ -90,12 +92,32 @@ class Node(Component):
         return self.capacities != (values.UNLIMITED,)
 
 
+@dataclass(frozen=True, kw_only=True)
+class Risk:
+    """A cause that several arcs and nodes share. When it occurs, all that it lists has capacity 0."""
+
+    id: str
+    probability: float
+    arcs: tuple[str, ...] = ()
+    nodes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _store(
+            self,
+            id=values.identifier(self.id, "id"),
+            probability=float(values.probability(self.probability, "probability")),
+            arcs=_names(self.arcs, "arcs"),
+            nodes=_names(self.nodes, "nodes"),
+        )
+
+
 @dataclass(frozen=True, repr=False)
 class Network:
     """Arcs, what is known of the nodes, and the question that the file asks by default."""
 
     arcs: tuple[Arc, ...]
     nodes: tuple[Node, ...] = ()
+    risks: tuple[Risk, ...] = field(default=(), kw_only=True)
     source: str | None = field(default=None, kw_only=True)
     sink: str | None = field(default=None, kw_only=True)
     demand: Decimal | None = field(default=None, kw_only=True)
@@ -103,7 +125,7 @@ class Network:
     about: str = field(default="", kw_only=True)
 
     def __post_init__(self) -> None:
-        _store(self, arcs=tuple(self.arcs), nodes=tuple(self.nodes))
+        _store(self, arcs=tuple(self.arcs), nodes=tuple(self.nodes), risks=tuple(self.risks))
         _store(self, name=values.text(self.name, "name"), about=values.text(self.about, "about"))
         if not self.arcs:
             raise InputError("the network has no arcs")
@@ -111,6 +133,8 @@ class Network:
         limits.check(len(self.node_ids), limits.NODES, "nodes")
         _check_distinct(self.arcs, "arc")
         _check_distinct(self.nodes, "node")
+        _check_distinct(self.risks, "risk")
+        _check_members(self)
         if self.demand is not None:
             _store(self, demand=values.amount(self.demand, "demand", unlimited=False))
         for terminal, key in (("source", "supply"), ("sink", "demand")):
@@ -203,7 +227,25 @@ def _levels(
     return tuple(merged), tuple(merged.values())
 
 
-def _check_distinct(components: tuple[Component, ...], kind: str) -> None:
+def _names(given: Any, what: str) -> tuple[str, ...]:
+    if not isinstance(given, list | tuple):
+        raise InputError(f"{what} must be a list, not {shown(given)}")
+    return tuple(dict.fromkeys(values.identifier(name, f"an id in {what}") for name in given))
+
+
+def _check_members(network: Network) -> None:
+    if not network.risks:
+        return
+    arcs, nodes = dict.fromkeys(arc.id for arc in network.arcs), dict.fromkeys(network.node_ids)
+    for risk in network.risks:
+        for kind, names, known in (("arc", risk.arcs, arcs), ("node", risk.nodes, nodes)):
+            for name in names:
+                if name not in known:
+                    with located(f"risk {shown(risk.id)}"):
+                        raise unknown(kind, name, known)
+
+
+def _check_distinct(components: tuple[Component | Risk, ...], kind: str) -> None:
     for name, count in Counter(component.id for component in components).items():
         if count > 1:
             first, second, *_ = (place for place, other in enumerate(components, 1) if other.id == name)

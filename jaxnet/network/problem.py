@@ -17,12 +17,31 @@ from numpy.typing import NDArray
 from jaxnet import limits
 from jaxnet.errors import InputError
 from jaxnet.network import units, values
-from jaxnet.network.graph import Graph, lay_out
+from jaxnet.network.graph import Graph
+from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
 
 Integers = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class Year:
+    """How scenarios, or *rows*, differ from their problem.
+
+    The demand is the largest of any row. An arc from the source to the sink, among `arcs`, carries what a row's own
+    is short of that. So every row has the same graph and the same demand, and a shortfall is the row's own.
+    """
+
+    shares: Floats  # [rows], which sum to 1
+    total_weight: float
+    arcs: Integers  # [varying], the arcs whose capacity differs between rows
+    tops: Integers  # [rows, varying], their top levels, which cap the others
+    added: Integers  # [varying], additions that come on top of `tops`
+    chancy: Integers  # [chancy], the arcs whose probabilities differ between rows
+    weather: Integers  # [rows], an index into `probabilities`
+    probabilities: Floats  # [weathers, chancy, levels]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +55,10 @@ class Problem:
     demand: int
     unit: Fraction
     is_rounded: bool
+    # [arcs], the arc whose level each one takes, or None where that is always its own. One that follows another is a
+    # gate of a shared risk. Its `probabilities` hold it at its top level, so products over arcs count the risk once.
+    leader: Integers | None = None
+    year: Year | None = None  # with scenarios, `capacities` are the largest that any of them has
 
     @cached_property
     def level_type(self) -> np.dtype[Any]:
@@ -50,14 +73,40 @@ class Problem:
 
     def capacities_at(self, states: Integers) -> Integers:
         """The capacities [..., arcs] of `states` [..., arcs]."""
-        return self._flat_capacities.take(states + self._row_starts)
+        return self._flat_capacities.take(self.followed(states) + self._row_starts)
+
+    def followed(self, states: Integers) -> Integers:
+        """`states` [..., arcs] with each gate at the level of its leader."""
+        return states if self.leader is None else states[..., self.leader]
+
+    def capacities_in(self, rows: Integers | None, states: Integers) -> Integers:
+        """The capacities [batch, arcs] of `states` [batch, arcs] in their scenarios `rows` [batch], if any."""
+        capacities, year = self.capacities_at(states), self.year
+        if year is not None and rows is not None:
+            tops, is_top = year.tops[rows], states[:, year.arcs] >= self.top[year.arcs]
+            lower = np.minimum(capacities[:, year.arcs].astype(np.int64), tops)
+            capacities[:, year.arcs] = np.where(is_top, np.minimum(tops + year.added, self.demand), lower)
+        return capacities
+
+    def chance_of(self, arcs: Integers, levels: Integers, rows: Integers | None = None) -> Floats:
+        """The probability [entries] of each of `levels` of its arc in `arcs`, in its scenario in `rows`."""
+        chances, year = self.probabilities[arcs, levels], self.year
+        if year is not None and rows is not None and len(year.chancy):
+            place = np.full(len(self.top), -1)
+            place[year.chancy] = np.arange(len(year.chancy))
+            chances = np.where(place[arcs] < 0, chances, year.probabilities[year.weather[rows], place[arcs], levels])
+        return chances
 
     def level_for(self, needed: Integers) -> Integers:
         """The lowest levels [..., arcs] that offer the `needed` capacities [..., arcs], or else the top ones."""
         levels = np.zeros(needed.shape, self.level_type)
         for column in self.capacities.T[:-1]:
             levels += column < needed
-        return np.minimum(levels, self.top.astype(self.level_type))
+        levels = np.minimum(levels, self.top.astype(self.level_type))
+        if self.leader is not None:
+            gates = np.flatnonzero(self.leader != np.arange(len(self.top)))
+            np.maximum.at(levels.T, self.leader[gates], levels.T[gates])
+        return levels
 
     def chance_between(self, lower: Integers, upper: Integers) -> Floats:
         """For each arc [..., arcs], the probability of a level from `lower` to `upper`, however small it is."""
@@ -76,7 +125,9 @@ class Problem:
     def with_additions(self, additions: Integers) -> "Problem":
         """Each arc's top level raised by its amount in `additions` [arcs]."""
         is_top = np.arange(self.capacities.shape[1]) >= self.top[:, None]
-        return replace(self, capacities=np.minimum(self.capacities + additions[:, None] * is_top, self.demand))
+        capacities = np.minimum(self.capacities + additions[:, None] * is_top, self.demand)
+        year = self.year and replace(self.year, added=self.year.added + additions[self.year.arcs])
+        return replace(self, capacities=capacities, year=year)
 
     def with_certain_top(self, arc: int) -> "Problem":
         """`arc` always at its top level."""
@@ -93,6 +144,7 @@ class Problem:
             capacities=np.vstack([self.capacities, np.zeros_like(self.capacities[0])]),
             probabilities=np.vstack([self.probabilities, certain]),
             top=np.append(self.top, 0),
+            leader=None if self.leader is None else np.append(self.leader, len(self.top)),
         )
 
     @cached_property
@@ -124,12 +176,20 @@ def demand_of(network: Network) -> Decimal | None:
 
 def build_problem(network: Network, demand: Decimal | None = None, amounts: Iterable[Decimal] = ()) -> Problem:
     """The problem of carrying `demand`, or the network's own. `amounts` are whole numbers of its unit too."""
-    graph, fixed = lay_out(network)
+    layout = lay_out(network)
     demand = demand_of(network) if demand is None else demand
     if demand is None:
         raise InputError("the network states no demand; give one with --demand (in Python, demand=)")
-    levels = [component.capacities for component in network.components] + [(capacity,) for capacity in fixed]
-    chances = [component.probabilities for component in network.components] + [(1.0,)] * len(fixed)
+    levels = [component.capacities for component in network.components] + [(capacity,) for capacity in layout.fixed]
+    chances = [component.probabilities for component in network.components] + [(1.0,)] * len(layout.fixed)
+    gates = dict.fromkeys(layout.leaders, 0.0)
+    gates |= {arc: risk.probability for arc, risk in enumerate(network.risks, len(network.components))}
+    for gate, chance in gates.items():
+        levels[gate], chances[gate] = (
+            (values.ZERO, values.UNLIMITED),
+            (chance, values.complement(Decimal(repr(chance)))),
+        )
+    leader = np.array([layout.leaders.get(arc, arc) for arc in range(len(levels))]) if layout.leaders else None
     width = max(map(len, levels))
     limits.check(len(levels) * width, limits.ARC_LEVELS, "arcs times levels")
 
@@ -141,6 +201,5 @@ def build_problem(network: Network, demand: Decimal | None = None, amounts: Iter
     capacities = np.array([[whole[each] for each in row + row[-1:] * (width - len(row))] for row in levels], np.int64)
     probabilities = np.array([row + (0.0,) * (width - len(row)) for row in chances])
     probabilities /= probabilities.sum(axis=1, keepdims=True)
-    return Problem(
-        graph, capacities, probabilities, np.array([len(row) - 1 for row in levels]), whole_demand, unit, is_rounded
-    )
+    top = np.array([len(row) - 1 for row in levels])
+    return Problem(layout.graph, capacities, probabilities, top, whole_demand, unit, is_rounded, leader)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxnet.estimation.common import CommonSamples
+from jaxnet.estimation.common_samples import CommonSamples
 from jaxnet.estimation.run import Run
 from jaxnet.flow.each_arc import EachArc
 from jaxnet.flow.solver import Solver

@@ -9,8 +9,8 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from jaxnet.atomic import write_atomically
 from jaxnet.errors import InputError
-from jaxnet.formats.atomic import write_atomically
 from jaxnet.report import wording
 from jaxnet.results import Result
 

@@ -12,9 +12,9 @@ from jax import lax
 from jax.sharding import Mesh
 
 from jaxnet.decomposition.rectangles import whole_space
-from jaxnet.flow.circuit import FIRST_ARC_WIRE, Circuit
-from jaxnet.flow.kernel import work_per_flow
-from jaxnet.flow.loops import read
+from jaxnet.flow.choice import work_per_flow
+from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE, Circuit
+from jaxnet.flow.kernels.loops import read
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import roomy, words_of
 from jaxnet.flow.thresholds import Judge, build_judge

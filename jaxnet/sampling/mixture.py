@@ -15,7 +15,7 @@ from jax import lax
 
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.decomposition.shortage import FAILED, Shortage
-from jaxnet.flow.loops import Carry
+from jaxnet.flow.kernels.loops import Carry
 from jaxnet.flow.shapes import HostOrDevice, padded, roomy
 from jaxnet.flow.thresholds import level_table, look_up
 from jaxnet.network.problem import Flags, Floats, Problem

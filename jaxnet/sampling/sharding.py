@@ -13,7 +13,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from jaxnet.flow.loops import write
+from jaxnet.flow.kernels.loops import write
 
 _AXIS = "blocks"
 

@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import jaxnet
-from jaxnet.flow import paths, preflow
-from jaxnet.flow.adjacency import Adjacency, build_adjacency
-from jaxnet.flow.circuit import Circuit
+from jaxnet.flow.choice import choose_kernel
 from jaxnet.flow.each_arc import EachArc
-from jaxnet.flow.kernel import choose_kernel
+from jaxnet.flow.kernels import paths, preflow
+from jaxnet.flow.kernels.circuit import Circuit
+from jaxnet.flow.planning.adjacency import Adjacency, build_adjacency
 from jaxnet.flow.shapes import padded, snug, words_of
 from jaxnet.flow.solver import Solver
-from jaxnet.network.graph import lay_out
+from jaxnet.network.layout import lay_out
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import about_arc, about_network
 from tests.truth import Enumeration, grid, networkx_flow, random_network
@@ -47,7 +47,7 @@ def test_general_kernels_give_flows_and_the_cuts_that_prove_them(name, dtype, sc
         truth, limit = Enumeration(network), np.inf if dtype == np.float32 else 100 * scale
         chosen = np.random.default_rng(seed).integers(len(truth.states), size=64)
         capacities, expected = np.minimum(truth.capacities[chosen], limit), np.minimum(truth.flows()[chosen], limit)
-        flows, cuts = solve_with_cuts(name, lay_out(network)[0], capacities, limit, dtype)
+        flows, cuts = solve_with_cuts(name, lay_out(network).graph, capacities, limit, dtype)
         assert (flows == expected).all(), seed
         assert (np.where(cuts, capacities, 0).sum(axis=1) == expected)[expected < limit].all(), seed
 
@@ -62,7 +62,7 @@ def test_general_kernels_on_wide_and_long_networks(name, graph):
     rng = np.random.default_rng(0)
     capacities = rng.integers(1, 1000, (8, len(network.arcs))) * (rng.random((8, len(network.arcs))) > 0.003)
     capacities[:, ["0" in (arc.tail, arc.head) or network.sink in (arc.tail, arc.head) for arc in network.arcs]] *= 50
-    flows, _ = solve_with_cuts(name, lay_out(network)[0], capacities, 10**7, np.uint32)
+    flows, _ = solve_with_cuts(name, lay_out(network).graph, capacities, 10**7, np.uint32)
     assert flows.tolist() == [networkx_flow(network, row.tolist()) for row in capacities]
 
 
@@ -70,15 +70,15 @@ def test_general_kernels_on_wide_and_long_networks(name, graph):
 def test_a_small_float_flow_survives_huge_neighbours(name):
     network = jaxnet.from_arrays([0, 0, 1, 2, 1], [1, 2, 2, 3, 3], 1, source=0, sink=3)
     flows, _ = solve_with_cuts(
-        name, lay_out(network)[0], np.array([[1e30, 1e12, np.inf, 0.5, 0.25]]), np.inf, np.float32
+        name, lay_out(network).graph, np.array([[1e30, 1e12, np.inf, 0.5, 0.25]]), np.inf, np.float32
     )
     assert flows[0] == 0.75
 
 
 def test_the_kernel_follows_from_the_width():
     word = np.dtype(np.uint8)
-    assert isinstance(choose_kernel(lay_out(grid(4, 300))[0], word).program, Circuit)
-    assert isinstance(choose_kernel(lay_out(grid(25, 25))[0], word).program, Adjacency)
+    assert isinstance(choose_kernel(lay_out(grid(4, 300)).graph, word).program, Circuit)
+    assert isinstance(choose_kernel(lay_out(grid(25, 25)).graph, word).program, Adjacency)
 
 
 def test_the_accelerators_kernel_gives_the_same_thresholds(monkeypatch):
@@ -88,7 +88,7 @@ def test_the_accelerators_kernel_gives_the_same_thresholds(monkeypatch):
     states = jnp.asarray(np.random.default_rng(0).random((32, 512)) < 0.9, jnp.uint8)
     solve = jax.jit(lambda judge: judge.thresholds(states))
     expected = solve(build_judge(question))
-    monkeypatch.setattr("jaxnet.flow.kernel.elimination_order", lambda graph, most: None)
+    monkeypatch.setattr("jaxnet.flow.choice.elimination_order", lambda graph, most: None)
     assert len(np.unique(expected)) > 3
     assert (solve(build_judge(question, backend="gpu")) == expected).all()
 

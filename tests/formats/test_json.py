@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from jaxnet import limits
+from jaxnet.atomic import write_atomically
 from jaxnet.errors import InputError, JaxnetWarning
-from jaxnet.formats.atomic import write_atomically
 from jaxnet.formats.reading import read
 from jaxnet.formats.writing import network_text, write
 from jaxnet.network.model import Arc, Network, Node

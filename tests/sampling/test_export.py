@@ -10,9 +10,10 @@ import pytest
 import jaxnet
 from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.cuts import likely_cuts
-from jaxnet.flow import batched, each_arc, paths
-from jaxnet.flow.adjacency import build_adjacency
-from jaxnet.flow.elimination import each_arc_circuit, elimination_order
+from jaxnet.flow import batched, each_arc
+from jaxnet.flow.kernels import paths
+from jaxnet.flow.planning.adjacency import build_adjacency
+from jaxnet.flow.planning.elimination import each_arc_circuit, elimination_order
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import build_judge
 from jaxnet.network.problem import build_problem

@@ -1,53 +1,12 @@
-"""Straight-line programs of one kind of gate, min(a + b, c + d, limit), and the kernel that runs them.
+"""Gates collected into a `Circuit`, with rows of memory given out so that spent ones are used again."""
 
-The program is data, so one compiled kernel serves every network of a size, and compiling takes no longer for
-more gates. Each gate works on a whole batch. No value passes `limit`; the word type must hold twice that.
-"""
-
-from dataclasses import dataclass, field
-
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
-from jaxnet.flow.loops import as_one_kernel, read, write
-from jaxnet.flow.shapes import HostOrDevice, padded, roomy, snug
+from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE, ZERO_WIRE, Circuit
+from jaxnet.flow.shapes import padded, roomy, snug
 
 Sum = tuple[int, ...]
 """Wires that are still to be added up. The empty sum is 0."""
-
-ZERO_WIRE, SPARE_WIRE, FIRST_ARC_WIRE = 0, 1, 2
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class Circuit:
-    """Memory starts as a row of zeros, a spare input and the arcs' capacities. Gates reuse rows that are spent."""
-
-    gates: HostOrDevice  # [gates, 5]: the rows a, b, c and d, then the row written
-    gate_count: HostOrDevice  # []; the gates after these are padding
-    outputs: HostOrDevice  # [outputs], rows
-    rows: int = field(metadata={"static": True})
-
-
-def run(circuit: Circuit, capacities: jax.Array, spare: jax.Array, limit: jax.Array) -> jax.Array:
-    """The outputs [outputs, batch] for `capacities` [arcs, batch] and the `spare` input [batch], none over `limit`."""
-    nothing = jnp.zeros((), capacities.dtype)
-    margins = (FIRST_ARC_WIRE, circuit.rows - FIRST_ARC_WIRE - len(capacities), 0)
-    memory = write(lax.pad(capacities, nothing, (margins, (0, 0, 0))), SPARE_WIRE, spare)
-    (memory,) = _run_gates(circuit.gates, circuit.gate_count, memory, limit)
-    return memory.at[circuit.outputs].get(mode="promise_in_bounds", wrap_negative_indices=False)
-
-
-@as_one_kernel
-def _run_gates(gates: jax.Array, count: jax.Array, memory: jax.Array, limit: jax.Array) -> tuple[jax.Array]:
-    def apply(index: jax.Array, memory: jax.Array) -> jax.Array:
-        gate = read(gates, index)
-        a, b, c, d = (read(memory, gate[operand]) for operand in range(4))
-        return write(memory, gate[4], jnp.minimum(jnp.minimum(a + b, c + d), limit))
-
-    return (lax.fori_loop(np.int32(0), count, apply, memory),)
 
 
 class Builder:

@@ -11,7 +11,8 @@ from functools import lru_cache, reduce
 from itertools import accumulate
 from typing import NamedTuple
 
-from jaxnet.flow.circuit import FIRST_ARC_WIRE, SPARE_WIRE, Builder, Circuit, Sum
+from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE, SPARE_WIRE, Circuit
+from jaxnet.flow.planning.gates import Builder, Sum
 from jaxnet.flow.shapes import snug
 from jaxnet.network.graph import Graph
 

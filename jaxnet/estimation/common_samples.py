@@ -10,8 +10,8 @@ from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.estimation import intervals, rare
 from jaxnet.estimation.anchors import propose
-from jaxnet.estimation.counted import CountedAnswer, knowledge_of, no_knowledge
 from jaxnet.estimation.estimates import Answer
+from jaxnet.estimation.rectangle_counts import CountedAnswer, knowledge_of, no_knowledge
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import pilot_size
 from jaxnet.flow.solver import Solver

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jax import lax
 
-from jaxnet.flow.adjacency import Adjacency
-from jaxnet.flow.loops import Carry
+from jaxnet.flow.kernels.loops import Carry
+from jaxnet.flow.planning.adjacency import Adjacency
 
 _PULSES_PER_SEARCH = 8
 

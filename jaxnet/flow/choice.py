@@ -11,10 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxnet.flow import circuit, paths, preflow
-from jaxnet.flow.adjacency import Adjacency, build_adjacency
-from jaxnet.flow.elimination import elimination_order, flow_circuit
-from jaxnet.flow.loops import write
+from jaxnet.flow.kernels import circuit, paths, preflow
+from jaxnet.flow.kernels.loops import write
+from jaxnet.flow.planning.adjacency import Adjacency, build_adjacency
+from jaxnet.flow.planning.elimination import elimination_order, flow_circuit
 from jaxnet.flow.shapes import snug
 from jaxnet.network.graph import Graph
 

@@ -17,8 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxnet.flow.adjacency import Adjacency
-from jaxnet.flow.loops import Carry, as_one_kernel, read, write
+from jaxnet.flow.kernels.loops import Carry, as_one_kernel, read, write
+from jaxnet.flow.planning.adjacency import Adjacency
 
 _ZERO, _ONE = np.uint32(0), np.uint32(1)
 _NODES_PER_RELABEL = 3

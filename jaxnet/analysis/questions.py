@@ -1,19 +1,15 @@
 """From a user's network and options to a question, with the warnings that any analysis owes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from decimal import Decimal
-from fractions import Fraction
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
-from jaxnet import limits
-from jaxnet.errors import InputError, shown
 from jaxnet.estimation import exact, methods
 from jaxnet.estimation.estimates import Answer, Estimates
 from jaxnet.estimation.run import Run
-from jaxnet.network import units, values
+from jaxnet.network import values
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import Integers, Problem, demand_of, node_demand
 from jaxnet.network.question import Question
@@ -28,7 +24,7 @@ def begin(network: Network, options: Options) -> tuple[Network, Run]:
     """The network with the options' terminals and demand, and a fresh run."""
     run = Run(settings_from(options))
     network = aimed(network, run.settings.source, run.settings.sink, run.settings.demand)
-    if all(len(component.capacities) == 1 for component in network.components):
+    if not network.risks and all(len(component.capacities) == 1 for component in network.components):
         run.warn("no arc is random, so the answer is 0 or 1; give arcs a chance to fail with --failure-probability")
     at_nodes = node_demand(network)
     if at_nodes is not None and network.demand not in (None, at_nodes):
@@ -70,28 +66,6 @@ def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, 
     """The fields that every `Result` has."""
     demand = demand_of(network)
     return run.conclude(method, samples) | {"demand": None if demand is None else values.plain(demand)}
-
-
-def amounts(given: Iterable[values.Number], what: str) -> list[Decimal]:
-    """The user's list of capacities, additions or demands."""
-    if isinstance(given, str) or not isinstance(given, Iterable):
-        raise InputError(f"{what} must be a list of numbers, not {shown(given)}")
-    listed = list(islice(np.asarray(given) if hasattr(given, "shape") else given, limits.CAPACITY_POINTS + 1))
-    if len(listed) > limits.CAPACITY_POINTS:
-        raise InputError(f"{what} has more points than the limit of {limits.CAPACITY_POINTS:,}")
-    if not listed:
-        raise InputError(f"{what} is empty")
-    return [values.amount(each, f"a value in {what}") for each in listed]
-
-
-def in_units(listed: Iterable[Decimal], problem: Problem) -> Integers:
-    """Capacities [points] in units. The demand is whole, so a part of a unit never helps to meet it."""
-    return np.array([units.in_units(each, problem.unit, problem.demand, down=True) for each in listed], np.int64)
-
-
-def from_units(count: int, unit: Fraction) -> Amount:
-    amount = int(count) * unit
-    return int(amount) if amount.denominator == 1 else float(amount)
 
 
 def checked_target(target: float | None) -> float | None:

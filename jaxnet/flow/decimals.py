@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxnet.flow import batched
-from jaxnet.flow.kernel import Kernel
+from jaxnet.flow.choice import Kernel
 from jaxnet.flow.programs import Program
 from jaxnet.flow.shapes import padded, word_type, words_of
 from jaxnet.network.graph import Graph

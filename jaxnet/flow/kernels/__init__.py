@@ -1,0 +1,1 @@
+"""Device: one file a kernel."""

@@ -1,0 +1,57 @@
+"""States held by their *outages*: the arcs that are below their top level. In a large network those are few."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from jaxnet.network.problem import Flags, Integers, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Outages:
+    """A state lists an arc at most once, and a shared risk by its leader alone."""
+
+    starts: Integers  # [states + 1], where each state's entries begin
+    arc: Integers  # [entries]
+    level: Integers  # [entries]
+    rows: Integers | None = None  # [states], each state's scenario, where the problem has a year
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def state(self) -> Integers:
+        """The state [entries] that each entry belongs to."""
+        return np.repeat(np.arange(len(self)), np.diff(self.starts))
+
+    def __getitem__(self, chosen: Integers | Flags | slice) -> "Outages":
+        starts, entries = runs(self.starts[:-1][chosen], np.diff(self.starts)[chosen])
+        return Outages(starts, self.arc[entries], self.level[entries], None if self.rows is None else self.rows[chosen])
+
+    def dense(self, problem: Problem) -> Integers:
+        """The states [states, arcs]."""
+        states = np.tile(problem.top.astype(problem.level_type), (len(self), 1))
+        states[self.state, self.arc] = self.level
+        return states
+
+    @staticmethod
+    def of(problem: Problem, states: Integers, rows: Integers | None = None) -> "Outages":
+        """From `states` [states, arcs]."""
+        state, arc = np.nonzero(states < problem.top.astype(states.dtype))
+        return Outages(np.searchsorted(state, np.arange(len(states) + 1)), arc, states[state, arc], rows)
+
+    @staticmethod
+    def joined(parts: Sequence["Outages"]) -> "Outages":
+        """One or more `parts`, end to end."""
+        starts = np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in parts)]))
+        arc, level = np.concatenate([part.arc for part in parts]), np.concatenate([part.level for part in parts])
+        rows = [part.rows for part in parts if part.rows is not None]
+        return Outages(starts, arc, level, np.concatenate(rows) if rows else None)
+
+
+def runs(firsts: Integers, lengths: Integers) -> tuple[Integers, Integers]:
+    """Runs of consecutive numbers, end to end: where each begins [runs + 1], and the numbers [sum of lengths]."""
+    starts = np.append(0, np.cumsum(lengths))
+    return starts, np.arange(starts[-1]) + np.repeat(firsts - starts[:-1], lengths)

@@ -1,0 +1,24 @@
+"""A table of scenarios, with each heading resolved against one network."""
+
+from dataclasses import dataclass, field
+
+from jaxnet.network.problem import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """Each column is [rows], finite and not negative. A float stands for the shortest decimal that prints it.
+
+    Components are named by their position in `Network.components`. No node or component is in two keys of one field.
+    """
+
+    weights: Floats
+    demand: Floats | None = None  # the total, to which nodes' demands are scaled after `demands` is applied
+    demands: dict[tuple[str, ...], Floats] = field(default_factory=dict)  # what these nodes share in proportion
+    supplies: dict[tuple[str, ...], Floats] = field(default_factory=dict)
+    capacities: dict[int, Floats] = field(default_factory=dict)
+    failure_probabilities: dict[int, Floats] = field(default_factory=dict)
+    failure_factors: list[tuple[tuple[int, ...], Floats]] = field(default_factory=list)  # these multiply together
+    labels: dict[str, list[str]] = field(default_factory=dict)  # the columns that say nothing of the network
+    columns: dict[str, str | None] = field(default_factory=dict)  # what each heading was read as; None for a label
+    warnings: tuple[str, ...] = ()
