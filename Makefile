@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test bench
+.PHONY: example test test-long bench
 
 example: $(VENV)/has-jaxnet
 	$(BIN)/jaxnet curve example:rts24 --arc unit-23-350MW --capacities 350:750:50 --samples 1000000
@@ -12,6 +12,9 @@ test: $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+test-long: $(VENV)/has-dev
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m long
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m bench $(SECTIONS)
