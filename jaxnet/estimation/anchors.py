@@ -41,9 +41,9 @@ class Proposal:
         return np.minimum(self.scale * np.count_nonzero(self.scale) / CUTS_SHARE, 10)
 
 
-def propose(question: Question, watched: Integers, ceiling: int, run: Run) -> Proposal:
+def propose(question: Question, watched: Integers, ceiling: int, run: Run, effort: float = 1.0) -> Proposal:
     """Each anchor gets an equal share of the draws, and divides it among its cuts by their probabilities."""
-    found = _search_at_anchors(question, watched, ceiling, run)
+    found = _search_at_anchors(question, watched, ceiling, run, effort)
     shares: dict[Shortage, float] = {}
     early: set[Shortage] = set()
     figures = []
@@ -62,7 +62,9 @@ def propose(question: Question, watched: Integers, ceiling: int, run: Run) -> Pr
     return Proposal(mixture, *map(np.array, zip(*figures, strict=True)))
 
 
-def _search_at_anchors(question: Question, watched: Integers, ceiling: int, run: Run) -> dict[int, LikelyCuts]:
+def _search_at_anchors(
+    question: Question, watched: Integers, ceiling: int, run: Run, effort: float
+) -> dict[int, LikelyCuts]:
     """Search at both ends of the capacities that can fail, and between anchors whose probabilities lie far apart."""
     known: dict[tuple, Automaton] = {}
     found: dict[int, LikelyCuts] = {}
@@ -75,7 +77,7 @@ def _search_at_anchors(question: Question, watched: Integers, ceiling: int, run:
         run.report("searching for cuts", len(found))
         problem, arc = question.problem, question.arc
         expanded = problem if arc is None else problem.with_top_capacity(arc, candidates[place])
-        found[place] = likely_cuts(expanded, known, work, run.should_stop)
+        found[place] = likely_cuts(expanded, known, effort * work, run.should_stop)
 
     for end in {0, len(candidates) - 1}:
         search(end, _SEARCH_WORK / min(len(candidates), 2))
