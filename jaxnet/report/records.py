@@ -10,7 +10,19 @@ from jaxnet.report.text import for_spreadsheet
 from jaxnet.results import Distribution, Tabular
 from jaxnet.version import __version__
 
-_NOT_COLUMNS = ("points", "arcs", "cuts", "additions", "decomposition", "variance_ratios", "warnings")
+_NOT_COLUMNS = (
+    "points",
+    "arcs",
+    "cuts",
+    "additions",
+    "decomposition",
+    "variance_ratios",
+    "warnings",
+    "nodes",
+    "rows",
+    "columns",
+    "scenarios",
+)
 
 
 class Record(NamedTuple):
