@@ -1,1 +1,1 @@
-"""Readers and writers, one module a file format."""
+"""Files in and out. `reading.py` lists the formats, and `readers/` has one module for each."""

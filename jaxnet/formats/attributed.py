@@ -5,10 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from jaxnet.errors import InputError, shown
-from jaxnet.formats import names, records
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options
-from jaxnet.formats.rows import Row
+from jaxnet.formats.tables import headings, records
+from jaxnet.formats.tables.rows import Row
 from jaxnet.network.model import Arc, Network, Node
 
 ORDER = "jaxnet_order"
@@ -27,7 +27,7 @@ def network(
     header = records.attribute_names(edge_rows)
     if {"tail", "head"} & options.columns.keys():
         raise InputError("--column: a graph states the ends of its edges itself, so leave out tail and head")
-    columns = names.match(header, options.columns, names.EDGE_COLUMNS)
+    columns = headings.match(header, options.columns, headings.EDGE_COLUMNS)
     edge_rows = _without_twins(edge_rows)
     if all(isinstance(row.cells.get(ORDER), int | str) and str(row.cells[ORDER]).isdecimal() for row in edge_rows):
         edge_rows = sorted(edge_rows, key=lambda row: str(row.cells[ORDER]).zfill(20))

@@ -12,7 +12,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats import attributed
 from jaxnet.formats.notices import gathered
 from jaxnet.formats.options import Options
-from jaxnet.formats.rows import Row
+from jaxnet.formats.tables.rows import Row
 from jaxnet.network import values
 from jaxnet.network.document import arc_record, node_record, written
 from jaxnet.network.model import Arc, Network

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from jaxnet.errors import InputError, located, shown, unknown
-from jaxnet.formats.names import ARC_COLUMNS
 from jaxnet.formats.notices import warn
+from jaxnet.formats.tables.headings import ARC_COLUMNS
 from jaxnet.network import values
 from jaxnet.network.document import PROBABILITY_KEYS
 

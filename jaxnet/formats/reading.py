@@ -7,8 +7,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxnet import limits
 from jaxnet.errors import InputError, located, unknown
+from jaxnet.formats.loading import ZIP, load
 from jaxnet.formats.lookalikes import warn_of_lookalikes
 from jaxnet.formats.notices import gathered
 from jaxnet.formats.options import Options
@@ -39,12 +39,6 @@ _FORMATS = {
     "xlsx": _Format("workbook", (), ("column", "decimal", "sheet")),
 }
 FORMATS = tuple(_FORMATS)
-_ZIP = b"PK\x03\x04"
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password; save it as plain xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"%PDF-": "a PDF, not a network",
-}
 _START = 2**16
 
 
@@ -90,9 +84,9 @@ def read(
         format = None if format is None else str(format).lower()
         if format is not None and format not in _FORMATS:
             raise unknown("format", format, _FORMATS)
-        data = _load(path)
+        data = load(path)
         content: bytes | str
-        if format == "xlsx" or (format is None and data.startswith(_ZIP)):
+        if format == "xlsx" or (format is None and data.startswith(ZIP)):
             content, format = data, "xlsx"
         else:
             content = decode(data, encoding)
@@ -100,30 +94,9 @@ def read(
         for option, value in {"column": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet}.items():
             if value and option not in _FORMATS[format].options:
                 raise InputError(f"--{option} does not apply to the {format} format")
-        network: Network = import_module(f"jaxnet.formats.{_FORMATS[format].module}").parse(content, options)
+        network: Network = import_module(f"jaxnet.formats.readers.{_FORMATS[format].module}").parse(content, options)
         warn_of_lookalikes(network)
     return network
-
-
-def _load(path: str | os.PathLike[str]) -> bytes:
-    try:
-        file = Path(os.path.expanduser(path))
-        if file.is_dir():
-            raise InputError("this is a folder, not a file")
-        limits.check(file.stat().st_size, limits.FILE_BYTES, "bytes")
-        with file.open("rb") as stream:
-            data = stream.read(limits.FILE_BYTES + 1)  # A pipe has no size to check beforehand.
-    except FileNotFoundError:
-        raise InputError("there is no such file") from None
-    except OSError as error:
-        raise InputError(f"cannot read it: {(error.strerror or str(error)).lower()}") from None
-    limits.check(len(data), limits.FILE_BYTES, "bytes or more")
-    if not data:
-        raise InputError("the file is empty")
-    for start, what in _UNREAD.items():
-        if data.startswith(start):
-            raise InputError(f"this is {what}")
-    return data
 
 
 def _recognise(start: str, extension: str) -> str:

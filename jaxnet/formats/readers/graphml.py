@@ -14,7 +14,7 @@ from jaxnet import limits
 from jaxnet.errors import InputError, shown
 from jaxnet.formats import attributed
 from jaxnet.formats.options import Options
-from jaxnet.formats.rows import Row
+from jaxnet.formats.tables.rows import Row
 from jaxnet.network.model import Network
 
 _EDGE_DEFAULTS = {"directed": True, "undirected": False}

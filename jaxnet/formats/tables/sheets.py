@@ -1,4 +1,4 @@
-"""An edge list on one sheet of an xlsx workbook."""
+"""The table on one sheet of an xlsx workbook."""
 
 import io
 import re
@@ -14,31 +14,29 @@ import openpyxl
 from openpyxl.utils.cell import range_boundaries
 
 from jaxnet import limits
-from jaxnet.errors import InputError, located, shown, unknown
-from jaxnet.formats import names, table
+from jaxnet.errors import InputError, shown, unknown
 from jaxnet.formats.notices import warn
-from jaxnet.formats.numerals import Share
-from jaxnet.formats.options import Options
-from jaxnet.network.model import Network
+from jaxnet.formats.tables import headings
+from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, clean, find_header
+from jaxnet.formats.tables.numerals import Share
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
-def parse(data: bytes, options: Options) -> Network:
-    """The network on the chosen sheet, or on the only one that holds an edge list."""
+def table(data: bytes, score: Scorer, title: str | None) -> Table:
+    """The table on the sheet with this `title`, or on the one whose header scores best."""
     with _library_errors():
         archive = zipfile.ZipFile(io.BytesIO(data))
         limits.check(sum(part.file_size for part in archive.infolist()), limits.FILE_BYTES, "bytes when unpacked")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
-        sheet = _choose(book.worksheets, options)
+        sheet = _choose(book.worksheets, score, title)
         grid = list(_cells(sheet))
         if any(isinstance(cell, _Formula) for row in grid for cell in row):
             results = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False, data_only=True)
             _put_results(grid, results[sheet.title])
         _fill_merged(grid, archive.read(sheet._worksheet_path))  # openpyxl lists no merged cells in read-only mode.
-    with located(f"sheet {shown(sheet.title)}"):
-        return table.network(_lines(grid), options, None)
+    return Table(iter(_lines(grid)), None, f"sheet {shown(sheet.title)}")
 
 
 class _Formula(str):
@@ -58,21 +56,21 @@ def _library_errors() -> Iterator[None]:
         raise InputError(f"this is not an xlsx workbook, or it is damaged ({shown(error)})") from None
 
 
-def _choose(sheets: list[Any], options: Options) -> Any:
-    if options.sheet is not None:
+def _choose(sheets: list[Any], scorer: Scorer, title: str | None) -> Any:
+    if title is not None:
         for sheet in sheets:
-            if sheet.title.casefold() == str(options.sheet).casefold():
+            if sheet.title.casefold() == str(title).casefold():
                 return sheet
-        raise unknown("sheet", str(options.sheet), [sheet.title for sheet in sheets])
+        raise unknown("sheet", str(title), [sheet.title for sheet in sheets])
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"] or sheets
-    starts = [_lines(list(islice(_cells(sheet), 10 * table.HEADER_LINES))) for sheet in visible]
-    scores = [(table.find_header(start, options)[0], bool(start)) for start in starts]
+    starts = [_lines(list(islice(_cells(sheet), 10 * HEADER_LINES))) for sheet in visible]
+    scores = [(find_header(start, scorer)[0], bool(start)) for start in starts]
     best = [sheet for sheet, score in zip(visible, scores, strict=True) if score == max(scores)]
     if len(best) > 1 and max(scores)[1]:
-        titles = names.listed([sheet.title for sheet in best])
-        raise InputError(f"the arcs may be on any of the sheets {titles}; choose one with --sheet")
+        titles = headings.listed([sheet.title for sheet in best])
+        raise InputError(f"the table may be on any of the sheets {titles}; choose one with --sheet")
     for sheet in visible:
-        if sheet is not best[0] and names.stem(sheet.title) == "nodes":
+        if sheet is not best[0] and headings.stem(sheet.title) == "nodes":
             warn(f"the sheet {shown(sheet.title)} was not read: a workbook gives arcs only")
     return best[0]
 
@@ -98,7 +96,7 @@ def _value(cell: Any) -> Any:
     if cell.data_type == "f":
         return _Formula(value if isinstance(value, str) else "=")
     if isinstance(value, bool) or not isinstance(value, int | float):
-        return table.clean(str(value))
+        return clean(str(value))
     # A spreadsheet works to 15 digits: its 0.1 + 0.7 is 0.8.
     number = Decimal(value if isinstance(value, int) else f"{value:.15g}")
     return Share(number) if "%" in _LITERAL.sub("", cell.number_format) else number
@@ -125,5 +123,5 @@ def _fill_merged(grid: list[list[Any]], sheet_xml: bytes) -> None:
                 row[column - 1] = grid[top - 1][column - 1]
 
 
-def _lines(grid: list[list[Any]]) -> list[table.Line]:
+def _lines(grid: list[list[Any]]) -> list[Line]:
     return [(f"row {number}", row) for number, row in enumerate(grid, 1) if any(cell != "" for cell in row)]

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from jaxnet.errors import InputError, shown
-from jaxnet.formats import names
-from jaxnet.formats.names import Column
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options, lacks
-from jaxnet.formats.rows import FLAGS, Row
+from jaxnet.formats.tables import headings
+from jaxnet.formats.tables.headings import Column
+from jaxnet.formats.tables.rows import FLAGS, Row
 from jaxnet.network.document import PROBABILITY_KEYS
 
 _COST_PER = re.compile(r"(?i)(cost|price)[\W_]{0,3}(per|/)")
@@ -28,11 +28,11 @@ def check_names(
     certain = [row for row, record in zip(rows, records, strict=True) if lacks(record, *PROBABILITY_KEYS)]
     absent = [key for key in ("directed", "unit_cost", "max_addition", "supply", "demand") if key not in columns]
     for name in _unread(header, columns):
-        if certain and names.suggests_chance(name):
+        if certain and headings.suggests_chance(name):
             row = next((row for row in certain if _has_digit(row.cells.get(name))), None)
             if row is not None and refuse:
-                key = names.resembled(name, names.CHANCE_COLUMNS)
-                key = key if key and names.stem(name) != "probability" else "failure_probability"
+                key = headings.resembled(name, headings.CHANCE_COLUMNS)
+                key = key if key and headings.stem(name) != "probability" else "failure_probability"
                 raise InputError(
                     f"{row.place}: this arc would never fail, because {shown(name)} is not a name that jaxnet knows; "
                     f"say what it holds, as in --column {key}=NAME, or pass over it with --failure-probability"
@@ -41,13 +41,13 @@ def check_names(
                 warn(f"{row.place}: {shown(name)} was not read as a probability")
         elif "unit_cost" in absent and _COST_PER.search(name):
             warn(f"{shown(name)} was not read; if it is the cost of a unit of capacity, give --column unit_cost=NAME")
-        elif (key := names.resembled(name, absent)) and names.stem(name) != key:
+        elif (key := headings.resembled(name, absent)) and headings.stem(name) != key:
             warn(f"{shown(name)} was not read; if it means {key!r}, rename it")
 
 
 def check_cells(rows: Sequence[Row], header: Sequence[str], columns: Mapping[str, Column], options: Options) -> None:
     """In a typed table, a heading in any language is given away by its cells, and a blank may be a slip."""
-    stating = [columns[key].name for key in names.CHANCE_COLUMNS if key in columns]
+    stating = [columns[key].name for key in headings.CHANCE_COLUMNS if key in columns]
     certain = [row for row in rows if lacks(row.cells, *stating)]
     if stating and certain and options.failure_probability is None:
         warn(
@@ -56,10 +56,10 @@ def check_cells(rows: Sequence[Row], header: Sequence[str], columns: Mapping[str
         )
     is_direction_open = options.directed is None and not columns.keys() & {"directed", "undirected"}
     for name in _unread(header, columns):
-        if names.suggests_chance(name) or names.resembled(name, ["directed"]):
+        if headings.suggests_chance(name) or headings.resembled(name, ["directed"]):
             continue
         cells = {str(row.cells[name])[:40].casefold() for row in rows if name in row.cells}
-        if any(name in row.cells for row in certain) and _are_probabilities(cells, names.unit(name)):
+        if any(name in row.cells for row in certain) and _are_probabilities(cells, headings.unit(name)):
             warn(
                 f"{shown(name)} was not read; if it holds probabilities, give --column availability=NAME "
                 "or --column failure_probability=NAME"

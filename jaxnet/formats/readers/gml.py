@@ -11,7 +11,7 @@ from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats import attributed
 from jaxnet.formats.options import Options
-from jaxnet.formats.rows import Row
+from jaxnet.formats.tables.rows import Row
 from jaxnet.network import values
 from jaxnet.network.model import Network
 

@@ -1,74 +1,53 @@
 """An edge list in rows and columns: its header, and the rows that are not arcs."""
 
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
-from jaxnet.formats import names, overlooked, records
-from jaxnet.formats.names import Column
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options, lacks
-from jaxnet.formats.rows import Row
+from jaxnet.formats.tables import headings, overlooked, records
+from jaxnet.formats.tables.headings import Column
+from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, find_header, texts
+from jaxnet.formats.tables.rows import Row
 from jaxnet.network.model import Network
 
-Line = tuple[str, list[Any]]
-"""Where a row is, and its cells: text or numbers, with "" for an empty one."""
-
-HEADER_LINES = 100
-"""The header is looked for in this many rows that are not empty."""
-
-_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
 _RULE = re.compile(r"[-=_*:+ ]*")
 _NUMBER = re.compile(r"[\d\s.,%eE+-]*\d[\s%]*$|inf$")
 _TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal")
 
 
-def clean(cell: str) -> str:
-    """A cell as it looks: without outer spaces or invisible marks, and with each accent written in one way."""
-    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE))).strip()
+def scorer(options: Options) -> Scorer:
+    """What knows the header of an edge list."""
+    return partial(headings.header_score, chosen=options.columns)
 
 
-def find_header(lines: Sequence[Line], options: Options) -> tuple[int, int]:
-    """The score and the position of the first line that looks most like a header. A score of 0 is no header."""
-    best = (0, 0)
-    for position, (_, cells) in enumerate(lines[:HEADER_LINES]):
-        score = names.header_score(_texts(cells[: limits.COLUMNS]), options.columns)
-        if score == 2:
-            return score, position
-        if score > best[0]:
-            best = (score, position)
-    return best
-
-
-def network(lines: Sequence[Line], options: Options, usual_mark: str | None) -> Network:
-    """The network of a table whose empty rows are left out."""
-    score, start = find_header(lines, options)
+def network(table: Table, options: Options) -> Network:
+    """The network of a table with one arc a row."""
+    lines, usual_mark = list(table.lines), table.usual_mark
+    score, start = find_header(lines, scorer(options))
     if not score:
         raise _no_header(lines, options)
     place, titles = lines[start]
-    header, body = _texts(titles), lines[start + 1 :]
+    header, body = texts(titles), lines[start + 1 :]
     with located(place):
         limits.check(len(header), limits.COLUMNS, "columns")
-        columns = names.match([name for name in header if name], options.columns, names.ARC_COLUMNS)
+        columns = headings.match([name for name in header if name], options.columns, headings.ARC_COLUMNS)
         if "tail" not in columns or "head" not in columns:
             raise InputError("name the two ends with --column tail=NAME --column head=NAME")
     rows = [_row(line, header) for line in body if line[1] != titles and not _is_rule(line[1])]
     if rows and _holds_units(rows[0], columns):
         units = rows.pop(0).cells
-        columns = {key: names.with_unit(column, units.get(column.name, "")) for key, column in columns.items()}
+        columns = {key: headings.with_unit(column, units.get(column.name, "")) for key, column in columns.items()}
     rows = _arc_rows(rows, columns)
     _settle_by_content(rows, header, columns, options)
     named = [name for name in header if name]
     arcs = records.arcs(rows, named, columns, options, True, usual_mark)
     overlooked.check_cells(rows, named, columns, options)
     return Network(arcs)
-
-
-def _texts(cells: Sequence[Any]) -> list[str]:
-    return [" ".join(str(cell).split()) for cell in cells]
 
 
 def _is_rule(cells: Sequence[Any]) -> bool:
@@ -110,7 +89,7 @@ def _arc_rows(rows: Sequence[Row], columns: Mapping[str, Column]) -> list[Row]:
         if _is_comment(first) and not hashes_are_names and first not in heads:
             if has_ends and any(map(_is_number, row.cells.values())):
                 raise InputError(f"{row.place}: {shown(first)} may start a comment or an arc; remove the row or the #")
-        elif row.cells and (has_ends or names.stem(str(first)) not in _TOTALS):
+        elif row.cells and (has_ends or headings.stem(str(first)) not in _TOTALS):
             kept.append(row)
     while kept and len(kept[-1].cells) == 1 and " " in str(note := next(iter(kept[-1].cells.values()))):
         warn(f"{kept.pop().place} was taken for a note: {shown(note)}")
@@ -126,13 +105,13 @@ def _settle_by_content(
         for row in (row for row in rows if not lacks(row.cells, name)):
             if (earlier := seen.setdefault(row.cells[name], row.place)) != row.place:
                 repeat = f"duplicate arc id {shown(row.cells[name])}, at {earlier} and {row.place}"
-                if "id" in options.columns or names.stem(name).endswith("id"):
+                if "id" in options.columns or headings.stem(name).endswith("id"):
                     raise InputError(repeat)
                 warn(f"{repeat}, so arcs are numbered from 1 instead")
                 del columns["id"]
                 break
     for name in header:
-        if names.stem(name) == "type" and "directed" not in columns:
+        if headings.stem(name) == "type" and "directed" not in columns:
             words = {str(row.cells.get(name, "directed")).casefold() for row in rows}
             if "undirected" in words:
                 columns["directed"] = Column(name, "")
@@ -142,10 +121,10 @@ def _no_header(lines: Sequence[Line], options: Options) -> InputError:
     if not lines:
         return InputError("the table is empty")
     place, cells = max(lines[:HEADER_LINES], key=lambda line: sum(cell != "" for cell in line[1]))
-    header = [name for name in _texts(cells[: limits.COLUMNS]) if name]
+    header = [name for name in texts(cells[: limits.COLUMNS]) if name]
     with located(place):
-        names.match(header, options.columns, ())
+        headings.match(header, options.columns, ())
     return InputError(
-        f"no header names the two ends of an arc ({place} holds {names.listed(header)}); start the table with "
+        f"no header names the two ends of an arc ({place} holds {headings.listed(header)}); start the table with "
         "one such as from,to,capacity, or give --column tail=NAME --column head=NAME"
     )

@@ -6,7 +6,7 @@ from decimal import Context, Decimal
 from typing import Any
 
 from jaxnet.errors import InputError, shown
-from jaxnet.formats.names import MINUTES, Column
+from jaxnet.formats.tables.headings import MINUTES, Column
 from jaxnet.network import values
 
 _ARITHMETIC = Context(prec=40)

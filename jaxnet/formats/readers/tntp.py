@@ -5,9 +5,9 @@ import re
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
-from jaxnet.formats import names, records
 from jaxnet.formats.options import Options
-from jaxnet.formats.rows import Row
+from jaxnet.formats.tables import headings, records
+from jaxnet.formats.tables.rows import Row
 from jaxnet.network import values
 from jaxnet.network.model import Network, Node
 
@@ -33,7 +33,7 @@ def parse(text: str, options: Options) -> Network:
                     counts[name] = values.count(tag[2].strip(), *_LIMITS[name])
         elif line.startswith("~"):
             titles = [title.strip() for title in re.split(r"\t|\s{2,}" if "\t" in line else r"\s", line.strip("~; \t"))]
-            if not links and names.header_score(titles[: limits.COLUMNS], options.columns) == 2:
+            if not links and headings.header_score(titles[: limits.COLUMNS], options.columns) == 2:
                 header = [title for title in titles[: limits.COLUMNS] if title]
         elif words := line.rstrip(";").split():
             links.append((f"line {number}", words))
@@ -42,7 +42,7 @@ def parse(text: str, options: Options) -> Network:
             raise InputError(f"<{name}> is missing; jaxnet reads the network file, whose name ends in _net.tntp")
     if len(links) != counts[_LINKS]:
         raise InputError(f"<{_LINKS}> is {counts[_LINKS]} but the file holds {len(links)}")
-    columns = names.match(header, options.columns, names.ARC_COLUMNS)
+    columns = headings.match(header, options.columns, headings.ARC_COLUMNS)
     if "tail" not in columns or "head" not in columns:
         raise InputError("name the two ends with --column tail=NAME --column head=NAME")
     ends = columns["tail"].name, columns["head"].name

@@ -6,11 +6,11 @@ from typing import Any
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
-from jaxnet.formats import names, numerals, outages, overlooked
-from jaxnet.formats.names import Column
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options, lacks
-from jaxnet.formats.rows import FLAGS, Row
+from jaxnet.formats.tables import headings, numerals, outages, overlooked
+from jaxnet.formats.tables.headings import Column
+from jaxnet.formats.tables.rows import FLAGS, Row
 from jaxnet.network import values
 from jaxnet.network.document import PROBABILITY_KEYS, arc_from_record, node_from_record
 from jaxnet.network.model import Arc, Node
@@ -56,7 +56,7 @@ def nodes(rows: Sequence[Row], options: Options) -> tuple[Node, ...]:
     limits.check(len(rows), limits.NODES, "nodes")
     header = attribute_names(rows)
     with located("nodes"):
-        columns = names.match(header, {}, names.NODE_COLUMNS)
+        columns = headings.match(header, {}, headings.NODE_COLUMNS)
     records = _records(rows, columns, options, ".")
     overlooked.check_names(rows, records, header, columns, refuse=False)
     built = []
@@ -153,8 +153,8 @@ def _flag(key: str, cell: object) -> bool:
     word = shown(cell).strip("'").casefold()
     if word in FLAGS:
         return FLAGS[word]
-    if key == "directed" and names.stem(word) in _DIRECTIONS:
-        return _DIRECTIONS[names.stem(word)]
+    if key == "directed" and headings.stem(word) in _DIRECTIONS:
+        return _DIRECTIONS[headings.stem(word)]
     raise InputError(f"{key} must be true or false, not {shown(cell)}")
 
 
@@ -175,7 +175,7 @@ def _check_capacities(
         return
     held = [columns[key].name for key in ("capacity", "capacities") if key in columns]
     if not held:
-        among = f" among {names.listed(header)}" if header else ""
+        among = f" among {headings.listed(header)}" if header else ""
         raise InputError(
             f"no capacity was found{among}; name it with --column capacity=NAME, "
             "or give every arc one with --default-capacity"

@@ -1,0 +1,1 @@
+"""One module a file format, each with `parse(content, options)`."""

@@ -1,0 +1,48 @@
+"""A table as rows of cells, whatever file held it, and the search for its header."""
+
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+from jaxnet import limits
+
+Line = tuple[str, list[Any]]
+"""Where a row is, and its cells: text or numbers, with "" for an empty one."""
+
+Scorer = Callable[[Sequence[str]], int]
+"""How much a row looks like the header that is wanted: 0 not at all, 1 perhaps, 2 surely."""
+
+HEADER_LINES = 100
+"""The header is looked for in this many rows that are not empty: far more than any title takes."""
+
+_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
+
+
+class Table(NamedTuple):
+    """The rows that are not empty, the decimal mark that usually goes with their separator, and their sheet."""
+
+    lines: Iterator[Line]
+    usual_mark: str | None
+    sheet: str = ""
+
+
+def clean(cell: str) -> str:
+    """A cell as it looks: without outer spaces or invisible marks, and with each accent written in one way."""
+    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE))).strip()
+
+
+def texts(cells: Sequence[Any]) -> list[str]:
+    """Cells as headings."""
+    return [" ".join(str(cell).split()) for cell in cells]
+
+
+def find_header(lines: Sequence[Line], scorer: Scorer) -> tuple[int, int]:
+    """The score and the position of the first line that looks most like a header. A score of 0 is no header."""
+    best = (0, 0)
+    for position, (_, cells) in enumerate(lines[:HEADER_LINES]):
+        score = scorer(texts(cells[: limits.COLUMNS]))
+        if score == 2:
+            return score, position
+        if score > best[0]:
+            best = (score, position)
+    return best

@@ -1,0 +1,62 @@
+"""CSV and TSV. The separator is the one under which a header appears."""
+
+import csv
+import io
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, islice
+
+from jaxnet import limits
+from jaxnet.errors import InputError
+from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, clean, find_header
+
+_USUAL_MARKS = {",": ".", ";": ",", "\t": None, "|": None, " ": "."}
+"""Each separator, and the decimal mark that usually goes with it."""
+_START = 2**18
+
+
+def table(text: str, score: Scorer) -> Table:
+    """The table in `text`. Its rows are split as they are asked for."""
+    separator = max(_USUAL_MARKS, key=lambda each: _fit(text[:_START], each, score))
+    lines = _lines(text, separator)
+    return Table(_aligned(lines, score) if separator == " " else lines, _USUAL_MARKS[separator])
+
+
+def _fit(start: str, separator: str, scorer: Scorer) -> tuple[bool, bool, int, int]:
+    lines: list[Line] = []
+    with suppress(InputError):
+        for line in islice(_lines(start, separator), HEADER_LINES):
+            lines.append(line)
+    score, position = find_header(lines, scorer)
+    width = len(lines[position][1]) if score else max((len(cells) for _, cells in lines), default=0)
+    # A title such as "Links from A to B" passes for a header when split at spaces, so spaces come last.
+    return score > 0 and separator != " ", score == 2 or (separator != " " and width > 2), score, width
+
+
+def _lines(text: str, separator: str) -> Iterator[Line]:
+    rows = (line.strip(" \n") + "\n" for line in io.StringIO(text))
+    reader = csv.reader(rows, delimiter=separator, skipinitialspace=True, strict=True)
+    number, count = 1, 0
+    try:
+        for row in reader:
+            cells = [clean(cell) for cell in row]
+            if any(cells):
+                count += 1
+                limits.check(count, limits.ROWS, "rows or more")
+                yield f"line {number}", cells
+            number = reader.line_num + 1
+    except csv.Error as error:
+        cause = "a cell is too long" if "limit" in str(error) else "a quote is not closed where its cell ends"
+        raise InputError(f"line {number}: {cause}") from None
+
+
+def _aligned(lines: Iterator[Line], scorer: Scorer) -> Iterator[Line]:
+    """Spaces cannot show which cell of a short row is the empty one."""
+    first = list(islice(lines, HEADER_LINES))
+    score, start = find_header(first, scorer)
+    for position, (place, cells) in enumerate(chain(first, lines)):
+        if score and position > start and len(cells) != len(first[start][1]) and not cells[0].startswith("#"):
+            raise InputError(
+                f"{place} has {len(cells)} cells but the header has {len(first[start][1])}; separate them with commas"
+            )
+        yield place, cells
