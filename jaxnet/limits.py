@@ -5,6 +5,7 @@ from jaxnet.errors import InputError
 FILE_BYTES = 256 * 2**20
 NODES = 1_000_000
 ARCS = 1_000_000
+RISKS = 1_000_000
 LEVELS = 1_000
 ROWS = 2**20
 COLUMNS = 2**14

@@ -1,58 +1,101 @@
 """A network from and to plain dicts and lists, laid out as in the JSON format."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from itertools import combinations
+from typing import Any, TypeVar
 
 from jaxnet import limits
-from jaxnet.errors import InputError, located, shown, unknown
+from jaxnet.errors import InputError, shown, unknown
 from jaxnet.network import values
-from jaxnet.network.model import Arc, Component, Network, Node
+from jaxnet.network.model import Arc, Component, Network, Node, Risk
 
-FORMAT = 1
+FORMAT = 2
+"""The newest format. It adds `risks` and `group`, and is written only for a network that has them."""
 
 PROBABILITY_KEYS = ("probabilities", "failure_probability", "availability")
-_COMPONENT_KEYS = ("id", "capacity", "capacities", *PROBABILITY_KEYS, "unit_cost", "max_addition")
-ARC_KEYS = (*_COMPONENT_KEYS, "tail", "head", "directed")
-NODE_KEYS = (*_COMPONENT_KEYS, "label", "supply", "demand", "through")
-_TOP_KEYS = ("format", "name", "about", "directed", "source", "sink", "demand", "arcs", "nodes")
+_COMPONENT_KEYS = ("id", "capacity", "capacities", *PROBABILITY_KEYS, "unit_cost", "max_addition", "group")
+_ARC_KEYS = dict.fromkeys((*_COMPONENT_KEYS, "tail", "head", "directed"))
+_NODE_KEYS = dict.fromkeys((*_COMPONENT_KEYS, "label", "supply", "demand", "through"))
+_RISK_KEYS = dict.fromkeys(("id", "probability", "arcs", "nodes"))
+_HEADING_KEYS = ("source", "sink", "demand", "name", "about")
+_TOP_KEYS = dict.fromkeys(("format", *_HEADING_KEYS, "directed", "arcs", "nodes", "risks"))
+_RIVALS = (("capacity", "capacities"), *combinations(PROBABILITY_KEYS, 2))
+_LIMITS = {"arcs": limits.ARCS, "nodes": limits.NODES, "risks": limits.RISKS}
+
+Built = TypeVar("Built")
 
 
 def from_dict(document: Mapping[str, Any]) -> Network:
     """Build a network from a dict with the keys of the JSON format."""
+    return build(top_fields(document), {})
+
+
+def top_fields(document: object) -> dict[str, Any]:
+    """The keys of a document, checked, with a list for each of arcs, nodes and risks."""
     if isinstance(document, Mapping):
         _check_format(document.get("format", FORMAT))
     top = _fields(document, _TOP_KEYS)
     if "arcs" not in top:
         raise InputError("the key 'arcs' is missing")
-    directed = top.get("directed", True)
-    if not isinstance(directed, bool):
-        raise InputError(f"directed must be true or false, not {shown(directed)}")
-    arcs, nodes = [], []
-    for position, record in enumerate(_items(top["arcs"], "arcs", limits.ARCS), 1):
-        with located(_place("arc", position, record)):
-            arcs.append(arc_from_record(record, position, directed))
-    for position, record in enumerate(_items(top.get("nodes", ()), "nodes", limits.NODES), 1):
-        with located(_place("node", position, record)):
-            nodes.append(node_from_record(record))
-    named = {key: top[key] for key in ("source", "sink", "demand", "name", "about") if key in top}
-    return Network(tuple(arcs), tuple(nodes), **named)
+    if not isinstance(top.setdefault("directed", True), bool):
+        raise InputError(f"directed must be true or false, not {shown(top['directed'])}")
+    return top | {key: list(_items(top.get(key, ()), key, limit)) for key, limit in _LIMITS.items()}
+
+
+def build(top: Mapping[str, Any], places: Mapping[str, Sequence[str]]) -> Network:
+    """The network of `top_fields`. `places` may say where a file has each "arc", "node" and "risk"."""
+
+    def each(kind: str, make: Callable[[Any, int], Built]) -> tuple[Built, ...]:
+        built: list[Built] = []
+        try:
+            for position, record in enumerate(top[kind + "s"], 1):
+                built.append(make(record, position))
+        except InputError as error:
+            place = places[kind][len(built)] if kind in places else place_of(kind, position, record)
+            raise InputError(f"{place}: {error}") from None
+        return tuple(built)
+
+    directed = top["directed"]
+    return Network(
+        each("arc", lambda record, position: arc_from_record(record, position, directed)),
+        each("node", lambda record, _: node_from_record(record)),
+        risks=each("risk", lambda record, _: risk_from_record(record)),
+        **{key: top[key] for key in _HEADING_KEYS if key in top},
+    )
 
 
 def arc_from_record(record: Mapping[str, Any], position: int, directed: bool) -> Arc:
     """One arc. `position` counts from 1 and is its default id; `directed` is the file's default."""
-    fields = _fields(record, ARC_KEYS)
+    fields = _fields(record, _ARC_KEYS)
     for key in ("tail", "head"):
         if key not in fields:
             raise InputError(f"the key {key!r} is missing")
     if "capacity" not in fields and "capacities" not in fields:
         raise InputError("it has no 'capacity' or 'capacities'")
-    return Arc(**{"id": str(position), "directed": directed, **_with_levels(fields)})
+    fields.setdefault("id", position)
+    fields.setdefault("directed", directed)
+    return Arc(**_with_levels(fields))
+
+
+def risk_from_record(record: Mapping[str, Any]) -> Risk:
+    """One shared risk."""
+    fields = _fields(record, _RISK_KEYS)
+    for key in ("id", "probability"):
+        if key not in fields:
+            raise InputError(f"the key {key!r} is missing")
+    return Risk(**fields)
+
+
+def risk_record(risk: Risk) -> dict[str, Any]:
+    """The record of one risk, without a list that is empty."""
+    members = {key: list(getattr(risk, key)) for key in ("arcs", "nodes") if getattr(risk, key)}
+    return {"id": risk.id, "probability": risk.probability} | members
 
 
 def node_from_record(record: Mapping[str, Any]) -> Node:
     """One node. With a probability and no capacity, it passes everything or nothing."""
-    fields = _fields(record, NODE_KEYS)
+    fields = _fields(record, _NODE_KEYS)
     if "id" not in fields:
         raise InputError("the key 'id' is missing")
     if "capacities" not in fields:
@@ -63,7 +106,8 @@ def node_from_record(record: Mapping[str, Any]) -> Node:
 def to_dict(network: Network) -> dict[str, Any]:
     """The dict from which `from_dict` builds an equal network. An amount that no float holds stays a `Decimal`."""
     directed = any(arc.directed for arc in network.arcs)
-    document: dict[str, Any] = {"format": FORMAT}
+    has_groups = any(part.group is not None for part in (*network.arcs, *network.nodes))
+    document: dict[str, Any] = {"format": 2 if network.risks or has_groups else 1}
     document |= {key: getattr(network, key) for key in ("name", "about") if getattr(network, key)}
     document["directed"] = directed
     document |= {key: getattr(network, key) for key in ("source", "sink") if getattr(network, key) is not None}
@@ -72,12 +116,14 @@ def to_dict(network: Network) -> dict[str, Any]:
     if network.nodes:
         document["nodes"] = [node_record(node) for node in network.nodes]
     document["arcs"] = [arc_record(arc, directed) for arc in network.arcs]
+    if network.risks:
+        document["risks"] = [risk_record(risk) for risk in network.risks]
     return document
 
 
 def arc_record(arc: Arc, directed: bool) -> dict[str, Any]:
     """The record of one arc, in a file whose default is `directed`."""
-    record = {"id": arc.id, "tail": arc.tail, "head": arc.head, **_level_record(arc), **_cost_record(arc)}
+    record = {"id": arc.id, "tail": arc.tail, "head": arc.head, **_level_record(arc), **_extra_record(arc)}
     return record if arc.directed == directed else record | {"directed": arc.directed}
 
 
@@ -89,24 +135,23 @@ def node_record(node: Node) -> dict[str, Any]:
     if node.limits_flow:
         record |= _level_record(node)
     record |= {key: written(getattr(node, key)) for key in ("supply", "demand") if getattr(node, key) is not None}
-    return record | _cost_record(node) | ({} if node.through else {"through": False})
+    return record | _extra_record(node) | ({} if node.through else {"through": False})
 
 
 def _check_format(stated: object) -> None:
     version = values.decimal(stated, "format")
     if version > FORMAT:
         raise InputError(f"format {shown(version)} is newer than format {FORMAT}, which this jaxnet reads; upgrade it")
-    if version != FORMAT:
-        raise InputError(f"there is no format {shown(version)}; this jaxnet reads format {FORMAT}")
+    if version not in range(1, FORMAT + 1):
+        raise InputError(f"there is no format {shown(version)}; this jaxnet reads formats 1 to {FORMAT}")
 
 
-def _fields(record: object, allowed: Sequence[str]) -> dict[str, Any]:
+def _fields(record: object, allowed: Mapping[str, None]) -> dict[str, Any]:
     """The keys of `record` that hold a value. A null is the same as a key left out."""
-    if not isinstance(record, Mapping):
+    if not isinstance(record, dict) and not isinstance(record, Mapping):  # The first is far quicker to ask.
         raise InputError(f"expected an object with keys, not {shown(record)}")
-    for key in record:
-        if key not in allowed:
-            raise unknown("key", str(key), allowed)
+    if not record.keys() <= allowed.keys():
+        raise unknown("key", str(next(key for key in record if key not in allowed)), allowed)
     return {key: value for key, value in record.items() if value is not None}
 
 
@@ -117,17 +162,17 @@ def _items(value: Any, what: str, limit: int) -> Sequence[Any]:
     return value
 
 
-def _place(kind: str, position: int, record: object) -> str:
+def place_of(kind: str, position: int, record: object) -> str:
+    """Where a document has an arc, node or risk."""
     name = record.get("id") if isinstance(record, Mapping) else None
     return f"{kind} {position}" if name is None else f"{kind} {position} (id {shown(name)})"
 
 
 def _with_levels(fields: dict[str, Any]) -> dict[str, Any]:
     """Replace the several ways to state a random capacity by `capacities` and `probabilities`."""
-    for rivals in (("capacity", "capacities"), PROBABILITY_KEYS):
-        given = [key for key in rivals if key in fields]
-        if len(given) > 1:
-            raise InputError(f"give {given[0]!r} or {given[1]!r}, not both")
+    for first, second in _RIVALS:
+        if first in fields and second in fields:
+            raise InputError(f"give {first!r} or {second!r}, not both")
     if "capacities" in fields:
         capacities = tuple(_items(fields["capacities"], "capacities", limits.LEVELS))
         if "probabilities" in fields:
@@ -146,8 +191,10 @@ def _with_levels(fields: dict[str, Any]) -> dict[str, Any]:
         availability = values.probability(fields.pop("availability"), "availability")
         chances = (values.complement(availability), float(availability))
     else:
-        return fields | {"capacities": (capacity,)}
-    return fields | {"capacities": (values.ZERO, capacity), "probabilities": chances}
+        fields["capacities"] = (capacity,)
+        return fields
+    fields["capacities"], fields["probabilities"] = (values.ZERO, capacity), chances
+    return fields
 
 
 def _level_record(component: Component) -> dict[str, Any]:
@@ -159,9 +206,10 @@ def _level_record(component: Component) -> dict[str, Any]:
     return {"capacities": [written(capacity) for capacity in capacities], "probabilities": list(chances)}
 
 
-def _cost_record(component: Component) -> dict[str, Any]:
+def _extra_record(component: Component) -> dict[str, Any]:
     defaults = {"unit_cost": 1, "max_addition": values.UNLIMITED}
-    return {key: written(getattr(component, key)) for key in defaults if getattr(component, key) != defaults[key]}
+    costs = {key: written(getattr(component, key)) for key in defaults if getattr(component, key) != defaults[key]}
+    return costs if component.group is None else costs | {"group": component.group}
 
 
 def written(number: Decimal) -> int | float | str | Decimal:

@@ -1,8 +1,9 @@
 """The network as the user described it. Every instance is valid, and none changes."""
 
+import copy
 import math
 from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
 from typing import Any
@@ -10,9 +11,11 @@ from typing import Any
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.network import values
+from jaxnet.network.origin import Origin
 
-_SUM_TOLERANCE = 1e-6
-NODE_PREFIX, RISK_PREFIX = "node:", "risk:"
+_SUM_TOLERANCE = 1e-6  # Lets through thirds and the like that were typed to seven digits.
+_CERTAIN = (1.0,)
+NODE_PREFIX, RISK_PREFIX, LABEL_PREFIX = "node:", "risk:", "label:"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,22 +28,20 @@ class Component:
 
     id: str
     capacities: tuple[Decimal, ...]
-    probabilities: tuple[float, ...] = (1.0,)
-    unit_cost: Decimal = Decimal(1)
+    probabilities: tuple[float, ...] = _CERTAIN
+    unit_cost: Decimal = values.ONE
     max_addition: Decimal = values.UNLIMITED
     group: str | None = None
 
     def __post_init__(self) -> None:
-        capacities, probabilities = _levels(self.capacities, self.probabilities)
-        _store(
-            self,
-            id=values.identifier(self.id, "id"),
-            capacities=capacities,
-            probabilities=probabilities,
-            unit_cost=values.amount(self.unit_cost, "unit_cost", unlimited=False),
-            max_addition=values.amount(self.max_addition, "max_addition"),
-            group=None if self.group is None else values.identifier(self.group, "group"),
-        )
+        own = vars(self)  # Frozen fields are set through it, which is several times as fast as object.__setattr__.
+        own["capacities"], own["probabilities"] = _levels(self.capacities, self.probabilities)
+        own["id"] = values.identifier(self.id, "id")
+        own["unit_cost"] = values.amount(self.unit_cost, "unit_cost", unlimited=False)
+        if self.max_addition is not values.UNLIMITED:
+            own["max_addition"] = values.amount(self.max_addition, "max_addition")
+        if self.group is not None:
+            own["group"] = values.identifier(self.group, "group")
 
     @property
     def is_random(self) -> bool:
@@ -58,12 +59,9 @@ class Arc(Component):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _store(
-            self,
-            tail=values.identifier(self.tail, "tail"),
-            head=values.identifier(self.head, "head"),
-            directed=_flag(self.directed, "directed"),
-        )
+        own = vars(self)
+        own["tail"], own["head"] = values.identifier(self.tail, "tail"), values.identifier(self.head, "head")
+        _flag(self.directed, "directed")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +103,7 @@ class Risk:
         _store(
             self,
             id=values.identifier(self.id, "id"),
-            probability=float(values.probability(self.probability, "probability")),
+            probability=values.chance(self.probability, "probability"),
             arcs=_names(self.arcs, "arcs"),
             nodes=_names(self.nodes, "nodes"),
         )
@@ -123,6 +121,7 @@ class Network:
     demand: Decimal | None = field(default=None, kw_only=True)
     name: str = field(default="", kw_only=True)
     about: str = field(default="", kw_only=True)
+    origin: Origin = field(default=Origin(), kw_only=True, compare=False)
 
     def __post_init__(self) -> None:
         _store(self, arcs=tuple(self.arcs), nodes=tuple(self.nodes), risks=tuple(self.risks))
@@ -135,6 +134,9 @@ class Network:
         _check_distinct(self.nodes, "node")
         _check_distinct(self.risks, "risk")
         _check_members(self)
+        self._settle_question()
+
+    def _settle_question(self) -> None:
         if self.demand is not None:
             _store(self, demand=values.amount(self.demand, "demand", unlimited=False))
         for terminal, key in (("source", "supply"), ("sink", "demand")):
@@ -145,6 +147,17 @@ class Network:
                         raise InputError(f"leave it out, because nodes state their own {key}")
         if self.source is not None and self.source == self.sink:
             raise InputError(f"source and sink are the same node, {shown(self.source)}")
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the hash, since text hashes differently in each process."""
+        return {name: value for name, value in vars(self).items() if name != "_hash"}
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.arcs, self.nodes, self.risks, self.source, self.sink, self.demand))
 
     def __repr__(self) -> str:
         return f"<Network {self.name!r}: {len(self.node_ids)} nodes, {len(self.arcs)} arcs>"
@@ -173,12 +186,31 @@ class Network:
             ids.append(name)
         return tuple(ids)
 
+    @cached_property
+    def _labelled_nodes(self) -> dict[str, list[str]]:
+        """The nodes that have each label, with its prefix or without."""
+        labelled: dict[str, list[str]] = {}
+        for node in self.nodes:
+            if node.label is not None:
+                labelled.setdefault(node.label, []).append(node.id)
+        return labelled | {LABEL_PREFIX + label: ids for label, ids in labelled.items()}
+
+    @cached_property
+    def _known_nodes(self) -> frozenset[str]:
+        return frozenset(self.node_ids)
+
+    @cached_property
+    def _component_positions(self) -> dict[str, int]:
+        limiting = enumerate(self.components[len(self.arcs) :], len(self.arcs))
+        prefixed = {NODE_PREFIX + node.id: position for position, node in limiting}
+        return prefixed | {name: position for position, name in enumerate(self.component_ids)}
+
     def find_node(self, name: object) -> str:
-        """The id of the node with this id or, failing that, this label."""
-        text = values.identifier(name, "a node's name")
-        if text in self.node_ids:
+        """The id of the node with this id or, failing that, this label. "label:NAME" asks for the label."""
+        text = values.node_name(name)
+        if text in self._known_nodes:
             return text
-        labelled = [node.id for node in self.nodes if node.label == text]
+        labelled = self._labelled_nodes.get(text, [])
         if len(labelled) > 1:
             ids = ", ".join(map(shown, labelled[:8]))
             raise InputError(f"{len(labelled)} nodes have the label {shown(text)}; name one by its id: {ids}")
@@ -189,18 +221,13 @@ class Network:
     def find_component(self, name: object) -> int:
         """The position in `components` of the arc, or limiting node, with this name."""
         text = values.identifier(name, "an arc's id")
-        if text in self.component_ids:
-            return self.component_ids.index(text)
-        for position in range(len(self.arcs), len(self.components)):
-            node = self.components[position]
-            if text == NODE_PREFIX + node.id:
-                return position
-        raise unknown("arc", text, self.component_ids)
+        if text not in self._component_positions:
+            raise unknown("arc", text, self.component_ids)
+        return self._component_positions[text]
 
 
 def _store(instance: object, **fields: object) -> None:
-    for name, value in fields.items():
-        object.__setattr__(instance, name, value)
+    vars(instance).update(fields)
 
 
 def _flag(value: object, what: str) -> bool:
@@ -212,11 +239,17 @@ def _flag(value: object, what: str) -> bool:
 def _levels(
     capacities: tuple[Decimal, ...], probabilities: tuple[float, ...]
 ) -> tuple[tuple[Decimal, ...], tuple[float, ...]]:
+    if len(capacities) == 2 == len(probabilities) and capacities[0] is values.ZERO:  # Nearly every arc.
+        top, (down, up) = values.amount(capacities[1], "capacity"), probabilities
+        if type(down) is type(up) is float and down > 0 < up and down + up == 1:
+            return (values.ZERO, top), (down, up)
+    elif probabilities is _CERTAIN and len(capacities) == 1:
+        return (values.amount(capacities[0], "capacity"),), _CERTAIN
     limits.check(len(capacities), limits.LEVELS, "levels")
     if len(capacities) != len(probabilities):
         raise InputError(f"{len(capacities)} capacities but {len(probabilities)} probabilities")
     amounts = [values.amount(capacity, "capacity") for capacity in capacities]
-    chances = [float(values.probability(chance, "probability")) for chance in probabilities]
+    chances = [values.chance(chance, "probability") for chance in probabilities]
     if abs(math.fsum(chances) - 1) > _SUM_TOLERANCE:
         raise InputError(f"probabilities sum to {math.fsum(chances):.9g}, not 1")
     if amounts == [0, 0]:
@@ -246,6 +279,8 @@ def _check_members(network: Network) -> None:
 
 
 def _check_distinct(components: tuple[Component | Risk, ...], kind: str) -> None:
+    if len({component.id for component in components}) == len(components):
+        return
     for name, count in Counter(component.id for component in components).items():
         if count > 1:
             first, second, *_ = (place for place, other in enumerate(components, 1) if other.id == name)
@@ -258,4 +293,8 @@ def aimed(network: Network, source: object = None, sink: object = None, demand: 
         raise InputError(f"expected a Network, such as jaxnet.read returns, not {shown(network)}")
     given: dict[str, Any] = {"source": source, "sink": sink, "demand": demand}
     changes = {name: value for name, value in given.items() if value is not None}
-    return replace(network, **changes) if changes else network
+    if changes:
+        network = copy.copy(network)  # Its arcs and nodes need no second check.
+        _store(network, **changes)
+        network._settle_question()
+    return network

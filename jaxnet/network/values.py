@@ -14,8 +14,9 @@ Number = SupportsFloat | str
 EXACT = Context(prec=4 * (limits.DECIMAL_EXPONENT + limits.DECIMAL_DIGITS))
 """Wide enough that sums and products of two amounts within the limits are never rounded."""
 
-ZERO = Decimal(0)
+ZERO, ONE = Decimal(0), Decimal(1)
 UNLIMITED = Decimal("Infinity")
+_PLAIN_INTEGER = 10**limits.DECIMAL_EXPONENT
 
 
 def decimal(value: object, what: str) -> Decimal:
@@ -31,13 +32,15 @@ def decimal(value: object, what: str) -> Decimal:
             raise InputError(f"{what} must be a number, not {shown(value)}") from None
     if number.is_nan():
         raise InputError(f"{what} is NaN, not a number")
-    if number < 0:
+    if number < ZERO:
         raise InputError(f"{what} is negative: {shown(number)}")
     return number or ZERO
 
 
 def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:
     """A capacity, demand or cost."""
+    if value is ZERO or value is ONE:
+        return value
     number = decimal(value, what)
     if number.is_infinite():
         if not unlimited:
@@ -45,7 +48,7 @@ def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:
     elif abs(number.adjusted()) > limits.DECIMAL_EXPONENT:
         edge = limits.DECIMAL_EXPONENT
         raise InputError(f"{what} {shown(number)} is outside the limits of 1e-{edge} and 1e{edge}")
-    else:
+    elif len(str(number)) > limits.DECIMAL_DIGITS:  # Far quicker than counting the digits.
         limits.check(len(number.as_tuple().digits), limits.DECIMAL_DIGITS, f"digits in {what}")
     return number
 
@@ -53,9 +56,14 @@ def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:
 def probability(value: object, what: str) -> Decimal:
     """A probability, still a decimal so that its complement is exact."""
     number = decimal(value, what)
-    if number > 1:
+    if number > ONE:
         raise InputError(f"{what} must be between 0 and 1, not {shown(number)}")
     return number
+
+
+def chance(value: object, what: str) -> float:
+    """A probability as the model holds it."""
+    return value if type(value) is float and 0 < value <= 1 else float(probability(value, what))
 
 
 def count(claim: str, limit: int, what: str) -> int:
@@ -67,9 +75,9 @@ def count(claim: str, limit: int, what: str) -> int:
     return int(number)
 
 
-def complement(chance: Decimal) -> float:
-    """One less `chance`, rounded only once."""
-    return float(EXACT.subtract(1, chance))
+def complement(share: Decimal) -> float:
+    """One less `share`, rounded only once."""
+    return float(EXACT.subtract(ONE, share))
 
 
 def text(value: object, what: str) -> str:
@@ -83,6 +91,10 @@ def text(value: object, what: str) -> str:
 
 def identifier(value: object, what: str) -> str:
     """An id as text: 1, 1.0 and "1" name the same thing."""
+    if type(value) is str and value.isascii() and value.strip():
+        return value
+    if type(value) is int and abs(value) < _PLAIN_INTEGER:
+        return str(value)
     if isinstance(value, str):
         if not value.strip():
             raise InputError(f"{what} is empty")
@@ -92,6 +104,19 @@ def identifier(value: object, what: str) -> str:
         if number.is_finite() and abs(number.adjusted()) <= limits.DECIMAL_EXPONENT:
             return str(int(number)) if number == number.to_integral_value() else str(number)
     raise InputError(f"{what} must be text or a number, not {shown(value)}")
+
+
+def node_name(value: object) -> str:
+    """A node's id as text. A tuple, such as a grid's node, is spelt alike whether Python or NumPy holds its parts."""
+    return str(_native(value)) if isinstance(value, tuple) else identifier(value, "a node's name")
+
+
+def _native(value: object) -> object:
+    if type(value) is tuple:
+        return tuple(map(_native, value))
+    if isinstance(value, tuple) and hasattr(value, "_make"):
+        return value._make(map(_native, value))
+    return value.item() if getattr(value, "ndim", None) == 0 and hasattr(value, "item") else value
 
 
 def plain(number: Decimal) -> int | float:

@@ -35,7 +35,12 @@ def test_an_amount_that_no_float_holds_stays_exact():
     [
         ({"source": "s", "sink": "s"}, "the same node"),
         ({"source": "ss"}, "source: unknown node 'ss'; did you mean 's'"),
-        ({"format": 2, "novelty": 1}, "newer"),
+        ({"format": 3, "novelty": 1}, "newer"),
+        ({"risks": [{"id": "r", "arcs": ["1"]}]}, r"risk 1 \(id 'r'\): the key 'probability' is missing"),
+        ({"risks": [{"id": "r", "probability": 2}]}, "between 0 and 1"),
+        ({"risks": [{"id": "r", "probability": 0.1, "arcs": "1"}]}, "arcs must be a list"),
+        ({"risks": [{"id": "r", "probability": 0.1, "nodes": ["ss"]}]}, "risk 'r': unknown node 'ss'"),
+        ({"risks": [{"id": "r", "probability": 0.1}] * 2}, "duplicate risk id"),
         ({"demnd": 1}, "did you mean 'demand'"),
         ({"demand": "inf"}, "finite"),
         ({"name": 3}, "name must be text"),

@@ -1,0 +1,19 @@
+"""What a network's file held, and how it was read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True, kw_only=True)
+class Origin:
+    """It travels with a network and takes no part in its equality. For a network built in code it is empty."""
+
+    format: str | None = None
+    dialect: str | None = None
+    """The tool whose table was recognised."""
+    columns: Mapping[str, str | None] = field(default_factory=dict, hash=False)
+    """For each column or attribute, the key that it was read as, or None."""
+    warnings: tuple[str, ...] = ()
+    """As they were raised while reading."""
+    notes: tuple[str, ...] = ()
+    """Rules that were applied and that the user may not expect. They are not raised, but shown beside a result."""
