@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from jaxnet.network.problem import Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Scenarios:
     """Each column is [rows], finite and not negative. A float stands for the shortest decimal that prints it.
 
     Components are named by their position in `Network.components`. No node or component is in two keys of one field.
+    A key of one node may name a node to which the network gives no demand, or no supply. A key of several has a finite
+    total above 0 in the network. A failure probability may be that of a component with one level, which fails to 0.
     """
 
     weights: Floats
@@ -22,3 +24,7 @@ class Scenarios:
     labels: dict[str, list[str]] = field(default_factory=dict)  # the columns that say nothing of the network
     columns: dict[str, str | None] = field(default_factory=dict)  # what each heading was read as; None for a label
     warnings: tuple[str, ...] = ()
+    components: tuple[str, ...] = ()  # the ids of the network that it was read for
+
+    def __repr__(self) -> str:
+        return f"<Scenarios: {len(self.weights)} rows, {len(self.columns)} columns>"

@@ -1,0 +1,136 @@
+"""A file of scenarios: CSV, TSV or a workbook."""
+
+import csv
+import functools
+import io
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from itertools import chain, islice
+
+from jaxnet.errors import InputError, located
+from jaxnet.formats.loading import ZIP, load
+from jaxnet.formats.scenarios.body import Body
+from jaxnet.formats.scenarios.columns import Columns
+from jaxnet.formats.scenarios.header import Header, Row, find_header, is_number
+from jaxnet.formats.scenarios.meanings import Meanings
+from jaxnet.formats.tables import numerals
+from jaxnet.formats.tables.lines import HEADER_LINES, clean
+from jaxnet.formats.text import decode
+
+MOST_BYTES = 2**31  # 30 years of hours by 500 columns, at 15 characters a number
+
+_SEPARATORS = {"\t": None, ";": ",", "|": None, ",": ".", " ": "."}
+"""With the decimal mark that usually goes with each. Of those that fit equally well, the first is taken."""
+_BLOCK = 2**19  # characters: a hundredth of a second in bulk, and a third of one cell by cell
+_PRINTABLE = bytes([*b"\t\n\r", *range(32, 127)])
+
+
+def from_file(
+    path: str | os.PathLike[str],
+    name: str,
+    meanings: Meanings,
+    mark: str | None,
+    encoding: str | None,
+    sheet: str | None,
+) -> Columns:
+    content = _content(load(path, MOST_BYTES), encoding)
+    if isinstance(content, bytes):
+        return _from_workbook(content, name, meanings, mark, sheet)
+    return _from_text(content, name, meanings, mark)
+
+
+def _content(data: bytes, encoding: str | None) -> str | bytes:
+    if data.startswith(ZIP):
+        return data
+    if len(data) > _BLOCK and encoding is None and not data.translate(None, _PRINTABLE):  # ten times as quick to check
+        text = data.decode()
+        return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    return decode(data, encoding)
+
+
+def _from_text(text: str, name: str, meanings: Meanings, given_mark: str | None) -> Columns:
+    separator, header = _layout(text, meanings)
+    body = Body(header, meanings, "line")
+    start = 0
+    for _ in range(header.last):
+        start = _line_end(text, start)
+    while text.count('"', 0, start) % 2 and start < min(len(text), _BLOCK) and '"' in text[start:_BLOCK]:
+        start = _line_end(text, start)  # A heading may run over several lines.
+
+    @functools.cache
+    def mark() -> str | None:
+        rows = chain.from_iterable(_rows(block, separator, first) for first, block in _blocks(text, start))
+        usual = "." if len(header.headings) == 1 else _SEPARATORS[separator]
+        return given_mark or numerals.decimal_mark(body.numeric_texts(rows), usual)
+
+    for first, block in _blocks(text, start):
+        has_no_choice = '"' not in block if separator == "," else "." not in block and "," not in block
+        bulk_mark = given_mark or ("." if has_no_choice else mark())
+        if bulk_mark is None or not body.add_plain(block, first, separator, bulk_mark):
+            body.add_rows(_rows(block, separator, first), mark)
+    lines = functools.cache(lambda: text.split("\n"))
+    return body.columns(name, lambda number: not lines()[number - 1].strip(' \t"'))
+
+
+def _layout(text: str, meanings: Meanings) -> tuple[str, Header]:
+    """The separator, and the header under it."""
+    start, headers = text[: _line_end(text, _BLOCK)], {}
+    for separator in _SEPARATORS:
+        rows: list[Row] = []
+        with suppress(InputError):
+            rows.extend(islice(_rows(start, separator, 1), HEADER_LINES))
+        with suppress(InputError):
+            headers[separator] = find_header(rows, meanings)
+    if " " in headers and not headers[" "].fit[1]:  # Any title splits at spaces, so they must do better than that.
+        del headers[" "]
+    if not headers:
+        return ",", find_header(list(_rows(start, ",", 1)), meanings)
+    return max(headers.items(), key=lambda pair: (pair[1].fit, len(pair[1].headings) > 1 and not pair[1].fit[1]))
+
+
+def _line_end(text: str, start: int) -> int:
+    return text.find("\n", start) + 1 or len(text)
+
+
+def _blocks(text: str, start: int) -> Iterator[tuple[int, str]]:
+    """Runs of whole rows, each with the number of its first line."""
+    first = text.count("\n", 0, start) + 1
+    while start < len(text):
+        end = _line_end(text, start + _BLOCK)
+        if text.find('"', start, end) >= 0 and text.count('"', start, end) % 2:
+            quote = text.find('"', end, end + _BLOCK)
+            end = end if quote < 0 else _line_end(text, quote)
+        block = text[start:end]
+        yield first, block
+        first, start = first + block.count("\n"), end
+
+
+def _rows(text: str, separator: str, first: int) -> Iterator[Row]:
+    """The rows that are not empty."""
+    lines = (line.strip(" \n") + "\n" for line in io.StringIO(text))
+    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), first
+    try:
+        for row in reader:
+            if any(cells := list(map(clean, row))):
+                yield number, cells
+            number = first + reader.line_num
+    except csv.Error:
+        raise InputError(f"line {number}: a quote is not closed where its cell ends, or the cell is too long") from None
+
+
+def _from_workbook(data: bytes, name: str, meanings: Meanings, given_mark: str | None, sheet: str | None) -> Columns:
+    from jaxnet.formats.tables import sheets  # openpyxl is slow to import.
+
+    def score(cells: Sequence[str]) -> int:
+        return max((1 if is_number(cell) else 2 for cell in cells if meanings.names_something(cell)), default=0)
+
+    table = sheets.table(data, score, sheet)
+    rows = [(int(place.split()[-1]), cells) for place, cells in table.lines]
+    with located(table.sheet):
+        header = find_header(rows[:HEADER_LINES], meanings)
+        body, below = Body(header, meanings, "row"), [row for row in rows if row[0] > header.last]
+        mark = given_mark or numerals.decimal_mark(body.numeric_texts(below), None)
+        body.add_rows(below, lambda: mark)
+        filled = {number for number, _ in below}
+        return body.columns(name, lambda number: number not in filled)

@@ -1,0 +1,99 @@
+"""Where the header of a table of scenarios is.
+
+Its headings are the user's own ids, and these are often numbers. So a row of data can hold ids, and a title can hold
+the word "demand". What lies below a row tells them apart.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from jaxnet.errors import InputError
+from jaxnet.formats.scenarios.meanings import Meanings, is_unit
+from jaxnet.formats.tables.lines import texts
+
+Row = tuple[int, list[Any]]
+"""The number of a line, and its cells."""
+
+_NUMBER = re.compile(r"[+\u2212-]?[.,]?\d[\d\s.,'\u2019]*(?:[eE][+-]?\d+)?\s*%?")
+_RULE = re.compile(r"[-=_*:+ ]*")
+
+
+class Header(NamedTuple):
+    """`last` is the number of its last line, which may be that of its units. A higher `fit` is a likelier reading."""
+
+    number: int
+    last: int
+    headings: list[str]
+    units: list[str]
+    fit: tuple[bool, ...]
+
+
+def is_number(cell: object) -> bool:
+    return not isinstance(cell, str) or bool(_NUMBER.fullmatch(cell[:200].strip()))
+
+
+def is_rule(cells: Sequence[Any]) -> bool:
+    """Whether a row is a line drawn with dashes. A lone dash is a missing value."""
+    drawn = all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
+    return drawn and any(len(cell) > 2 for cell in cells)
+
+
+def find_header(start: Sequence[Row], meanings: Meanings) -> Header:
+    """`start` holds the first rows that are not empty."""
+    rows = [(number, texts(cells)) for number, cells in start if not is_rule(cells)]
+    if not rows:
+        raise InputError("the table is empty")
+    later = [cells for _, cells in rows[len(rows) // 2 :]]
+    sure = next((place for place in range(len(rows)) if _heads_numbers(rows[place : place + 3], meanings)), None)
+    place = _first_full(rows, _usual([_filled(cells) for cells in later])) if sure is None else sure
+    number, headings = rows[place][0], _uncommented(rows[place][1], meanings)
+    last, units = number, []
+    if place + 2 < len(rows) and _holds_units(rows[place + 1][1], meanings):
+        last, units = rows[place + 1]
+    is_read = any(_resolves(heading, meanings) for heading in headings)
+    is_even = len(headings) == _usual([len(cells) for cells in later])
+    fit = (is_read and sure is not None, is_read and is_even, is_read, is_even and len(headings) > 1)
+    return Header(number, last, headings, units, fit)
+
+
+def _heads_numbers(rows: Sequence[Row], meanings: Meanings) -> bool:
+    """Whether the first row has a word that names something, with a number below it."""
+    headings = _uncommented(rows[0][1], meanings)
+    named = [place for place, cell in enumerate(headings) if not is_number(cell) and meanings.names_something(cell)]
+    below = next((cells for _, cells in rows[1:] if not _holds_units(cells, meanings)), [])
+    is_wide = 2 * _filled(headings) >= _filled(below) and not any(below[len(headings) :])
+    return is_wide and any(place < len(below) and is_number(below[place]) for place in named)
+
+
+def _first_full(rows: Sequence[Row], usual: int) -> int:
+    """The first row that is as full as the data. A column of row names may go without a heading."""
+    full = [place for place, (_, cells) in enumerate(rows) if _filled(cells) + (not cells[0]) >= usual]
+    return next((place for place in full if not rows[place][1][0].startswith("#")), full[0])
+
+
+def _uncommented(cells: list[str], meanings: Meanings) -> list[str]:
+    """NumPy writes its header as a comment."""
+    if not cells[0].startswith("#") or meanings.names_something(cells[0]):
+        return cells
+    return [cells[0].lstrip("# "), *cells[1:]]
+
+
+def _holds_units(cells: list[str], meanings: Meanings) -> bool:
+    return any(map(is_unit, cells)) and not any(is_number(cell) or meanings.names_something(cell) for cell in cells)
+
+
+def _resolves(heading: str, meanings: Meanings) -> bool:
+    with suppress(InputError):
+        return meanings.of(heading) is not None
+    return False
+
+
+def _filled(cells: Sequence[str]) -> int:
+    return sum(map(bool, cells))
+
+
+def _usual(counts: list[int]) -> int:
+    return Counter(counts).most_common(1)[0][0]
