@@ -22,6 +22,7 @@ class Options(TypedDict, total=False):
     source: str | int | None
     sink: str | int | None
     demand: Number | None
+    scenarios: Any
     key: Any
     seed: int | None
     method: str
@@ -42,6 +43,7 @@ class Settings:
     source: str | int | None = None
     sink: str | int | None = None
     demand: Number | None = None
+    scenarios: Any = None  # paths, a mapping of columns or a DataFrame; checked when they are read
     key: Any = None
     seed: int | None = None
     method: str = "auto"

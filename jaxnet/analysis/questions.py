@@ -1,37 +1,82 @@
 """From a user's network and options to a question, with the warnings that any analysis owes."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from jaxnet.errors import InputError
 from jaxnet.estimation import exact, methods
 from jaxnet.estimation.estimates import Answer, Estimates
 from jaxnet.estimation.run import Run
 from jaxnet.network import values
 from jaxnet.network.model import Network, aimed
-from jaxnet.network.problem import Integers, Problem, demand_of, node_demand
+from jaxnet.network.problem import Integers, Problem, build_problem, demand_of, node_demand
 from jaxnet.network.question import Question
 from jaxnet.results import Amount, Target
 from jaxnet.settings import Options, positive_below, settings_from
+from jaxnet.yearly.building import YearBuilder, one_row
 
 ROUNDED = "some capacities have more digits than the flow can hold, and were rounded up at its 18th digit"
 UNREACHABLE = "the sink cannot be reached from the source, so no flow arrives"
 
 
 def begin(network: Network, options: Options) -> tuple[Network, Run]:
-    """The network with the options' terminals and demand, and a fresh run."""
+    """The network with the options' terminals and demand, and a fresh run, in whose settings any scenarios are read."""
     run = Run(settings_from(options))
     network = aimed(network, run.settings.source, run.settings.sink, run.settings.demand)
-    if not network.risks and all(len(component.capacities) == 1 for component in network.components):
-        run.warn("no arc is random, so the answer is 0 or 1; give arcs a chance to fail with --failure-probability")
+    scenarios = one_row()
+    if run.settings.scenarios is not None:
+        from jaxnet.formats.scenarios import read_scenarios
+
+        scenarios = read_scenarios(run.settings.scenarios, network)
+        run.settings = replace(run.settings, scenarios=scenarios)
+    for warning in scenarios.warnings:
+        run.warn(warning)
+    is_certain = not network.risks and all(len(component.capacities) == 1 for component in network.components)
+    if is_certain and not scenarios.failure_probabilities:
+        subject = "the answer" if run.settings.scenarios is None else "each scenario's answer"
+        run.warn(f"no arc is random, so {subject} is 0 or 1; give arcs a chance to fail with --failure-probability")
     at_nodes = node_demand(network)
-    if at_nodes is not None and network.demand not in (None, at_nodes):
+    if scenarios.demand is not None:
+        if run.settings.demand is not None:
+            run.warn("the scenarios state the demand, so the one given beside them has no effect")
+    elif at_nodes is not None and network.demand not in (None, at_nodes):
         run.warn(
             f"the nodes demand {at_nodes} in all; with a demand of {network.demand}, only the total delivered counts"
         )
     return network, run
+
+
+def problem_of(network: Network, run: Run, amounts: Iterable[Decimal] = ()) -> Problem:
+    """The problem of `begin`'s network, with a `Year` if the run has scenarios. `amounts` are whole in its unit."""
+    if run.settings.scenarios is None:
+        return build_problem(network, None, amounts)
+    return YearBuilder(network, run.settings.scenarios, amounts).problem()
+
+
+def with_totals(fields: dict[str, Any], run: Run) -> dict[str, Any]:
+    """The `fields` of an `Estimate` or a `ShortfallEstimate`, and with scenarios also their weighted sums."""
+    if run.settings.scenarios is None:
+        return fields
+    weight = math.fsum(run.settings.scenarios.weights.tolist())
+    total, mean = ("lole", "unreliability") if "unreliability" in fields else ("eue", "expected_shortfall")
+    sums = {total: weight * fields[mean], f"{total}_std_error": weight * fields["std_error"]}
+    return fields | {"total_weight": weight, **sums}
+
+
+def row_fields(run: Run) -> list[dict[str, Any]]:
+    """The fields of each `ScenarioRow`."""
+    scenarios = run.settings.scenarios
+    if scenarios is None:
+        raise InputError("--each (in Python, each=True) gives one result a scenario, and so needs --scenarios")
+    return [
+        {"row": row + 1, "labels": {name: cells[row] for name, cells in scenarios.labels.items()}, "weight": weight}
+        for row, weight in enumerate(scenarios.weights.tolist())
+    ]
 
 
 def inspect(problem: Problem, run: Run, expanded: int | None = None) -> bool:
@@ -39,6 +84,8 @@ def inspect(problem: Problem, run: Run, expanded: int | None = None) -> bool:
     if problem.is_rounded:
         run.warn(ROUNDED)
     usable = problem.capacities[:, -1] > 0
+    if problem.year is not None:
+        usable[problem.year.bypass] = False
     if expanded is not None:
         usable[expanded] = True
     is_reachable = problem.demand == 0 or bool(problem.graph.reached(usable)[problem.graph.sink])
@@ -63,8 +110,9 @@ def least_sure(answers: Sequence[Answer]) -> tuple[str, int]:
 
 
 def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, Any]:
-    """The fields that every `Result` has."""
-    demand = demand_of(network)
+    """The fields that every `Result` has. A demand that scenarios set is None."""
+    scenarios = run.settings.scenarios or one_row()
+    demand = demand_of(network) if scenarios.demand is None and not scenarios.demands else None
     return run.conclude(method, samples) | {"demand": None if demand is None else values.plain(demand)}
 
 

@@ -1,0 +1,1 @@
+"""Scenarios: the hours of a year, or kinds of weather. Everything here runs on the host."""
