@@ -1,98 +1,157 @@
-"""The choice between the kernels, by cost, and one way to call whichever was chosen.
+"""The table of kernels, the choice among them, and one way to call whichever was chosen.
 
 Costs throughout jaxnet are *work*: nominal microseconds of one CPU core, computed from sizes and never read from a
 clock, so that a seed fixes every choice.
 """
 
+import os
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
+from jaxnet.errors import InputError, shown
 from jaxnet.flow.kernels import circuit, paths, preflow
-from jaxnet.flow.kernels.loops import write
-from jaxnet.flow.planning.adjacency import Adjacency, build_adjacency
+from jaxnet.flow.kernels.adjacency import Adjacency
+from jaxnet.flow.kernels.circuit import GATE_WORK_PER_BYTE, Circuit
+from jaxnet.flow.kernels.entry import Entry, Expansion
+from jaxnet.flow.kernels.platforms import OTHER, for_platform
+from jaxnet.flow.planning.adjacency import build_adjacency
 from jaxnet.flow.planning.elimination import elimination_order, flow_circuit
-from jaxnet.flow.shapes import snug
 from jaxnet.network.graph import Graph
 
-GATE_WORK_PER_BYTE = 1.2e-4
-PATHS_WORK_PER_ARC = 0.07
+PLATFORMS = ("cpu", "gpu", "tpu")
+_ACCELERATORS = ("gpu", "tpu", OTHER)
+_ANYWHERE = ("cpu", *_ACCELERATORS)
+_GATES_PER_ENTRY = 2.5  # of the elimination's tables, as counted on the bundled networks
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What a kernel is wanted for, and the programs that can be planned for it."""
+
+    graph: Graph
+    dtype: np.dtype[Any]
+    arc: int | None
+    platform: str
+
+    @cached_property
+    def circuit(self) -> Circuit | None:
+        order = narrow_order(self.graph, self.dtype)
+        return None if order is None else flow_circuit(self.graph, order, self.arc)
+
+
+class Offer(NamedTuple):
+    entry: Entry
+    platforms: tuple[str, ...]
+    reads: type  # the kind of program
+    plan: Callable[[Request], Any]  # such a program, or None
+
+
+KERNELS = {
+    "circuit": Offer(circuit, _ANYWHERE, Circuit, lambda request: request.circuit),
+    "preflow": Offer(preflow, _ACCELERATORS, Adjacency, lambda request: build_adjacency(request.graph)),
+    "paths": Offer(paths, _ANYWHERE, Adjacency, lambda request: build_adjacency(request.graph)),
+}
+"""The best first. The first that serves the platform and takes the network is chosen."""
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Kernel:
-    """A graph, ready for the device."""
+    """A graph, ready for the device. Compiled for another platform, it runs that one's best kernel for its program."""
 
-    program: circuit.Circuit | Adjacency
-    on_cpu: bool = field(metadata={"static": True})
+    program: Any
+    name: str = field(metadata={"static": True})  # in `KERNELS`
+    platform: str = field(metadata={"static": True})  # the one that it was chosen for
     block: int = field(metadata={"static": True})  # how many states to solve at once
+    is_forced: bool = field(default=False, metadata={"static": True})  # whether it stays so on any platform
+
+    @property
+    def on_cpu(self) -> bool:
+        return self.platform == "cpu"
 
     def flows(self, capacities: jax.Array, limit: jax.Array) -> jax.Array:
         """min(maximum flow, `limit`) [batch] for `capacities` [arcs, batch], none of which passes the limit."""
-        if isinstance(self.program, circuit.Circuit):
-            return circuit.run(self.program, capacities, capacities[0], limit)[0]
-        return self._general(self.program, capacities, jnp.full_like(capacities[0], limit))
+        return self.outputs(capacities, limit, None, 1)[0]
 
     def flows_before_and_after(
         self, capacities: jax.Array, arc: jax.Array, expanded: jax.Array, limit: jax.Array
     ) -> tuple[jax.Array, jax.Array]:
         """The flows [batch], and whether they reach `limit` [batch] once `arc` has the `expanded` capacity [batch]."""
-        if isinstance(self.program, circuit.Circuit):
-            before, after = circuit.run(self.program, capacities, expanded, limit)
-            return before, after >= limit
-        before = self.flows(capacities, limit)
-        in_doubt = (before < limit) & (before + (expanded - capacities[arc]) >= limit)
-        after = self._general(self.program, write(capacities, arc, expanded), in_doubt * limit)
-        return before, jnp.maximum(before, after) >= limit
+        both = self.outputs(capacities, limit, Expansion(arc, expanded), 2)
+        return both[0], both[1] >= limit
 
-    def _general(self, graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> jax.Array:
-        if self.on_cpu:
-            return paths.values(graph, capacities, limits)
-        return preflow.cuts(graph, capacities, limits)[0]
+    def outputs(self, capacities: Any, limit: Any, expansion: Expansion | None, count: int) -> Any:
+        """The first `count` outputs [count, batch] of `Entry.flows`."""
+
+        def solve(platform: str, kernel: Kernel, *inputs: Any) -> Any:
+            name, platform = kernel.compiled_for(platform, np.dtype(inputs[0].dtype))
+            return KERNELS[name].entry.flows(kernel.program, *inputs, platform)[:count]
+
+        shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((count, leaf.shape[1]), leaf.dtype), capacities)
+        return for_platform(solve, shapes, self, capacities, limit, expansion)
+
+    def compiled_for(self, platform: str, dtype: np.dtype[Any]) -> tuple[str, str]:
+        """The name of the kernel that runs in a program for `platform`, and the platform that it is meant for."""
+        if not self.is_forced and platform != self.platform:
+            for name, offer in KERNELS.items():
+                serves = platform in offer.platforms and isinstance(self.program, offer.reads)
+                if serves and offer.entry.block(self.program, dtype, platform):
+                    return name, platform
+        return self.name, self.platform
+
+
+def forced_platform() -> str | None:
+    """The platform whose kernels JAXNET_KERNELS asks for."""
+    text = os.environ.get("JAXNET_KERNELS", "")
+    if text and text not in PLATFORMS:
+        raise InputError(f"JAXNET_KERNELS must be cpu, gpu or tpu, not {shown(text)}")
+    return text or None
+
+
+def platform_of(backend: str | None = None) -> str:
+    """The platform to choose kernels for: the forced one, or `backend`, or that of JAX's default devices."""
+    name = forced_platform() or backend or jax.default_backend()
+    return name if name in PLATFORMS else "gpu" if name in ("cuda", "rocm") else OTHER
 
 
 def narrow_order(graph: Graph, dtype: np.dtype[Any]) -> list[int] | None:
     """An elimination order, if its circuit would beat the general kernel and be quick to build."""
-    gates_per_entry = 2.5
-    break_even = PATHS_WORK_PER_ARC * graph.arc_count / (gates_per_entry * GATE_WORK_PER_BYTE * dtype.itemsize)
+    break_even = paths.WORK_PER_ARC * graph.arc_count / (_GATES_PER_ENTRY * GATE_WORK_PER_BYTE * dtype.itemsize)
     return elimination_order(graph, min(break_even, 20_000 + 20 * graph.arc_count))
 
 
 def choose_kernel(graph: Graph, dtype: np.dtype[Any], arc: int | None = None, backend: str | None = None) -> Kernel:
-    """The cheaper kernel for words of `dtype`. `arc` is the one that `flows_before_and_after` will expand."""
-    on_cpu = (backend or jax.default_backend()) == "cpu"
-    order = narrow_order(graph, dtype)
-    if order is None:
-        return general_kernel(graph, on_cpu)
-    program = flow_circuit(graph, order, arc)
-    return Kernel(program, on_cpu, circuit_block(program, dtype, on_cpu))
+    """The best kernel for words of `dtype`. `arc` is the one that `flows_before_and_after` will expand."""
+    request = Request(graph, dtype, arc, platform_of(backend))
+    offered = (planned(name, request) for name, offer in KERNELS.items() if request.platform in offer.platforms)
+    return next(kernel for kernel in offered if kernel is not None)
+
+
+def planned(name: str, request: Request) -> Kernel | None:
+    """The kernel of that name, unless it declines."""
+    offer = KERNELS[name]
+    program = offer.plan(request)
+    block = program is not None and offer.entry.block(program, request.dtype, request.platform)
+    return Kernel(program, name, request.platform, block, forced_platform() is not None) if block else None
 
 
 def general_kernel(graph: Graph, on_cpu: bool) -> Kernel:
-    slots = 2 * snug(graph.arc_count)
-    block = _block(2**17 // slots, 8, 256) if on_cpu else _block(2**24 // slots, 8, 2**15)
-    return Kernel(build_adjacency(graph), on_cpu, block)
+    """A kernel for any graph and any type of word, whose program is an `Adjacency`."""
+    name, platform = ("paths", "cpu") if on_cpu else ("preflow", OTHER)
+    kernel = planned(name, Request(graph, np.dtype(np.uint32), None, platform))
+    assert kernel is not None
+    return kernel
 
 
-def circuit_block(program: circuit.Circuit, dtype: np.dtype[Any], on_cpu: bool) -> int:
-    """On a CPU the memory should stay in cache. On an accelerator one gate should be worth a launch."""
-    column = program.rows * dtype.itemsize
-    return (
-        _block(2**19 // column, 256, max(256, 2048 // dtype.itemsize))
-        if on_cpu
-        else _block(2**28 // column, 256, 2**17)
-    )
+def circuit_block(program: Circuit, dtype: np.dtype[Any], on_cpu: bool) -> int:
+    """How many states `circuit.run` should take at once."""
+    return circuit.block(program, dtype, "cpu" if on_cpu else OTHER)
 
 
 def work_per_flow(kernel: Kernel, dtype: np.dtype[Any]) -> float:
-    if isinstance(kernel.program, circuit.Circuit):
-        return (int(kernel.program.gate_count) + kernel.program.rows) * GATE_WORK_PER_BYTE * dtype.itemsize
-    return PATHS_WORK_PER_ARC * len(kernel.program.forward)
-
-
-def _block(fitting: int, least: int, most: int) -> int:
-    return min(max(1 << max(fitting.bit_length() - 1, 0), least), most)
+    return KERNELS[kernel.name].entry.work(kernel.program, dtype)

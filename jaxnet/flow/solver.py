@@ -6,12 +6,13 @@ from functools import cached_property
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
 from jaxnet.flow.choice import general_kernel, work_per_flow
 from jaxnet.flow.kernels import paths
-from jaxnet.flow.planning.adjacency import Adjacency
+from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, snug, word_type, words_of
 from jaxnet.flow.thresholds import Judge, build_judge
@@ -110,4 +111,4 @@ def _cuts(graph: Adjacency, capacities: jax.Array, limit: jax.Array) -> tuple[ja
 
 @program()
 def _usage(graph: Adjacency, stages: jax.Array, limit: jax.Array) -> tuple[jax.Array]:
-    return (paths.usage(graph, stages.transpose(1, 2, 0), limit * stages.any(axis=(1, 2))).T,)
+    return (paths.usage(graph, stages.transpose(1, 2, 0), jnp.where(stages.any(axis=(1, 2)), limit, 0)).T,)

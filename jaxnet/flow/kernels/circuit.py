@@ -5,16 +5,21 @@ more gates. Each gate works on a whole batch. No value passes `limit`; the word 
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxnet.flow.kernels.entry import Expansion, block_between
 from jaxnet.flow.kernels.loops import as_one_kernel, read, write
 from jaxnet.flow.shapes import HostOrDevice
 
 ZERO_WIRE, SPARE_WIRE, FIRST_ARC_WIRE = 0, 1, 2
+GATE_WORK_PER_BYTE = 1.2e-4  # measured with the memory in cache
+_CACHE_BYTES = 2**19  # on a CPU, the memory should stay in one core's cache
+_LAUNCH_BYTES = 2**28  # on an accelerator, one gate should be worth a launch
 
 
 @jax.tree_util.register_dataclass
@@ -26,6 +31,21 @@ class Circuit:
     gate_count: HostOrDevice  # []; the gates after these are padding
     outputs: HostOrDevice  # [outputs], rows
     rows: int = field(metadata={"static": True})
+
+
+def flows(circuit: Circuit, capacities: jax.Array, limit: jax.Array, expansion: Expansion | None, platform: str) -> Any:
+    return run(circuit, capacities, capacities[0] if expansion is None else expansion.capacity, limit)
+
+
+def block(circuit: Circuit, dtype: np.dtype[Any], platform: str) -> int:
+    column = circuit.rows * dtype.itemsize
+    if platform == "cpu":
+        return block_between(_CACHE_BYTES // column, 256, max(256, 2048 // dtype.itemsize))
+    return block_between(_LAUNCH_BYTES // column, 256, 2**17)
+
+
+def work(circuit: Circuit, dtype: np.dtype[Any]) -> float:
+    return (int(circuit.gate_count) + circuit.rows) * GATE_WORK_PER_BYTE * dtype.itemsize
 
 
 def run(circuit: Circuit, capacities: jax.Array, spare: jax.Array, limit: jax.Array) -> jax.Array:

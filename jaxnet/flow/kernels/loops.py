@@ -11,6 +11,8 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.interpreters.partial_eval import dce_jaxpr
 
+from jaxnet.flow.kernels.platforms import for_platform, shapes_of
+
 Carry = Any
 """What a loop hands from one turn to the next: a tuple of arrays."""
 
@@ -19,7 +21,7 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Ask XLA's CPU compiler to emit `function`, loops and all, as one native routine.
 
     Left alone, it schedules each small operation of a loop body through its runtime, which costs more than the
-    operation. Other backends ignore the request, no result depends on it, and JAXNET_NATIVE_LOOPS=0 withdraws it.
+    operation. No other platform sees the request, no result depends on it, and JAXNET_NATIVE_LOOPS=0 withdraws it.
     The function returns a tuple, and may not scatter, sort or communicate. XLA aborts on such a routine if a
     parameter is unused, so unread arguments are dropped, and a barrier keeps constants from being folded in.
     """
@@ -27,8 +29,9 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         return jax.jit(function)
     traced = jax.jit(function)
 
-    @jax.jit
-    def hinted(*arguments: Any) -> Any:
+    def hinted(platform: str, *arguments: Any) -> Any:
+        if platform != "cpu":
+            return traced(*arguments)
         program = traced.trace(*arguments).jaxpr
         body, is_read = dce_jaxpr(program.jaxpr, [True] * len(program.out_avals))
         leaves = lax.optimization_barrier(list(compress(jax.tree.leaves(arguments), is_read)))
@@ -36,7 +39,11 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
         # The hint goes on the operation that made a value, so one result is enough to mark the call.
         return set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false"), *others
 
-    return hinted
+    @jax.jit
+    def called(*arguments: Any) -> Any:
+        return for_platform(hinted, traced.eval_shape(*shapes_of(arguments)), *arguments)
+
+    return called
 
 
 def read(array: Any, index: Any) -> jax.Array:

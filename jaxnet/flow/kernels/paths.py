@@ -10,6 +10,7 @@ XLA copies an array whose old value might still be read after a write. So each i
 at most, and a read either feeds that write or comes after it.
 """
 
+from functools import partial
 from typing import Any
 
 import jax
@@ -17,23 +18,38 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxnet.flow.kernels.adjacency import Adjacency
+from jaxnet.flow.kernels.entry import Expansion, before_and_after, block_between
 from jaxnet.flow.kernels.loops import Carry, as_one_kernel, read, write
-from jaxnet.flow.planning.adjacency import Adjacency
 
 _ZERO, _ONE = np.uint32(0), np.uint32(1)
-_NODES_PER_RELABEL = 3
+_NODES_PER_RELABEL = 3  # a search costs about as much as relabelling a third of the nodes
+WORK_PER_ARC = 0.07  # measured on grids and road networks, where a flow takes a few passes over the arcs
+_SLOTS_A_BLOCK = 2**17  # a block's capacities stay in a core's cache
+
+
+def flows(graph: Adjacency, capacities: jax.Array, limit: jax.Array, expansion: Expansion | None, platform: str) -> Any:
+    return before_and_after(partial(values, graph), capacities, limit, expansion)
+
+
+def block(graph: Adjacency, dtype: np.dtype[Any], platform: str) -> int:
+    return block_between(_SLOTS_A_BLOCK // (2 * len(graph.forward)), 8, 256)
+
+
+def work(graph: Adjacency, dtype: np.dtype[Any]) -> float:
+    return WORK_PER_ARC * len(graph.forward)
 
 
 def values(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> jax.Array:
     """min(maximum flow, limit) [batch] for `capacities` [arcs, batch] and `limits` [batch]."""
-    dtype = jnp.promote_types(capacities.dtype, jnp.uint32) if capacities.dtype.itemsize < 4 else capacities.dtype
+    dtype = np.dtype(np.uint32) if capacities.dtype.itemsize < 4 else capacities.dtype
     return _values(graph, capacities.T.astype(dtype), limits.astype(dtype))[0].astype(capacities.dtype)
 
 
 def cuts(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[jax.Array, jax.Array]:
     """The flows [batch] and, where they are under their limits, the source sides [nodes, batch] of minimum cuts."""
-    flows, sides = _cuts(graph, capacities.T, limits)
-    return flows, sides.T
+    found, sides = _cuts(graph, capacities.T, limits)
+    return found, sides.T
 
 
 def usage(graph: Adjacency, stages: jax.Array, limits: jax.Array) -> jax.Array:
@@ -77,7 +93,7 @@ def _usage(graph: Adjacency, stages: jax.Array, limits: jax.Array) -> tuple[jax.
         (residual, opened, _), _ = lax.scan(open_stage, (graph.residual(nothing), nothing, state[1]), state[0])
         spent = jnp.maximum(graph.residual(opened), residual) - residual
         backward = graph.reverse[graph.forward]
-        return spent[graph.forward] + spent[backward] * (graph.arc[backward] == graph.arc[graph.forward])
+        return spent[graph.forward] + jnp.where(graph.arc[backward] == graph.arc[graph.forward], spent[backward], 0)
 
     return (lax.map(solve, (stages, limits)),)
 

@@ -6,14 +6,32 @@ node that can reach the sink has excess, so no unfinished flow is returned. Cost
 each a few passes over the slots.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 
+from jaxnet.flow.kernels.adjacency import Adjacency
+from jaxnet.flow.kernels.entry import Expansion, before_and_after, block_between
 from jaxnet.flow.kernels.loops import Carry
-from jaxnet.flow.planning.adjacency import Adjacency
+from jaxnet.flow.kernels.paths import WORK_PER_ARC
 
-_PULSES_PER_SEARCH = 8
+_PULSES_PER_SEARCH = 8  # a search takes many sweeps, but each is much cheaper than a pulse
+_SLOTS_A_BLOCK = 2**24  # the scratch memory of a block stays under a gigabyte
+
+
+def flows(graph: Adjacency, capacities: jax.Array, limit: jax.Array, expansion: Expansion | None, platform: str) -> Any:
+    return before_and_after(lambda *states: cuts(graph, *states)[0], capacities, limit, expansion)
+
+
+def block(graph: Adjacency, dtype: np.dtype[Any], platform: str) -> int:
+    return block_between(_SLOTS_A_BLOCK // (2 * len(graph.forward)), 8, 2**15)
+
+
+def work(graph: Adjacency, dtype: np.dtype[Any]) -> float:
+    return WORK_PER_ARC * len(graph.forward)
 
 
 def cuts(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -28,7 +46,7 @@ def cuts(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[ja
         cut = side[graph.owner] & ~side[graph.neighbour]
         flow = jnp.where(side[graph.source], jnp.where(cut, graph.residual(capacities), 0).sum(axis=0), jnp.inf)
         loose = 4 * flow < excess
-        return jnp.where(loose, 2 * flow + (flow == 0), excess), flow, side, (loose & (flow > 0)).any()
+        return jnp.where(loose, jnp.where(flow > 0, 2 * flow, 1), excess), flow, side, (loose & (flow > 0)).any()
 
     finite = jnp.where(jnp.isfinite(capacities), capacities, 0).sum(axis=0)
     excess = jnp.minimum(2 * finite + 1, jnp.finfo(capacities.dtype).max / 4)
