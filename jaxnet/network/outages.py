@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -49,6 +50,28 @@ class Outages:
         arc, level = np.concatenate([part.arc for part in parts]), np.concatenate([part.level for part in parts])
         rows = [part.rows for part in parts if part.rows is not None]
         return Outages(starts, arc, level, np.concatenate(rows) if rows else None)
+
+
+class DenseOutages(Outages):
+    """The same, kept as `states` [states, arcs] until its entries are asked for. Circuits never ask."""
+
+    def __init__(self, problem: Problem, states: Integers) -> None:
+        vars(self).update(_problem=problem, _states=states)
+
+    def __len__(self) -> int:
+        return len(self._states)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("starts", "arc", "level"):
+            raise AttributeError(name)
+        vars(self).update(vars(Outages.of(self._problem, self._states)))
+        return vars(self)[name]
+
+    def __getitem__(self, chosen: Integers | Flags | slice) -> Outages:
+        return DenseOutages(self._problem, self._states[chosen])
+
+    def dense(self, problem: Problem) -> Integers:
+        return self._states
 
 
 def runs(firsts: Integers, lengths: Integers) -> tuple[Integers, Integers]:

@@ -135,6 +135,15 @@ class Problem:
         probabilities[arc] = np.arange(probabilities.shape[1]) == self.top[arc]
         return replace(self, probabilities=probabilities)
 
+    def with_certain_lowest(self, arc: int) -> "Problem":
+        """`arc` always at its lowest level, in every scenario."""
+        probabilities, year = self.probabilities.copy(), self.year
+        probabilities[arc] = np.arange(probabilities.shape[1]) == 0
+        if year is not None and arc in year.chancy:
+            others = year.chancy != arc
+            year = replace(year, chancy=year.chancy[others], probabilities=year.probabilities[:, others])
+        return replace(self, probabilities=probabilities, year=year)
+
     def with_bypass(self) -> "Problem":
         """One more arc, from source to sink, that never fails. What it must carry is the shortfall."""
         certain = np.eye(1, self.probabilities.shape[1])

@@ -54,7 +54,6 @@ class Tape:
     arc: HostOrDevice  # [changes]
     capacity: HostOrDevice  # [changes]
     steps: HostOrDevice  # []
-    most_work: HostOrDevice  # [], in nodes searched; play ends at the first restoring past it
     lists: HostOrDevice  # [], whether to list the dead nodes
 
 
@@ -83,7 +82,7 @@ class _Search(NamedTuple):
 
 @as_one_kernel
 def play(base: BaseFlow, tape: Tape) -> tuple[jax.Array, ...]:
-    """The fields of `Played`. Play ends early, between two steps that owe each other nothing, if work or room does."""
+    """The fields of `Played`. Play ends early if the list of dead nodes might not hold another step's."""
     nodes, steps = len(base.excess), len(tape.is_last)
     listed = len(tape.arc) + 2 * nodes
 
@@ -99,7 +98,6 @@ def play(base: BaseFlow, tape: Tape) -> tuple[jax.Array, ...]:
         is_last = read(tape.is_last, index)
         flow = _restored(base, flow, is_last & (shortfall >= 0))  # always so, but the tally must come first
         deaths = jnp.where(tape.lists, deaths, _ZERO)
-        goes_on = (deaths + np.uint32(nodes) <= listed) & (~is_last | (search.work < tape.most_work))
         return (
             index + 1,
             flow,
@@ -111,7 +109,7 @@ def play(base: BaseFlow, tape: Tape) -> tuple[jax.Array, ...]:
             dead,
             deaths,
             write(dead_ends, index, deaths),
-            goes_on & (index + 1 < tape.steps),
+            (deaths + np.uint32(nodes) <= listed) & (index + 1 < tape.steps),
         )
 
     def words(size: int) -> jax.Array:

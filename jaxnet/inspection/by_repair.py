@@ -1,0 +1,183 @@
+"""Looking into states with the repair kernel. Only arcs of the minimum cut can help, and each is tried in place."""
+
+from copy import copy
+from typing import Any
+
+import numpy as np
+
+from jaxnet.flow.repairer import Changes, Outcome, Repairer
+from jaxnet.inspection.inspector import Effects, Worth, sparse
+from jaxnet.network.outages import Outages, runs
+from jaxnet.network.problem import Floats, Integers, Problem
+
+_MOST_CELLS = 2**22  # of dense capacities at once, where scenarios call for them
+_TRIALS_A_CHAIN = 512  # the state is solved anew after this many, so that a chain fits on a tape
+_NODES_A_STATE = 100_000  # what the trials of one state may search: as much as some dozens of plain states of a grid
+_FEWEST_TRIALS = 4
+_WORK_PER_CELL, _WORK_PER_TRIAL = 0.006, 0.25  # of the host, measured
+
+
+class ByRepair:
+    """An `Inspector`."""
+
+    def __init__(self, problem: Problem) -> None:
+        from scipy.sparse import csr_array
+
+        self.problem, self.repairer = problem, Repairer(problem)
+        self._rng = np.random.default_rng(0)
+        graph, arcs = self.repairer.graph, np.arange(problem.graph.arc_count)
+        self._leader = problem.followed(arcs)
+        self._gates = np.argsort(self._leader, kind="stable")  # by leader
+        self._gate_starts = np.searchsorted(self._leader[self._gates], np.arange(len(arcs) + 1))
+        ends = np.append(graph.head, graph.tail), np.tile(arcs, 2)
+        self._enters = csr_array((np.repeat([1, -1], len(arcs)), ends), shape=(graph.node_count, len(arcs)))
+
+    @property
+    def spent(self) -> float:
+        return self.repairer.spent
+
+    def of(self, expanded: Problem) -> "ByRepair":
+        other = copy(self)
+        other.problem = expanded
+        return other
+
+    def shortfalls(self, states: Outages) -> Integers:
+        return self.repairer.play(self._changes(states)).shortfalls
+
+    def cuts(self, states: Outages, among: Integers | None = None) -> tuple[Integers, Effects]:
+        played = self.repairer.play(self._changes(states), lists=True)
+        state, arc = self._crossing(played, np.arange(len(self._leader)) if among is None else among)
+        return played.shortfalls, sparse(np.ones(len(arc)), state, arc, self._shape(states))
+
+    def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
+        graph, played = self.repairer.graph, self.repairer.play(self._changes(states), lists=True)
+        column = np.full(graph.node_count, -1)
+        column[graph.tail[loads]] = np.arange(len(loads))
+        state, place = np.repeat(np.arange(len(states)), np.diff(played.starts)), column[played.dead]
+        state, place = state[place >= 0], place[place >= 0]
+        has_demand = self._tops(states, state, loads[place]) > 0
+        return played.shortfalls, sparse(has_demand, state, place, (len(states), len(loads)))
+
+    def expansions(self, states: Outages, added: Integers, worth: Worth) -> tuple[Integers, Effects]:
+        changes = self._changes(states)
+        played = self.repairer.play(changes, lists=True)
+        state, arc = self._crossing(played, np.flatnonzero(added))
+        is_hopeful = worth(np.minimum(added[arc], played.shortfalls[state]), played.shortfalls[state]) > 0
+        is_hopeful &= ~np.isin(self._keys(state, arc), self._keys(states.state, states.arc))
+        state, arc, scale = self._affordable(played, state[is_hopeful], arc[is_hopeful])
+        own = self._tops(states, state, arc)
+        after = self._tried(changes, state, arc, own, np.minimum(own + added[arc], self.problem.demand))
+        return self._valued(states, played.shortfalls, state, arc, after, worth, scale)
+
+    def restorations(self, states: Outages, worth: Worth) -> tuple[Integers, Effects]:
+        changes = self._changes(states)
+        played = self.repairer.play(changes, lists=True)
+        state, arc = self._crossing(played, np.flatnonzero(self.problem.top))
+        lowest = np.flatnonzero(states.level == 0)
+        lowest = lowest[np.isin(self._keys(states.state[lowest], states.arc[lowest]), self._keys(state, arc))]
+        state, arc, scale = self._affordable(played, states.state[lowest], states.arc[lowest])
+        top = self._tops(states, state, arc)
+        after = self._tried(changes, state, arc, np.minimum(self.problem.capacities[arc, 0], top), top)
+        return self._valued(states, played.shortfalls, state, arc, after, worth, scale)
+
+    def swings(self, states: Outages, arcs: Integers, worth: Worth) -> tuple[Integers, Effects]:
+        """The worth [states, arcs] of each of `arcs` being at its top level and not its lowest. No scenarios."""
+        changes, problem = self._changes(states), self.problem
+        state, place = np.divmod(np.arange(len(states) * len(arcs)), len(arcs))
+        arc, shortfalls = arcs[place], self.repairer.play(changes).shortfalls
+        level = states.dense(problem)[state, arc]
+        ends = []
+        for end in (np.zeros_like(arc), problem.top[arc]):
+            moves = level != end
+            own, other = (problem.capacities[arc[moves], at[moves]] for at in (level, end))
+            ends.append(shortfalls[state])
+            ends[-1][moves] = self._tried(changes, state[moves], arc[moves], own, other)
+        return shortfalls, sparse(worth(ends[0] - ends[1], ends[0]), state, place, (len(states), len(arcs)))
+
+    def _changes(self, states: Outages) -> Changes:
+        """What tells each state from the base flow's own."""
+        problem, base = self.problem, self.repairer.capacities
+        if states.rows is not None:
+            parts = [(np.zeros(0, np.int64),) * 3]
+            for some in self._portions(len(states)):
+                capacities = problem.capacities_in(states.rows[some], states[some].dense(problem)).astype(np.int64)
+                state, arc = np.nonzero(capacities != base)
+                parts.append((state + some.start, arc, capacities[state, arc]))
+                self.repairer.spent += _WORK_PER_CELL * capacities.size
+            return Changes.gathered(len(states), parts)
+        capacity = problem.capacities.take(states.arc * problem.capacities.shape[1] + states.level)
+        expanded = np.flatnonzero(problem.capacities[:, -1] != base)
+        if problem.leader is None and not len(expanded):
+            return Changes(states.starts, states.arc, capacity)
+        state, place = np.divmod(np.arange(len(states) * len(expanded)), max(len(expanded), 1))
+        raised = state, expanded[place], problem.capacities[expanded[place], -1]
+        return Changes.gathered(len(states), [raised, self._with_gates(states.state, states.arc, capacity)])
+
+    def _with_gates(self, step: Integers, arc: Integers, capacity: Integers) -> tuple[Integers, Integers, Integers]:
+        if self.problem.leader is None:
+            return step, arc, capacity
+        counts = np.diff(self._gate_starts)[arc]
+        return step.repeat(counts), self._gates[runs(self._gate_starts[arc], counts)[1]], capacity.repeat(counts)
+
+    def _tops(self, states: Outages, state: Integers, arc: Integers) -> Integers:
+        """The top capacity [entries] of each `arc` in the scenario of its `state`. States ascend."""
+        problem = self.problem
+        tops = problem.capacities[arc, -1].astype(np.int64)
+        for some in self._portions(len(states)) if states.rows is not None else ():
+            rows, own = states.rows[some], slice(*np.searchsorted(state, [some.start, some.stop]))  # type: ignore[index]
+            table = problem.capacities_in(rows, np.tile(problem.top.astype(problem.level_type), (len(rows), 1)))
+            tops[own] = table[state[own] - some.start, arc[own]]
+        return tops
+
+    def _portions(self, count: int) -> list[slice]:
+        step = max(1, _MOST_CELLS // len(self._leader))
+        return [slice(start, start + step) for start in range(0, count, step)]
+
+    def _crossing(self, played: Outcome, among: Integers) -> tuple[Integers, Integers]:
+        """The state and the arc [entries] of each of `among` that enters the dead nodes and the sink."""
+        from scipy.sparse import csr_array
+
+        graph, count = self.repairer.graph, len(played.shortfalls)
+        state, failing = np.repeat(np.arange(count), np.diff(played.starts)), np.flatnonzero(played.shortfalls)
+        inner = played.dead != graph.sink
+        cells = np.append(state[inner], failing), np.append(played.dead[inner], np.full_like(failing, graph.sink))
+        sides = csr_array((np.ones(len(cells[0]), np.int64), cells), shape=(count, graph.node_count))
+        net = (sides @ self._enters[:, among]).tocoo()
+        self.repairer.spent += 10 * _WORK_PER_CELL * (len(played.dead) + net.nnz)
+        crosses = (net.data > 0) | ((net.data < 0) & graph.undirected[among[net.col]])
+        return net.row[crosses].astype(np.int64), among[net.col[crosses]]
+
+    def _affordable(self, played: Outcome, state: Integers, arc: Integers) -> tuple[Integers, Integers, Floats]:
+        """A trial can search all the dead nodes. Where a state's would search too many, some stand for all."""
+        allowed = np.maximum(_NODES_A_STATE / (1 + np.diff(played.starts)), _FEWEST_TRIALS)
+        scale = np.maximum(np.bincount(state, minlength=len(allowed)) / allowed, 1)[state]
+        kept = self._rng.random(len(state)) * scale < 1
+        return state[kept], arc[kept], scale[kept]
+
+    def _tried(self, changes: Changes, state: Integers, arc: Integers, own: Integers, other: Integers) -> Integers:
+        """The shortfall [trials] of each `state` with its `arc` at the `other` capacity. States ascend.
+
+        A chain of steps sets the state and its first trial, and then takes each trial back as it makes the next.
+        """
+        trials = np.arange(len(state))
+        opens = (trials - np.searchsorted(state, state)) % _TRIALS_A_CHAIN == 0
+        follows, first = np.flatnonzero(~opens), changes[state[opens]]
+        parts = [
+            (trials[opens][first.step], first.arc, first.capacity),
+            self._with_gates(follows, arc[follows - 1], own[follows - 1]),
+            self._with_gates(trials, arc, other),
+        ]
+        self.repairer.spent += _WORK_PER_TRIAL * len(trials)
+        return self.repairer.play(Changes.gathered(len(trials), parts), np.roll(opens, -1)).shortfalls
+
+    def _valued(
+        self, states: Outages, shortfalls: Integers, state: Integers, arc: Integers, after: Any, worth: Worth, scale: Any
+    ) -> tuple[Integers, Effects]:
+        values = worth(shortfalls[state] - after, shortfalls[state]) * scale
+        return shortfalls, sparse(values, state, arc, self._shape(states))
+
+    def _keys(self, state: Integers, arc: Integers) -> Integers:
+        return state * len(self._leader) + self._leader[arc]
+
+    def _shape(self, states: Outages) -> tuple[int, int]:
+        return len(states), len(self._leader)
