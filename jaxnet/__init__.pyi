@@ -21,6 +21,7 @@ from .flow.max_flow import max_flow as max_flow
 from .formats.graphs import from_networkx as from_networkx
 from .formats.graphs import to_networkx as to_networkx
 from .formats.reading import read as read
+from .formats.scenarios import read_scenarios as read_scenarios
 from .formats.writing import write as write
 from .network.arrays import from_arrays as from_arrays
 from .network.document import from_dict as from_dict
@@ -29,8 +30,10 @@ from .network.model import Arc as Arc
 from .network.model import Network as Network
 from .network.model import Node as Node
 from .network.model import Risk as Risk
+from .network.scenarios import Scenarios as Scenarios
 from .report.plots import plot as plot
 from .report.plots import plot_network as plot_network
+from .results import Credit as Credit
 from .results import Curve as Curve
 from .results import Distribution as Distribution
 from .results import Estimate as Estimate
@@ -41,5 +44,7 @@ from .results import Plan as Plan
 from .results import Progress as Progress
 from .results import Ranking as Ranking
 from .results import Reliability as Reliability
+from .results import Shortfall as Shortfall
+from .results import ShortfallEstimate as ShortfallEstimate
 from .results import Surface as Surface
 from .version import __version__ as __version__

@@ -44,9 +44,9 @@ class ByRepair:
     def shortfalls(self, states: Outages) -> Integers:
         return self.repairer.play(self._changes(states)).shortfalls
 
-    def cuts(self, states: Outages, among: Integers | None = None) -> tuple[Integers, Effects]:
+    def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
         played = self.repairer.play(self._changes(states), lists=True)
-        state, arc = self._crossing(played, np.arange(len(self._leader)) if among is None else among)
+        state, arc = self._crossing(played, among)
         return played.shortfalls, sparse(np.ones(len(arc)), state, arc, self._shape(states))
 
     def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
@@ -55,7 +55,7 @@ class ByRepair:
         column[graph.tail[loads]] = np.arange(len(loads))
         state, place = np.repeat(np.arange(len(states)), np.diff(played.starts)), column[played.dead]
         state, place = state[place >= 0], place[place >= 0]
-        has_demand = self._tops(states, state, loads[place]) > 0
+        has_demand = self._capacity(states, state, loads[place]) > 0
         return played.shortfalls, sparse(has_demand, state, place, (len(states), len(loads)))
 
     def expansions(self, states: Outages, added: Integers, worth: Worth) -> tuple[Integers, Effects]:
@@ -65,7 +65,7 @@ class ByRepair:
         is_hopeful = worth(np.minimum(added[arc], played.shortfalls[state]), played.shortfalls[state]) > 0
         is_hopeful &= ~np.isin(self._keys(state, arc), self._keys(states.state, states.arc))
         state, arc, scale = self._affordable(played, state[is_hopeful], arc[is_hopeful])
-        own = self._tops(states, state, arc)
+        own = self._capacity(states, state, arc)
         after = self._tried(changes, state, arc, own, np.minimum(own + added[arc], self.problem.demand))
         return self._valued(states, played.shortfalls, state, arc, after, worth, scale)
 
@@ -76,8 +76,8 @@ class ByRepair:
         lowest = np.flatnonzero(states.level == 0)
         lowest = lowest[np.isin(self._keys(states.state[lowest], states.arc[lowest]), self._keys(state, arc))]
         state, arc, scale = self._affordable(played, states.state[lowest], states.arc[lowest])
-        top = self._tops(states, state, arc)
-        after = self._tried(changes, state, arc, np.minimum(self.problem.capacities[arc, 0], top), top)
+        ends = (self._capacity(states, state, arc, at_top=at_top) for at_top in (False, True))
+        after = self._tried(changes, state, arc, *ends)
         return self._valued(states, played.shortfalls, state, arc, after, worth, scale)
 
     def swings(self, states: Outages, arcs: Integers, worth: Worth) -> tuple[Integers, Effects]:
@@ -119,15 +119,10 @@ class ByRepair:
         counts = np.diff(self._gate_starts)[arc]
         return step.repeat(counts), self._gates[runs(self._gate_starts[arc], counts)[1]], capacity.repeat(counts)
 
-    def _tops(self, states: Outages, state: Integers, arc: Integers) -> Integers:
-        """The top capacity [entries] of each `arc` in the scenario of its `state`. States ascend."""
-        problem = self.problem
-        tops = problem.capacities[arc, -1].astype(np.int64)
-        for some in self._portions(len(states)) if states.rows is not None else ():
-            rows, own = states.rows[some], slice(*np.searchsorted(state, [some.start, some.stop]))  # type: ignore[index]
-            table = problem.capacities_in(rows, np.tile(problem.top.astype(problem.level_type), (len(rows), 1)))
-            tops[own] = table[state[own] - some.start, arc[own]]
-        return tops
+    def _capacity(self, states: Outages, state: Integers, arc: Integers, *, at_top: bool = True) -> Integers:
+        """The top or else the lowest capacity [entries] of each `arc`, in the scenario of its `state`."""
+        rows = None if states.rows is None else states.rows[state]
+        return self.problem.capacity_of(arc, self.problem.top[arc] * at_top, rows)
 
     def _portions(self, count: int) -> list[slice]:
         step = max(1, _MOST_CELLS // len(self._leader))

@@ -29,9 +29,8 @@ class Inspector(Protocol):
 
     def shortfalls(self, states: Outages) -> Integers: ...
 
-    def cuts(self, states: Outages) -> tuple[Integers, Effects]:
-        """Which arcs [states, arcs] form the minimum cut nearest the sink, as a sparse array. A state that works has
-        none, and the arcs that stand for nodes' demands, `loads`, may be left out."""
+    def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
+        """Which arcs [states, arcs], of those `among`, are in a failing state's minimum cut nearest the sink. Sparse."""
 
     def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
         """Which of the arcs `loads` into the sink some maximum flow leaves short [states, loads], in failing states."""

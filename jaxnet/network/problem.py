@@ -20,28 +20,11 @@ from jaxnet.network import units, values
 from jaxnet.network.graph import Graph
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
+from jaxnet.network.year import Year
 
 Integers = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
-
-
-@dataclass(frozen=True, eq=False)
-class Year:
-    """How scenarios, or *rows*, differ from their problem.
-
-    The demand is the largest of any row. An arc from the source to the sink, among `arcs`, carries what a row's own
-    is short of that. So every row has the same graph and the same demand, and a shortfall is the row's own.
-    """
-
-    shares: Floats  # [rows], which sum to 1
-    total_weight: float
-    arcs: Integers  # [varying], the arcs whose capacity differs between rows
-    tops: Integers  # [rows, varying], their top levels, which cap the others
-    added: Integers  # [varying], additions that come on top of `tops`
-    chancy: Integers  # [chancy], the arcs whose probabilities differ between rows
-    weather: Integers  # [rows], an index into `probabilities`
-    probabilities: Floats  # [weathers, chancy, levels]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +41,7 @@ class Problem:
     # [arcs], the arc whose level each one takes, or None where that is always its own. One that follows another is a
     # gate of a shared risk. Its `probabilities` hold it at its top level, so products over arcs count the risk once.
     leader: Integers | None = None
-    year: Year | None = None  # with scenarios, `capacities` are the largest that any of them has
+    year: Year | None = None  # with scenarios, `capacities` are the largest of any, and `probabilities` their mean
 
     @cached_property
     def level_type(self) -> np.dtype[Any]:
@@ -83,18 +66,29 @@ class Problem:
         """The capacities [batch, arcs] of `states` [batch, arcs] in their scenarios `rows` [batch], if any."""
         capacities, year = self.capacities_at(states), self.year
         if year is not None and rows is not None:
-            tops, is_top = year.tops[rows], states[:, year.arcs] >= self.top[year.arcs]
+            tops, is_top = year.tops(rows), states[:, year.arcs] >= self.top[year.arcs]
             lower = np.minimum(capacities[:, year.arcs].astype(np.int64), tops)
             capacities[:, year.arcs] = np.where(is_top, np.minimum(tops + year.added, self.demand), lower)
         return capacities
 
+    def capacity_of(self, arcs: Integers, levels: Integers, rows: Integers | None = None) -> Integers:
+        """The capacity [...] of each of `levels` of its arc in `arcs`, in its scenario in `rows`. They broadcast."""
+        capacities, year = self.capacities[arcs, levels], self.year
+        if year is None or rows is None:
+            return capacities
+        places = year.varying_place[arcs]
+        tops = year.tops(rows, places)
+        expanded = np.minimum(tops + year.added[places], self.demand)
+        own = np.where(levels < self.top[arcs], np.minimum(capacities, tops), expanded)
+        return np.where(places < 0, capacities, own)
+
     def chance_of(self, arcs: Integers, levels: Integers, rows: Integers | None = None) -> Floats:
         """The probability [entries] of each of `levels` of its arc in `arcs`, in its scenario in `rows`."""
         chances, year = self.probabilities[arcs, levels], self.year
-        if year is not None and rows is not None and len(year.chancy):
-            place = np.full(len(self.top), -1)
-            place[year.chancy] = np.arange(len(year.chancy))
-            chances = np.where(place[arcs] < 0, chances, year.probabilities[year.weather[rows], place[arcs], levels])
+        if year is not None and rows is not None:
+            own = np.flatnonzero(year.chancy_place[arcs] >= 0)
+            found = year.probabilities(year.weather[rows[own]], year.chancy_place[arcs[own]])
+            chances[own] = found[np.arange(len(own)), levels[own]]
         return chances
 
     def level_for(self, needed: Integers) -> Integers:
@@ -120,7 +114,7 @@ class Problem:
         capacities = self.capacities.copy()
         capacities[arc] = np.minimum(capacities[arc], capacity)
         capacities[arc, self.top[arc] :] = capacity
-        return replace(self, capacities=capacities)
+        return replace(self, capacities=capacities, year=self.year and self.year.with_fixed_capacity(arc))
 
     def with_additions(self, additions: Integers) -> "Problem":
         """Each arc's top level raised by its amount in `additions` [arcs]."""
@@ -133,16 +127,13 @@ class Problem:
         """`arc` always at its top level."""
         probabilities = self.probabilities.copy()
         probabilities[arc] = np.arange(probabilities.shape[1]) == self.top[arc]
-        return replace(self, probabilities=probabilities)
+        return replace(self, probabilities=probabilities, year=self.year and self.year.with_fixed_odds(arc))
 
     def with_certain_lowest(self, arc: int) -> "Problem":
         """`arc` always at its lowest level, in every scenario."""
-        probabilities, year = self.probabilities.copy(), self.year
+        probabilities = self.probabilities.copy()
         probabilities[arc] = np.arange(probabilities.shape[1]) == 0
-        if year is not None and arc in year.chancy:
-            others = year.chancy != arc
-            year = replace(year, chancy=year.chancy[others], probabilities=year.probabilities[:, others])
-        return replace(self, probabilities=probabilities, year=year)
+        return replace(self, probabilities=probabilities, year=self.year and self.year.with_fixed_odds(arc))
 
     def with_bypass(self) -> "Problem":
         """One more arc, from source to sink, that never fails. What it must carry is the shortfall."""

@@ -12,6 +12,7 @@ from jaxnet.network.problem import Integers
 
 _WHOLE = 32
 _PARTS = (12, 16, 20, 24, 26, 28, 29, 30, 31, _WHOLE)  # finer toward the end, where what slack is left matters most
+_NEARLY = 1 + 1e-9  # loads that were scaled and rounded up can pass their total by a little
 _MOST = 2**30 - 1  # twice this fits SciPy's words
 
 
@@ -20,7 +21,7 @@ def base_flow(graph: Graph, capacities: Integers, demand: int, parts: tuple[int,
     capacities = np.minimum(capacities, demand).astype(np.int64) * (graph.tail != graph.head)
     # Where every arc into the sink must end up full, holding a part of it back would only lengthen the paths.
     into_sink = graph.crossing(np.arange(graph.node_count) != graph.sink)
-    is_whole = into_sink & (sum(capacities[into_sink].tolist()) <= demand)
+    is_whole = into_sink & (sum(capacities[into_sink].tolist()) <= demand * _NEARLY)
     flow, missing, pairs = np.zeros(graph.arc_count, np.int64), demand, _Pairs(graph)
     for part in parts:
         opened = np.where(is_whole, capacities, capacities // _WHOLE * part + capacities % _WHOLE * part // _WHOLE)
