@@ -18,7 +18,8 @@ def distinct_rows(table: Floats | Integers) -> tuple[Integers, Integers]:
     if not table.shape[1]:
         return np.zeros(1, np.int64), np.zeros(len(table), np.int64)
     lines = np.ascontiguousarray(table + 0)  # adding 0 turns -0.0 into 0.0
-    keys = lines[:, 0] if lines.shape[1] == 1 else lines.view(f"V{lines[0].nbytes}").ravel()
+    # Amounts are not negative, so that their bytes, with the highest first, sort as they do.
+    keys = lines.astype(lines.dtype.newbyteorder(">")).view(f"V{lines[0].nbytes}").ravel()
     _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
     return firsts, kinds
 
