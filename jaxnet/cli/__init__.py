@@ -3,16 +3,20 @@
 import gc
 import os
 import sys
+import time
 from collections.abc import Sequence
 from typing import NoReturn
 
 from jaxnet.cli import streams
+from jaxnet.cli.deadline import Clock
 from jaxnet.cli.status import Status
 from jaxnet.errors import InputError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command line, by default the process's own, and return its exit status."""
+    if not Clock.owns_process:
+        Clock.started = time.monotonic()
     streams.tolerate_any_text()
     try:
         from jaxnet.cli.commands import app
@@ -34,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def launch() -> NoReturn:
     """The whole process."""
     gc.set_threshold(200_000)  # imports and tracing make many objects and little garbage
+    Clock.owns_process = True
     status = main()
     if "jax" not in sys.modules or os.environ.get("JAXNET_COORDINATOR"):
         sys.exit(status)

@@ -7,7 +7,8 @@ import typer
 
 import jaxnet
 from jaxnet.bundled import example_names
-from jaxnet.cli import files, parsing, streams
+from jaxnet.cli import files, help, parsing, streams
+from jaxnet.cli.inputs import Check
 from jaxnet.cli.network_options import NetworkOptions, Text, option
 from jaxnet.cli.options import AnalysisOptions, ReportOptions, with_shared_options
 from jaxnet.cli.running import run
@@ -15,11 +16,18 @@ from jaxnet.errors import InputError
 from jaxnet.formats.writing import network_text
 from jaxnet.network import values
 from jaxnet.network.layout import lay_out
+from jaxnet.network.model import Network
 from jaxnet.network.problem import build_problem
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(cls=help.Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+command = app.command(cls=help.Command)
 
 _POINTS = "FIRST:LAST (both ends, step 1), FIRST:LAST:STEP, or a list such as 1,2.5,4."  # Rich draws :B: as an emoji.
+_MOST_ARCS_POSED_TWICE = 5_000  # beyond this, the check takes longer than the wait for JAX that it may save
+
+Expanded = Annotated[str, option("--arc", "ID", "The arc to expand.")]
+Measure = Annotated[Text, option("--measure", "NAME", "What to judge by: reliability (default) or shortfall.")]
+Each = Annotated[bool, option("--each", None, "With --scenarios, also give one result for each.")]
 
 
 def _print_version(is_asked: bool) -> None:
@@ -40,38 +48,43 @@ def program(
     """
 
 
-@app.command()
+@command
 @with_shared_options
-def reliability(shared: AnalysisOptions) -> None:
-    """The probability that the network carries the demand."""
-    is_plain = shared.method == "crude" and (shared.rel_error, shared.rounds, shared.splits) == (None, None, None)
-    at_once = is_plain and len(shared.files) > 1
-    run(
-        shared,
-        lambda subject, **options: (jaxnet.reliability_many if at_once else jaxnet.reliability)(subject, **options),
-        build_problem,
-        at_once=at_once,
-    )
+def reliability(shared: AnalysisOptions, each: Each = False) -> None:
+    """The probability that the network carries the demand. With scenarios, also the LOLE."""
+    run(shared, "reliability", _posed(shared), **parsing.each(each, shared))
 
 
-@app.command()
+@command
+@with_shared_options
+def shortfall(shared: AnalysisOptions, each: Each = False) -> None:
+    """The expected demand that is not met, and the nodes at risk. With scenarios, also the unserved energy."""
+    run(shared, "shortfall", _posed(shared), **parsing.each(each, shared))
+
+
+@command
 @with_shared_options
 def curve(
     shared: AnalysisOptions,
-    arc: Annotated[str, option("--arc", "ID", "The arc to expand.")],
+    arc: Expanded,
     capacities: Annotated[Text, option("--capacities", "POINTS", f"{_POINTS} By default, every step.")] = None,
     target: Annotated[Text, option("--target", "P", "Also find the least capacity with this reliability.")] = None,
+    measure: Measure = None,
 ) -> None:
-    """The reliability at each capacity of one arc."""
+    """The reliability, or the shortfall, at each capacity of one arc."""
     points, goal = parsing.points(capacities, "--capacities"), parsing.target(target)
     run(
         shared,
-        lambda network, **options: jaxnet.capacity_curve(network, arc, points, target=goal, **options),
-        lambda network: (network.find_component(arc), build_problem(network)),
+        "capacity_curve",
+        _posed(shared, arc),
+        arc=arc,
+        capacities=points,
+        target=goal,
+        **parsing.measure(measure),
     )
 
 
-@app.command()
+@command
 @with_shared_options
 def distribution(
     shared: AnalysisOptions,
@@ -82,54 +95,67 @@ def distribution(
     """The reliability at each demand, the mean flow and the shortfall."""
     points, goal = parsing.points(demands, "--demands"), parsing.target(target)
     level = parsing.positive(cvar_level, "--cvar-level")
-    run(
-        shared,
-        lambda network, **options: jaxnet.distribution(network, points, cvar_level=level, target=goal, **options),
-        lay_out,
-    )
+    run(shared, "distribution", None if shared.scenarios else lay_out, demands=points, cvar_level=level, target=goal)
 
 
-@app.command()
+@command
 @with_shared_options
-def rank(shared: AnalysisOptions, add: Annotated[str, option("--add", "AMOUNT", "The capacity to add.")]) -> None:
+def rank(
+    shared: AnalysisOptions,
+    add: Annotated[str, option("--add", "AMOUNT", "The capacity to add.")],
+    measure: Measure = None,
+) -> None:
     """Which arc to expand: the gain from adding the same capacity to each."""
-    amount = values.amount(add, "--add")
-    run(shared, lambda network, **options: jaxnet.rank(network, amount, **options), build_problem)
+    run(shared, "rank", _posed(shared), add=values.amount(add, "--add"), **parsing.measure(measure))
 
 
-@app.command()
+@command
 @with_shared_options
 def importance(
     shared: AnalysisOptions,
     cuts: Annotated[str, option("--cuts", "K", "How many failing cuts to list. By default 10.")] = "10",
+    measure: Measure = None,
 ) -> None:
     """Which arcs' failures matter, and the cuts that most often cause failure."""
-    count = parsing.whole(cuts, "--cuts", 0, 10_000)
-    run(shared, lambda network, **options: jaxnet.importance(network, cuts=count, **options), build_problem)
+    run(shared, "importance", _posed(shared), cuts=parsing.whole(cuts, "--cuts", 0, 10_000), **parsing.measure(measure))
 
 
-@app.command()
+@command
 @with_shared_options
 def plan(
     shared: AnalysisOptions,
     budget: Annotated[str, option("--budget", "B", "The most to spend, at each arc's unit_cost.")],
     step: Annotated[str, option("--step", "AMOUNT", "Additions are multiples of this. By default 1.")] = "1",
+    measure: Measure = None,
 ) -> None:
     """How to spend a budget on additions to several arcs."""
     money, size = values.amount(budget, "--budget", unlimited=False), values.amount(step, "--step", unlimited=False)
     if not size:
         raise InputError("--step must be above 0")
-    run(shared, lambda network, **options: jaxnet.plan(network, money, step=size, **options), build_problem)
+    run(shared, "plan", _posed(shared), budget=money, step=size, **parsing.measure(measure))
 
 
-@app.command()
+@command
+@with_shared_options
+def credit(
+    shared: AnalysisOptions,
+    arc: Expanded,
+    capacity: Annotated[str, option("--capacity", "C", "Its capacity after the expansion.")],
+    measure: Measure = None,
+) -> None:
+    """The capacity credit (ELCC): how much more demand an expansion carries at the same risk."""
+    amount = values.amount(capacity, "--capacity")
+    run(shared, "credit", _posed(shared, arc), arc=arc, capacity=amount, **parsing.measure(measure))
+
+
+@command
 @with_shared_options
 def info(shared: ReportOptions) -> None:
     """What was read, and the maximum flow with every arc at its top level."""
-    run(shared, lambda network: jaxnet.info(network))
+    run(shared, "info")
 
 
-@app.command()
+@command
 @with_shared_options
 def convert(
     shared: NetworkOptions,
@@ -145,7 +171,7 @@ def convert(
     jaxnet.write(network, converted)
 
 
-@app.command()
+@command
 def example(
     name: Annotated[Text, typer.Argument(metavar="NAME", help="Leave it out for a list.", show_default=False)] = None,
     output: Annotated[Text, option("--output", "FILE", "Save the network as this .json file.")] = None,
@@ -162,3 +188,15 @@ def example(
         streams.answer(network_text(jaxnet.example(name)))
     else:
         jaxnet.write(jaxnet.example(name), output)
+
+
+def _posed(shared: AnalysisOptions, arc: str | None = None) -> Check:
+    """The check that a network has the `arc`, terminals and a demand. Scenarios may give all but the first."""
+
+    def check(network: Network) -> None:
+        if arc is not None:
+            network.find_component(arc)
+        if not shared.scenarios and (len(shared.files) > 1 or len(network.arcs) <= _MOST_ARCS_POSED_TWICE):
+            build_problem(network)
+
+    return check

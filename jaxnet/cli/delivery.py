@@ -1,56 +1,96 @@
 """Results to where they were asked for: standard output, `--output` and `--plot`."""
 
+import functools
 import shutil
+from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from jaxnet.atomic import write_atomically
-from jaxnet.cli import files, streams
+from jaxnet.cli import files, progress, streams
+from jaxnet.cli.inputs import Subject
+from jaxnet.cli.interrupts import Interrupt
 from jaxnet.cli.options import ReportOptions
 from jaxnet.errors import InputError
 from jaxnet.report import records, tables
 from jaxnet.report.text import printable
 from jaxnet.results import Tabular
 
+PICTURE_SECONDS = 1.0  # to draw one, with Matplotlib already imported
+_ROW_SECONDS = 2e-5  # to turn one row of a result into JSON or CSV
 _WIDTH_OFF_A_TERMINAL = 120
 
 
 def check(shared: ReportOptions) -> None:
-    files.check_output(shared.output, (".csv", ".json"), shared.files)
-    files.check_output(shared.plot, (".png", ".svg", ".pdf"), shared.files)
+    read = [*shared.files, *(shared.scenarios or ())]
+    files.check_output(shared.output, (".csv", ".json"), read)
+    files.check_output(shared.plot, (".png", ".svg", ".pdf"), read)
     if shared.plot is not None and len(shared.files) > 1:
         raise InputError("--plot draws the result for one network; give one file")
 
 
+def seconds_needed(shared: ReportOptions, subjects: list[Subject], *, has_rows: bool) -> float:
+    """About how long the longest results would take to write. A time limit leaves room for that."""
+    rows = sum(len(each.file.network.arcs) for each in subjects if shared.command in ("rank", "importance"))
+    rows += sum(len(each.scenarios.weights) for each in subjects if has_rows and each.scenarios)
+    return rows * _ROW_SECONDS * (shared.json + (shared.output is not None))
+
+
+def prepare_to_draw() -> None:
+    """Import Matplotlib now, so that this counts within a time limit and not after it."""
+    import_module("jaxnet.report.plots")
+
+
 def deliver(
-    shared: ReportOptions, inputs: list[files.Input], results: list[Tabular], warnings: streams.Warnings
+    shared: ReportOptions,
+    subjects: list[Subject],
+    results: list[Tabular],
+    warnings: streams.Warnings,
+    interrupt: Interrupt,
 ) -> None:
-    """`results` belong to the first of `inputs`. They are printed first, so that a failure to save loses nothing."""
-    done = [records.Record(result, _settings(shared, each)) for each, result in zip(inputs, results, strict=False)]
-    skipped = [each.name for each in inputs[len(results) :]]
+    """`results` belong to the first of `subjects`. They are printed first, so that a failure to save loses nothing."""
+    done = [
+        records.Record(_with_warnings(result, subject), _settings(shared, subject))
+        for subject, result in zip(subjects, results, strict=False)
+    ]
+    skipped = [subject.file.name for subject in subjects[len(results) :]]
     if skipped:
-        warnings.add(f"interrupted: there is no answer for {len(skipped)} of the files, from {skipped[0]} on")
+        cause = "interrupted" if getattr(results[-1], "stopped", None) == "interrupt" else "out of time"
+        warnings.add(f"{cause}: there is no answer for {len(skipped)} of the files, from {skipped[0]} on")
     warnings.tell()
-    if shared.json:
-        streams.answer(records.json_text(done, skipped))
-    else:
-        width = shutil.get_terminal_size((_WIDTH_OFF_A_TERMINAL, 24)).columns
-        headings = [f"== {printable(each.name)} ==\n" if len(inputs) > 1 else "" for each in inputs]
-        pages = (
-            heading + tables.page(result, width, each.network)
-            for heading, result, each in zip(headings, results, inputs, strict=False)
-        )
-        streams.answer("\n".join(pages))
+    document = functools.cache(lambda: records.json_text(done, skipped))
+    streams.answer(document() if shared.json else _pages(subjects, results))
     if shared.output is not None:
         is_csv = Path(shared.output).suffix.lower() == ".csv"
-        write_atomically(
-            shared.output, (records.csv_text(done) if is_csv else records.json_text(done, skipped)).encode()
-        )
+        write_atomically(shared.output, (records.csv_text(done) if is_csv else document()).encode())
     if shared.plot is not None:
-        from jaxnet.report.plots import plot_with_network
+        is_drawn = False
+        with warnings.held(), progress.shown("drawing"), interrupt.abandoning():
+            from jaxnet.report.plots import plot_with_network
 
-        plot_with_network(results[0], inputs[0].network, shared.plot)
+            plot_with_network(results[0], subjects[0].file.network, shared.plot)
+            is_drawn = True
+        if not is_drawn:
+            warnings.add(f"interrupted: {shared.plot} was not drawn")
+        warnings.tell()
 
 
-def _settings(shared: ReportOptions, source: files.Input) -> dict[str, Any]:
-    return {"command": shared.command, "file": source.name, "sha256": source.sha256, "options": shared.given}
+def _pages(subjects: list[Subject], results: list[Tabular]) -> str:
+    width = shutil.get_terminal_size((_WIDTH_OFF_A_TERMINAL, 24)).columns
+    pages = (
+        f"== {printable(subject.file.name)} ==\n" * (len(subjects) > 1)
+        + tables.page(result, width, subject.file.network)
+        for subject, result in zip(subjects, results, strict=False)
+    )
+    return "\n".join(pages)
+
+
+def _with_warnings(result: Any, subject: Subject) -> Tabular:
+    """Those from reading come first."""
+    return replace(result, warnings=tuple(dict.fromkeys([*subject.warnings, *result.warnings])))
+
+
+def _settings(shared: ReportOptions, subject: Subject) -> dict[str, Any]:
+    file, others = subject.file, {"other_files": subject.digests} if subject.digests else {}
+    return {"command": shared.command, "file": file.name, "sha256": file.sha256, **others, "options": shared.given}

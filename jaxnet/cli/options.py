@@ -7,11 +7,12 @@ from typing import Annotated, Any, get_origin
 
 import typer
 
-from jaxnet.cli.network_options import NetworkOptions, Text, option
+from jaxnet.cli.network_options import QUESTION, NetworkOptions, Text, Texts, option
 from jaxnet.errors import InputError
 
 _EFFORT, _OUTPUT = "Method and effort", "Output"
 _NOT_SETTINGS = ("files", "json", "output", "plot")
+_LEFT_OUT_IF_FALSE = ("each",)
 _GIVEN_ONCE = ("source", "sink", "demand")
 
 
@@ -23,6 +24,13 @@ class ReportOptions(NetworkOptions):
         list[str],
         typer.Argument(metavar="FILE", help="One or more network files, or example:NAME.", show_default=False),
     ]
+    scenarios: Annotated[
+        Texts,
+        option("--scenarios", "FILE", "A table with one scenario a row, such as hourly load. Repeatable.", QUESTION),
+    ] = None
+    scenario_sheet: Annotated[
+        Text, option("--scenario-sheet", "NAME", "The sheet that holds the scenarios.", "Reading the file")
+    ] = None
     json: Annotated[bool, option("--json", None, "Print one JSON document in place of the tables.", _OUTPUT)] = False
     output: Annotated[Text, option("--output", "FILE", "Also save the result as .csv or .json.", _OUTPUT)] = None
     plot: Annotated[Text, option("--plot", "FILE", "Also draw it as .png, .svg or .pdf.", _OUTPUT)] = None
@@ -40,12 +48,15 @@ class AnalysisOptions(ReportOptions):
         option(
             "--rel-error",
             "E",
-            "Go on until the interval's half-width is at most E of the smaller of reliability and unreliability.",
+            "Go on until the interval's half-width is at most E of the smaller of reliability and unreliability, "
+            "or of the shortfall.",
             _EFFORT,
         ),
     ] = None
     samples: Annotated[Text, option("--samples", "N", "How many states to draw, such as 1e6.", _EFFORT)] = None
-    time_limit: Annotated[Text, option("--time-limit", "SECONDS", "Then give the answer so far.", _EFFORT)] = None
+    time_limit: Annotated[
+        Text, option("--time-limit", "SECONDS", "From the start; then give the answer so far.", _EFFORT)
+    ] = None
     confidence: Annotated[str, option("--confidence", "P", "Of the intervals. By default 0.95.", _EFFORT)] = "0.95"
     seed: Annotated[str, option("--seed", "S", "Fixes the result. By default 0.", _EFFORT)] = "0"
     rounds: Annotated[Text, option("--rounds", "R", "Decompose in R rounds before sampling.", _EFFORT)] = None
@@ -62,7 +73,10 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
         given = {
             name.replace("_", "-"): _only(name, value) if name in _GIVEN_ONCE else value
             for name, value in sorted(values.items())
-            if name not in _NOT_SETTINGS and value is not None and value != []
+            if name not in _NOT_SETTINGS
+            and value is not None
+            and value != []
+            and (value or name not in _LEFT_OUT_IF_FALSE)
         }
         fields = {each.name: values.pop(each.name) for each in shared}
         command(group(command=command.__name__, given=given, **fields), **values)
@@ -77,5 +91,5 @@ def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
 def _only(name: str, given: list[str]) -> str:
     """Someone who names two sources means both, so the last must not quietly win."""
     if len(set(given)) > 1:
-        raise InputError(f"--{name} takes one value; for several, give nodes a supply or a demand in a JSON file")
+        raise InputError(f"--{name} takes one value; for several, give nodes a supply or a demand with --nodes")
     return given[0]

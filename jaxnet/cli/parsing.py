@@ -2,11 +2,13 @@
 
 import math
 from decimal import Decimal
+from typing import get_args
 
 from jaxnet import limits
 from jaxnet.cli.options import AnalysisOptions
-from jaxnet.errors import InputError, shown
+from jaxnet.errors import InputError, shown, unknown
 from jaxnet.network import values
+from jaxnet.results import Measure
 from jaxnet.settings import RANGES, Options, Settings, positive_below, whole_number
 
 
@@ -44,6 +46,20 @@ def target(text: str | None) -> float | None:
     if number < 1 and float(number) == 1:
         raise InputError(f"--target {shown(number)} is too near 1 to tell from it; read the unreliability instead")
     return 1.0 if number == 1 else positive(text, "--target")
+
+
+def measure(text: str | None) -> dict[str, str]:
+    """The keyword, if the option was given."""
+    if text is not None and text not in get_args(Measure):
+        raise unknown("measure", text, get_args(Measure))
+    return {} if text is None else {"measure": text}
+
+
+def each(is_asked: bool, shared: AnalysisOptions) -> dict[str, bool]:
+    """The keyword, if the option was given."""
+    if is_asked and not shared.scenarios:
+        raise InputError("--each gives one result for each scenario, so it needs --scenarios")
+    return {"each": True} if is_asked else {}
 
 
 def points(text: str | None, flag: str) -> list[Decimal] | None:

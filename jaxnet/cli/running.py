@@ -1,87 +1,155 @@
 """The course of every command that gives a result: check all the input, compute, then hand the results over."""
 
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from threading import Event
+import re
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from typing import Any
 
 import typer
 
-from jaxnet.cli import delivery, files, interrupts, parsing, progress, runtime, streams
+import jaxnet
+from jaxnet.cli import delivery, inputs, interrupts, parsing, progress, runtime, streams, unanswered
+from jaxnet.cli.deadline import Clock, last_resort
+from jaxnet.cli.inputs import Subject
 from jaxnet.cli.options import AnalysisOptions, ReportOptions
 from jaxnet.cli.status import Status
-from jaxnet.errors import located
-from jaxnet.network.model import Network
+from jaxnet.errors import InputError, located
 from jaxnet.report.text import printable
-from jaxnet.results import Result, Tabular
+from jaxnet.results import Result, Stop, Tabular
+
+_FIRST_ANSWER_SECONDS = 2  # what a run needs at the least, compiling included
 
 
-def run(
-    shared: ReportOptions,
-    analyse: Callable[..., Any],
-    check: Callable[[Network], object] | None = None,
-    *,
-    at_once: bool = False,
-) -> None:
-    """`analyse` takes a network, or a list of them if `at_once`, and the library's options.
-
-    `check` refuses a network that the analysis would refuse, without the wait for JAX or for the files before it.
-    """
-    options = parsing.effort(shared) if isinstance(shared, AnalysisOptions) else None
+def run(shared: ReportOptions, function: str, check: inputs.Check | None = None, **keywords: Any) -> None:
+    """Call the public `function` on each network, with these `keywords` and the shared options."""
+    if isinstance(shared, AnalysisOptions):
+        keywords |= parsing.effort(shared)
     delivery.check(shared)
-    warnings = streams.Warnings()
-    with warnings.held():
-        inputs = [files.load(name, shared) for name in shared.files]
-    for each in inputs:
-        with located(each.name):
-            if check is not None:
-                check(each.network)
-
+    clock, warnings = Clock(keywords.get("time_limit")), streams.Warnings()
+    with progress.shown("reading") as display, last_resort(clock.is_overdue, lambda: _still_reading(display)):
+        subjects = inputs.read(shared, warnings, check)
     with interrupts.caught() as interrupt:
-        with streams.answer_reserved(), _guarded_against_lost_processes():
-            is_speaker = runtime.start_jax()
-
-            def compute(subject: Network | list[Network], prefix: str) -> Any:
-                if not is_speaker:
-                    return analyse(subject, **_with_hooks(options, None, interrupt))
-                warnings.tell()
-                with progress.shown(printable(prefix), interrupt, is_json=shared.json) as callback:
-                    return analyse(subject, **_with_hooks(options, callback, interrupt))
-
-            results = (_together if at_once else _in_turn)(inputs, compute, warnings)
-        if is_speaker:
-            with warnings.held():
-                delivery.deliver(shared, inputs, results, warnings)
-            warnings.tell()
-    if interrupt.is_set() or _was_interrupted(results[-1]):
-        raise typer.Exit(Status.INTERRUPTED)
+        call = _Call(shared, function, keywords, subjects, clock, warnings, interrupt)
+        results = call.results()
+        if call.is_speaker:
+            delivery.deliver(shared, subjects, results, warnings, interrupt)
+    if interrupt.is_set() or any(map(_was_interrupted, results)):
+        raise typer.Exit(interrupt.status)
 
 
-def _with_hooks(options: Any, callback: progress.Callback | None, interrupt: Event) -> dict[str, Any]:
-    return {} if options is None else options | {"progress": callback, "interrupt": interrupt}
+class _Call:
+    """One function on every subject."""
+
+    def __init__(
+        self,
+        shared: ReportOptions,
+        function: str,
+        keywords: dict[str, Any],
+        subjects: list[Subject],
+        clock: Clock,
+        warnings: streams.Warnings,
+        interrupt: interrupts.Interrupt,
+    ) -> None:
+        self._shared, self._function, self._keywords, self._subjects = shared, function, keywords, subjects
+        self._clock, self._warnings, self._interrupt = clock, warnings, interrupt
+        self._display = progress.Display("", "starting JAX", None, announces=False)
+        self._output_seconds = delivery.seconds_needed(shared, subjects, has_rows="each" in keywords)
+        self.is_speaker = True
+
+    def results(self) -> list[Tabular]:
+        """For the first of the subjects, or all. An interrupt or the time limit leaves the later ones without."""
+        with streams.answer_reserved() as release, _guarded_against_lost_processes(), self._last_resort(release):
+            with progress.shown("starting JAX"):
+                self.is_speaker = runtime.start_jax()
+                if self._shared.plot is not None and self._keywords.get("time_limit"):
+                    delivery.prepare_to_draw()
+            if self.is_speaker:
+                self._warnings.tell()
+            if (
+                self._function == "reliability"
+                and len(self._subjects) > 1
+                and not self._shared.scenarios
+                and _crude(self._keywords)
+            ):
+                return self._together()
+            return self._in_turn()
+
+    def _in_turn(self) -> list[Tabular]:
+        results: list[Tabular] = []
+        for subject in self._subjects:
+            prefix = f"{subject.file.name}: " if len(self._subjects) > 1 else ""
+            with located(subject.file.name), self._warnings.held(prefix):
+                left = len(self._subjects) - len(results)
+                results.append(self._computed(self._function, subject.file.network, self._own(subject), prefix, left))
+            # Processes must agree on which files they take, and their clocks do not.
+            is_late = self._clock.is_overdue(_FIRST_ANSWER_SECONDS) and not runtime.has_peers()
+            if _was_interrupted(results[-1]) or is_late:
+                break
+        return results
+
+    def _together(self) -> list[Tabular]:
+        names = [subject.file.name for subject in self._subjects]
+        try:
+            # The warnings as raised do not say which network they concern, so they are taken from the results.
+            with streams.Warnings().held():
+                networks = [subject.file.network for subject in self._subjects]
+                results = self._computed("reliability_many", networks, self._keywords, "", 1)
+        except InputError as error:
+            raise InputError(re.sub(r"^network (\d+)", lambda place: names[int(place[1]) - 1], str(error))) from None
+        for name, result in zip(names, results, strict=False):
+            for message in result.warnings:
+                self._warnings.add(f"{name}: {message}")
+        return results
+
+    def _own(self, subject: Subject) -> dict[str, Any]:
+        return self._keywords | ({} if subject.scenarios is None else {"scenarios": subject.scenarios})
+
+    def _computed(self, function: str, first: Any, keywords: dict[str, Any], prefix: str, parts: int) -> Any:
+        """`parts` is the number of calls, this one included, that share the time that is left."""
+        told = {"is_json": self._shared.json, "is_speaker": self.is_speaker}
+        with progress.shown("preparing", printable(prefix), self._interrupt, **told) as self._display:
+            analyse = getattr(jaxnet, function)  # Importing it takes some of the time.
+            if isinstance(self._shared, AnalysisOptions):
+                limit = self._clock.share(parts, self._output_seconds)
+                keywords = keywords | {"progress": self._display, "interrupt": self._interrupt, "time_limit": limit}
+            return analyse(first, **keywords)
+
+    def _last_resort(self, release: streams.Release) -> AbstractContextManager[None]:
+        """A run that has figures is always waited for. One that has none can be given up without loss."""
+        if self._function not in unanswered.FUNCTIONS or len(self._subjects) > 1 or runtime.has_peers():
+            return nullcontext()
+        needed = delivery.PICTURE_SECONDS * (self._shared.plot is not None)
+
+        def give_up() -> int:
+            self._display.close()
+            release()
+            (subject,), is_asked = self._subjects, self._interrupt.since is not None
+            stopped: Stop = "interrupt" if is_asked else "time-limit"
+            result = unanswered.result(
+                self._function, subject.file.network, self._own(subject), stopped, self._display.stage
+            )
+            self._warnings.add(result.warnings[0])
+            try:
+                delivery.deliver(self._shared, self._subjects, [result], self._warnings, interrupts.Interrupt())
+            except InputError as error:
+                streams.tell(f"error: {error}")
+                return Status.REFUSED
+            return self._interrupt.status if is_asked else Status.DONE
+
+        return last_resort(
+            lambda: not self._display.has_figures and self._clock.is_overdue(needed, self._interrupt.since), give_up
+        )
 
 
-def _in_turn(inputs: list[files.Input], compute: Callable[..., Tabular], warnings: streams.Warnings) -> list[Tabular]:
-    """An interrupt leaves the later files without a result."""
-    results = []
-    for each in inputs:
-        prefix = f"{each.name}: " if len(inputs) > 1 else ""
-        with located(each.name), warnings.held(prefix):
-            results.append(compute(each.network, prefix))
-        if _was_interrupted(results[-1]):
-            break
-    return results
+def _crude(keywords: dict[str, Any]) -> bool:
+    return keywords["method"] == "crude" and all(keywords[name] is None for name in ("rel_error", "rounds", "splits"))
 
 
-def _together(inputs: list[files.Input], compute: Callable[..., Any], warnings: streams.Warnings) -> list[Tabular]:
-    # The warnings as raised do not say which network they concern, so they are taken from the results.
-    with streams.Warnings().held():
-        results = compute([each.network for each in inputs], "")
-    for each, result in zip(inputs, results, strict=True):
-        for message in result.warnings:
-            warnings.add(f"{each.name}: {message}")
-    return results
+def _still_reading(display: progress.Display) -> int:
+    display.close()
+    streams.tell("error: the time limit passed while the input was still being read, so there is no answer")
+    return Status.FAILED
 
 
 def _was_interrupted(result: Tabular) -> bool:
@@ -91,7 +159,7 @@ def _was_interrupted(result: Tabular) -> bool:
 @contextmanager
 def _guarded_against_lost_processes() -> Iterator[None]:
     """In a run over several processes, end at once on JAX's errors: a normal exit would wait for the lost one."""
-    if not os.environ.get("JAXNET_COORDINATOR"):
+    if not runtime.has_peers():
         yield
         return
     from jax.errors import JaxRuntimeError

@@ -5,12 +5,21 @@ The library never does any of this. It uses whatever devices its caller has give
 
 import os
 import stat
+from contextlib import suppress
 from pathlib import Path
 
+from jaxnet.cli.cluster import own_gpus
 from jaxnet.errors import InputError, shown
 
-_HEARTBEAT_SECONDS = 20
-_JOIN_SECONDS = 120
+_HEARTBEAT_SECONDS = 20  # how long a lost process holds the others up; JAX waits 100
+_JOIN_SECONDS = 120  # enough to start a process by hand on each host
+_MOST_CACHE_BYTES = 2**30  # a kernel takes from 0.1 to a few MB
+_CACHED = (".program", "-cache")
+
+
+def has_peers() -> bool:
+    """Whether this is one of several processes."""
+    return bool(os.environ.get("JAXNET_COORDINATOR"))
 
 
 def start_jax() -> bool:
@@ -25,6 +34,7 @@ def start_jax() -> bool:
     coordinator = os.environ.get("JAXNET_COORDINATOR")
     if not coordinator:
         if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _private_cache()):
+            _trim(folder, _MOST_CACHE_BYTES)
             if jax.default_backend() == "cpu":
                 Program.folder = folder
             else:
@@ -34,8 +44,9 @@ def start_jax() -> bool:
     # One that came from the cache is not, nor is one that records another call stack.
     jax.config.update("jax_traceback_in_locations_limit", 0)
     jax.config.update("jax_enable_compilation_cache", False)
+    jax.config.update("jax_enable_preemption_service", False)  # It would take SIGTERM for itself.
     if coordinator == "auto":
-        jax.distributed.initialize(heartbeat_timeout_seconds=_HEARTBEAT_SECONDS)
+        jax.distributed.initialize(local_device_ids=own_gpus(os.environ), heartbeat_timeout_seconds=_HEARTBEAT_SECONDS)
     else:
         processes = _whole_variable("JAXNET_PROCESSES", 1, 10**6)
         jax.distributed.initialize(
@@ -57,7 +68,8 @@ def _cores() -> int:
 def _private_cache() -> Path | None:
     """Whoever can write to the cache can run code as the user. So it is the user's alone, or it is not used."""
     try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxnet"
+        stated = Path(os.environ.get("XDG_CACHE_HOME", ""))  # By its specification, a relative path does not count.
+        folder = (stated if stated.is_absolute() else Path.home() / ".cache") / "jaxnet"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         status = folder.lstat()
     except (OSError, RuntimeError):
@@ -65,6 +77,16 @@ def _private_cache() -> Path | None:
     if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o077):
         return None
     return folder if stat.S_ISDIR(status.st_mode) else None
+
+
+def _trim(folder: Path, most_bytes: int) -> None:
+    """Keep the kernels that were last used. JAX's cache never shrinks, and its own limit needs a further package."""
+    with suppress(OSError):  # Another process may be at the same task.
+        kept = [(file.stat(), file) for file in folder.iterdir() if file.name.endswith(_CACHED)]
+        for status, file in sorted(kept, key=lambda each: -max(each[0].st_atime, each[0].st_mtime)):
+            most_bytes -= status.st_size
+            if most_bytes < 0:
+                file.unlink()
 
 
 def _whole_variable(name: str, least: int, most: int) -> int:

@@ -8,3 +8,4 @@ class Status(IntEnum):
     FAILED = 1
     REFUSED = 2
     INTERRUPTED = 130
+    TERMINATED = 143

@@ -4,7 +4,7 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
@@ -12,6 +12,8 @@ from jaxnet.errors import InputError, JaxnetWarning
 from jaxnet.report.text import printable
 
 _STANDARD_OUTPUT = 1
+
+Release = Callable[[], object]
 
 
 def tolerate_any_text() -> None:
@@ -37,15 +39,15 @@ def tell(line: str) -> None:
 
 
 @contextmanager
-def answer_reserved() -> Iterator[None]:
-    """Drop what is written to standard output meanwhile. Native code does so: Gloo greets its peers there."""
+def answer_reserved() -> Iterator[Release]:
+    """Drop what is written to standard output meanwhile, or until released. Gloo greets its peers there."""
     if sys.stdout is None:
-        yield
+        yield lambda: None
         return
     kept = os.dup(_STANDARD_OUTPUT)
     _discard(_STANDARD_OUTPUT)
     try:
-        yield
+        yield lambda: os.dup2(kept, _STANDARD_OUTPUT)
     finally:
         os.dup2(kept, _STANDARD_OUTPUT)
         os.close(kept)
@@ -63,10 +65,13 @@ class Warnings:
         self._is_told: dict[str, bool] = {}
 
     @contextmanager
-    def held(self, prefix: str = "") -> Iterator[None]:
+    def held(self, prefix: str = "") -> Iterator[list[str]]:
+        """The list has the messages once the block is done."""
+        raised: list[str] = []
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", JaxnetWarning)
-            yield
+            yield raised
+        raised += (str(each.message) for each in caught if issubclass(each.category, JaxnetWarning))
         for each in caught:
             self.add(f"{prefix}{each.message}")
 
@@ -74,7 +79,7 @@ class Warnings:
         self._is_told.setdefault(message, False)
 
     def tell(self) -> None:
-        for message, is_told in self._is_told.items():
+        for message, is_told in list(self._is_told.items()):
             if not is_told:
                 tell(f"warning: {message}")
                 self._is_told[message] = True

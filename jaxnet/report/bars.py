@@ -1,5 +1,7 @@
 """A few figures side by side, each with its interval. Each function returns the notes that its caption needs."""
 
+import heapq
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -7,74 +9,123 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from jaxnet.report import canvas, digits, wording
+from jaxnet.report import canvas, digits, risks, wording
+from jaxnet.report.risks import AnyEstimate
 from jaxnet.report.text import for_plot
-from jaxnet.results import Estimate, Importance, Plan, Range, Ranking, Result
+from jaxnet.results import Credit, Importance, Plan, Range, Ranking, Reliability, Result, Shortfall
 
-_MOST_BARS = 20
+MOST_BARS = 20  # as many as can be named at a legible size
 
 
 def draw_ranking(axes: Axes, result: Ranking) -> list[str]:
-    sizes = Counter(arc.rank for arc in result.arcs)
-    names = [f"{for_plot(arc.arc)}  ({arc.rank}{'=' if sizes[arc.rank] > 1 else ''})" for arc in result.arcs]
-    canvas.tidy(axes, f"Adding {result.add} to one arc, at demand {result.demand}", "gain in reliability", "arc (rank)")
-    notes = _bars(axes, result, names, [arc.gain for arc in result.arcs], [arc.ci for arc in result.arcs])
-    return notes + (["A rank with = is a tie."] if any(name.endswith("=)") for name in names[:_MOST_BARS]) else [])
+    sizes, shown = Counter(arc.rank for arc in result.arcs), result.arcs[:MOST_BARS]
+    names = [f"{for_plot(arc.arc)}  ({arc.rank}{'=' if sizes[arc.rank] > 1 else ''})" for arc in shown]
+    title = f"Adding {result.add} to one arc, {wording.setting(result, result.before)}"
+    canvas.tidy(axes, title, risks.gain_name(result.before), "arc (rank)")
+    notes = _gains(axes, result, names, [arc.gain for arc in shown])
+    return notes + (["A rank with = is a tie."] if any(name.endswith("=)") for name in names) else [])
 
 
 def draw_importance(axes: Axes, result: Importance) -> list[str]:
-    canvas.tidy(axes, f"Importance at demand {result.demand}", "Birnbaum measure", "arc")
-    names = [for_plot(arc.arc) for arc in result.arcs]
-    return _bars(axes, result, names, [arc.birnbaum for arc in result.arcs], [arc.ci for arc in result.arcs])
+    unit = "" if risks.plain([result.before]) else f", in {risks.total(result.before).name}"
+    canvas.tidy(axes, f"Importance {wording.setting(result, result.before)}", f"Birnbaum measure{unit}", "arc")
+    shown = result.arcs[:MOST_BARS]
+    return _gains(axes, result, [for_plot(arc.arc) for arc in shown], [arc.birnbaum for arc in shown])
 
 
 def draw_additions(axes: Axes, result: Plan) -> list[str]:
     canvas.tidy(axes, f"Plan that costs {result.cost} of a budget of {result.budget}", "capacity added", "arc")
-    if not result.additions:
-        axes.text(0.5, 0.5, "no additions", ha="center", color=canvas.MUTED, transform=axes.transAxes)
-        axes.set(xticks=[], yticks=[])
+    shown = heapq.nlargest(MOST_BARS, result.additions.items(), key=lambda item: item[1])
+    names, amounts = [for_plot(name) for name, _ in shown], [amount for _, amount in shown]
+    _bars(axes, names, amounts, [(each, each) for each in amounts], "no additions")
+    return _first(len(shown), len(result.additions), "arcs")
+
+
+def draw_nodes(axes: Axes, result: Shortfall) -> list[str]:
+    at_risk = [each for each in result.nodes if each.at_risk > 0]
+    shown = at_risk[:MOST_BARS]
+    canvas.tidy(axes, "Nodes at risk", "chance that its demand may go unmet", "node")
+    ranges = [(max(each.at_risk - 2 * each.std_error, 0), min(each.at_risk + 2 * each.std_error, 1)) for each in shown]
+    names = [for_plot(each.node) for each in shown]
+    has_whiskers = _bars(axes, names, [each.at_risk for each in shown], ranges, "no node was found at risk")
+    return _first(len(shown), len(at_risk), "nodes at risk") + ["Nodes: two standard errors each way."] * has_whiskers
+
+
+def draw_scenarios(axes: Axes, result: Reliability | Shortfall) -> list[str]:
+    """For a table of a few rows."""
+    rows = result.each or ()
+    figures = [risks.of_scenario(each) for each in rows]
+    names = [for_plot(" ".join(each.labels.values())) or f"row {each.row}" for each in rows]
+    canvas.tidy(axes, "Risk in each scenario", figures[0].name)
+    has_whiskers = _bars(axes, names, [each.value for each in figures], [each.ci for each in figures], "")
+    return [_whiskers(result)] * has_whiskers
+
+
+def draw_credit(axes: Axes, result: Credit) -> list[str]:
+    figure, interval = wording.credit(result)
+    title = f"Credit of arc {for_plot(result.arc)} at a capacity of {result.capacity}"
+    canvas.tidy(axes, title, f"demand that can be added at the same {risks.total(result.before).name}")
+    if not math.isfinite(result.credit):
+        canvas.say(axes, "no limit")
         return []
-    names, amounts = zip(*sorted(result.additions.items(), key=lambda item: -item[1]), strict=True)
-    return _bars(axes, result, list(map(for_plot, names)), amounts, [(each, each) for each in amounts])
+    is_finite = all(map(math.isfinite, result.ci))
+    _bars(axes, [figure], [result.credit], [result.ci if is_finite else (result.credit, result.credit)], "")
+    return [_whiskers(result) if is_finite else f"The interval is {interval}."] * bool(interval)
 
 
-def draw_estimates(axes: Axes, result: Result, estimates: dict[str, Estimate]) -> list[str]:
-    is_rare = wording.is_rare(estimates.values())
-    side, names, ends = "unreliability" if is_rare else "reliability", [], list[float]()
-    for row, (name, each) in enumerate(estimates.items()):
-        value, interval = (each.unreliability, each.unreliability_ci) if is_rare else (each.reliability, each.ci)
-        arms = None if each.interval == "exact" else _arms([value], [interval])
-        axes.errorbar(value, row, xerr=arms, fmt="o", color=canvas.MAIN, capsize=4)
-        names.append(f"{name}\n{digits.measured(value, each.std_error)}".strip())
-        ends += interval
-    if is_rare and 0 < 10 * min(ends) < max(ends):
+def draw_estimates(axes: Axes, result: Result, estimates: dict[str, AnyEstimate]) -> list[str]:
+    listed = list(estimates.values())
+    figures, plain = [risks.total(each) for each in listed], risks.plain(listed)
+    is_risk = not plain or wording.is_rare(plain)
+    if not is_risk:
+        figures = [risks.Risk("reliability", each.reliability, each.std_error, each.ci, None) for each in plain]
+    names, ends, side = [], [end for each in figures for end in each.ci], figures[0].name
+    for row, (name, each) in enumerate(zip(estimates, figures, strict=True)):
+        arms = None if listed[row].interval == "exact" else _arms([each.value], [each.ci])
+        axes.errorbar(each.value, row, xerr=arms, fmt="o", color=canvas.MAIN, capsize=4)
+        names.append(f"{name}\n{digits.measured(each.value, each.std_error)}".strip())
+    if is_risk and 0 < 10 * min(ends) < max(ends):
         axes.set_xscale("log")
     else:
         axes.ticklabel_format(axis="x", useOffset=False)
         axes.xaxis.set_major_locator(MaxNLocator(4))
         low, high = axes.get_xlim()
-        axes.set_xlim(max(low, -0.02 * high), min(high, 1 + 0.02 * (1 - low)))
+        axes.set_xlim(max(low, -0.02 * high), min(high, 1 + 0.02 * (1 - low)) if plain else high)
     axes.set_yticks(range(len(names)), names)
     axes.set_ylim(len(names) - 0.4, -0.6)
-    canvas.tidy(axes, f"{side.capitalize()} at demand {result.demand}", side)
-    has_bars = any(each.interval != "exact" for each in estimates.values())
-    return [_whiskers(result)] * has_bars + [wording.interval_note(estimates.values())]
+    canvas.tidy(axes, f"{wording.capitalised(side)} {wording.setting(result, listed[0])}", side)
+    has_bars = any(each.interval != "exact" for each in listed)
+    return [_whiskers(result)] * has_bars + [wording.interval_note(listed)]
 
 
-def _bars(axes: Axes, result: Result, names: list[str], values: Sequence[float], ranges: list[Range]) -> list[str]:
-    shown = min(len(names), _MOST_BARS)
-    notes = [f"The first {shown} of {len(names):,} arcs."] if shown < len(names) else []
-    heights = np.array(values[:shown], float)
-    axes.barh(range(shown), heights, height=0.7, color=canvas.BAND)
-    if (arms := _arms(values[:shown], ranges[:shown])).any():
-        axes.errorbar(heights, range(shown), xerr=arms, fmt="none", ecolor="black", elinewidth=0.9, capsize=2.5)
-        notes.append(_whiskers(result))
-    axes.set_yticks(range(shown), names[:shown], fontsize=8)
-    axes.set_ylim(shown - 0.4, -0.6)
-    axes.set_xlim(left=min(0, *(low for low, _ in ranges[:shown])))
+def _gains(axes: Axes, result: Ranking | Importance, names: list[str], values: list[float]) -> list[str]:
+    """Of the first arcs. With scenarios, each figure is drawn as a sum over them."""
+    factor = risks.gain_factor(result.before)
+    ranges = [risks.scaled(arc.ci, factor) for arc in result.arcs[: len(names)]]
+    has_whiskers = _bars(axes, names, [factor * value for value in values], ranges, "no arc is listed")
+    return _first(len(names), len(result.arcs), "arcs") + [_whiskers(result)] * has_whiskers
+
+
+def _bars(axes: Axes, names: list[str], values: Sequence[float], ranges: Sequence[Range], if_none: str) -> bool:
+    """Returns whether any bar has whiskers."""
+    if not names:
+        canvas.say(axes, if_none)
+        return False
+    rows, heights, arms = range(len(names)), np.array(values, float), _arms(values, ranges)
+    axes.barh(rows, heights, height=0.7, color=canvas.BAND)
+    if arms.any():
+        axes.errorbar(heights, rows, xerr=arms, fmt="none", ecolor="black", elinewidth=0.9, capsize=2.5)
+    axes.set_yticks(rows, names, fontsize=8)
+    axes.set_ylim(len(names) - 0.4, -0.6)
+    axes.set_xlim(left=min(0, *(low for low, _ in ranges)))
     axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.ticklabel_format(axis="x", scilimits=(-3, 6))
     axes.yaxis.grid(False)
-    return notes
+    return bool(arms.any())
+
+
+def _first(shown: int, count: int, what: str) -> list[str]:
+    return [f"The first {shown} of {count:,} {what}."] * (shown < count)
 
 
 def _arms(values: Sequence[float], ranges: Sequence[Range]) -> np.ndarray:

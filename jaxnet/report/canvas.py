@@ -3,6 +3,7 @@
 import io
 import os
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 
 import matplotlib
@@ -36,6 +37,18 @@ def tidy(axes: Axes, title: str, across: str, up: str = "") -> None:
     axes.set(xlabel=across, ylabel=up, axisbelow=True)
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="#e8eaec", linewidth=0.7)
+
+
+def spans_decades(values: Sequence[float]) -> bool:
+    """Whether the positive values differ so much that the small ones need a log scale to be seen."""
+    positive = [value for value in values if value > 0]
+    return bool(positive) and max(positive) > 100 * min(positive)
+
+
+def say(axes: Axes, text: str) -> None:
+    """Words in place of an empty plot."""
+    axes.text(0.5, 0.5, text, ha="center", color=MUTED, transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])
 
 
 def caption(figure: Figure, result: Result, notes: list[str]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -22,36 +23,84 @@ _ALONG = np.linspace(0, 1, 21)
 _MOST_NODES_NAMED = 80
 _MOST_ARCS_NAMED = 8
 _MOST_ARROWS = 400
+_MOST_CURVED = 3_000  # among more arcs a bow cannot be seen, and straight lines are drawn ten times as fast
 _TERMINALS = {"source": ("s", "#2e8b57"), "sink": ("D", canvas.ALERT)}
 
 
-def draw_network(axes: Axes, network: Network, figures: dict[str, float], meaning: str) -> list[str]:
-    """`figures` are by component id. Components with none, or with 0, are grey."""
-    index = {name: place for place, name in enumerate(network.node_ids)}
-    ends = np.array([(index[arc.tail], index[arc.head]) for arc in network.arcs])
+class Colouring(NamedTuple):
+    """Figures by id, and the one at the top of the scale. What has none, or 0, gets no colour."""
+
+    of_arcs: dict[str, float]
+    of_nodes: dict[str, float]
+    most: float
+
+    @property
+    def scale(self) -> ScalarMappable:
+        return ScalarMappable(Normalize(0, self.most or 1), _COLOURS)
+
+
+def hubs(network: Network) -> list[str]:
+    """The terminals to draw once for each of their arcs. A node that only gives, or only takes, counts as one."""
+    givers = {node.id for node in network.nodes if node.supply is not None}
+    takers = {node.id for node in network.nodes if node.demand is not None}
+    for arc in network.arcs:
+        givers.difference_update((arc.head,) if arc.directed else (arc.tail, arc.head))
+        takers.difference_update((arc.tail,) if arc.directed else (arc.tail, arc.head))
+    terminals, (index, ends) = givers | takers | {network.source, network.sink}, _numbered(network)
+    found = layout.hubs(len(index), ends, [place for name, place in index.items() if name in terminals])
+    return [network.node_ids[node] for node in found]
+
+
+def draw_network(
+    axes: Axes, network: Network, colouring: Colouring, hubs: list[str], *, is_part: bool = False
+) -> list[str]:
+    """A part of a network is drawn small, beside others."""
+    index, ends = _numbered(network)
     source, sink = (None if name is None else index[name] for name in (network.source, network.sink))
-    nodes, ends = layout.untangled(len(index), ends, [end for end in (source, sink) if end is not None])
+    nodes, ends = layout.untangled(len(index), ends, [index[hub] for hub in hubs])
     places = layout.positions(nodes, ends, source, sink) @ np.array([1, 1j])
     extent = max(np.ptp(places.real), np.ptp(places.imag), 1)
-    paths = _paths(places, ends, extent)
-
-    values = np.array([figures.get(name, 0) for name in network.component_ids], float)
-    scale = ScalarMappable(Normalize(0, values.max() if values.max() > 0 else 1), _COLOURS)
-    colours = np.where(values[:, None] > 0, scale.to_rgba(values), to_rgba(canvas.FAINT if figures else "#8a9199"))
-    is_pointed = np.array([arc.directed for arc in network.arcs]) & ~layout.stubs(nodes, ends)
-    _draw_arcs(axes, is_pointed, paths, np.asarray(scale.norm(values))[: len(paths)], colours, extent)
-    limiting = {
-        node.id: colour for node, colour in zip(network.components[len(paths) :], colours[len(paths) :], strict=True)
-    }
-    _draw_nodes(axes, network, [network.node_ids[node] for node in nodes], places, limiting)
-    if values.max() > 0:
-        axes.figure.colorbar(scale, ax=axes, label=meaning, shrink=0.7, aspect=30)
-        _name_largest(axes, network, values[: len(paths)], paths, extent)
+    is_coloured = bool(colouring.of_arcs or colouring.of_nodes)
+    grey = canvas.FAINT if is_coloured else "#8a9199"
+    if len(ends) > _MOST_CURVED:  # Only networks without any figure are drawn whole at this size.
+        line = np.column_stack([places[ends], np.full(len(ends), complex(np.nan, np.nan))]).ravel()
+        axes.plot(line.real, line.imag, color=grey, linewidth=0.3)
+    else:
+        paths = _paths(places, ends, extent)
+        values = np.array([colouring.of_arcs.get(arc.id, 0) for arc in network.arcs], float)
+        colours = np.where(values[:, None] > 0, colouring.scale.to_rgba(values), to_rgba(grey))
+        is_pointed = np.array([arc.directed for arc in network.arcs]) & ~layout.stubs(nodes, ends)
+        _draw_arcs(axes, is_pointed, paths, values / (colouring.most or 1), colours, extent * (1 + is_part))
+        _name_largest(axes, network, values, paths, extent * (1 + 1.2 * is_part), is_part)
+    _draw_nodes(axes, network, [network.node_ids[node] for node in nodes], places, colouring, set(hubs), is_part)
     axes.set_aspect("equal", adjustable="datalim")
-    axes.margins(0.06)
+    axes.margins(0.1 if is_part else 0.06)
     axes.set_axis_off()
-    notes = [f"Grey arcs: no {meaning} found."] if meaning and (values[: len(paths)] <= 0).any() else []
-    return notes + ["Directions are not shown."] * (len(paths) > _MOST_ARROWS)
+    return ["Directions are not shown."] * (len(ends) > _MOST_ARROWS)
+
+
+def draw_key(area: Any, panels: list[Axes], colouring: Colouring, meaning: str) -> None:
+    """The colour bar, and one legend for the marks of all `panels`."""
+    if colouring.most > 0:
+        area.colorbar(colouring.scale, ax=panels, label=meaning, shrink=0.7, aspect=30)
+    marks = {str(line.get_label()): line for axes in panels for line in axes.lines if line.get_marker() != "None"}
+    if marks:
+        style: dict[str, Any] = {
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "ncols": 2,
+            "fontsize": 8,
+            "frameon": False,
+        }
+        legend = panels[-2 if len(panels) in (3, 6) else -1].legend(marks.values(), marks.keys(), **style)
+        legend.set_in_layout(len(panels) == 1)
+        for mark in legend.get_lines():
+            mark.set(markersize=6, markeredgewidth=1)
+
+
+def _numbered(network: Network) -> tuple[dict[str, int], NDArray[np.int64]]:
+    index = {name: place for place, name in enumerate(network.node_ids)}
+    return index, np.array([[index[arc.tail] for arc in network.arcs], [index[arc.head] for arc in network.arcs]]).T
 
 
 def _paths(places: Places, ends: NDArray[np.int64], extent: float) -> Places:
@@ -102,13 +151,20 @@ def _draw_arcs(
         axes.add_collection(PolyCollection(list(_plane(corners)), facecolors=colours[pointed], linewidths=0, zorder=2))
 
 
-def _draw_nodes(axes: Axes, network: Network, names: list[str], places: Places, limiting: dict[str, NDArray]) -> None:
+def _draw_nodes(
+    axes: Axes, network: Network, names: list[str], places: Places, colouring: Colouring, hubs: set[str], is_part: bool
+) -> None:
     """`names` [spots] repeats a hub, which is then named in the legend alone."""
-    spots, labels = Counter(names), {node.id: node.label or node.id for node in network.nodes}
-    size = float(np.clip(900 / len(spots), 1, 30))
-    sizes = [0 if spots[name] > 1 else 3 * size if name in limiting else size for name in names]
-    faces = [limiting.get(name, to_rgba("white")) for name in names]
-    axes.scatter(places.real, places.imag, sizes, np.array(faces), edgecolors=canvas.MUTED, linewidths=0.7, zorder=3)
+    count, labels = len(network.node_ids), {node.id: node.label or node.id for node in network.nodes}
+    size = float(np.clip(900 / count, 1, 14 if is_part else 30))
+    values = np.array([colouring.of_nodes.get(name, 0) for name in names], float)
+    limiting = {node.id for node in network.nodes if node.limits_flow}
+    sizes = np.array([0 if name in hubs else 3 * size if name in limiting else size for name in names])
+    if count <= _MOST_CURVED:
+        axes.scatter(places.real, places.imag, sizes, "white", edgecolors=canvas.MUTED, linewidths=0.7, zorder=3)
+    if (values > 0).any():
+        at, faces = places[values > 0], colouring.scale.to_rgba(values[values > 0])
+        axes.scatter(at.real, at.imag, max(6 * size, 70), faces, edgecolors=canvas.MUTED, linewidths=0.7, zorder=4.5)
     roles = {
         "source": {network.source, *(node.id for node in network.nodes if node.supply)} - {None},
         "sink": {network.sink, *(node.id for node in network.nodes if node.demand)} - {None},
@@ -116,29 +172,34 @@ def _draw_nodes(axes: Axes, network: Network, names: list[str], places: Places, 
     for role, (marker, colour) in _TERMINALS.items():
         if marked := [place for place, name in enumerate(names) if name in roles[role]]:
             at, first = places[marked], names[marked[0]]
-            width = 10 if len(marked) == 1 else math.sqrt(size) * (0.8 if spots[first] > 1 else 2)
-            label = f"{role} {for_plot(labels.get(first, first))}" if len(roles[role]) == 1 else f"{role}s"
-            label += ", drawn once for each of its arcs" if spots[first] > 1 else ""
+            is_one = len(roles[role]) == 1 and not is_part
+            width = 10 if is_one and first not in hubs else math.sqrt(size) * (0.8 if first in hubs else 1.6)
+            label = f"{role} {for_plot(labels.get(first, first))}" if is_one else f"{role}s"
+            label += ", drawn once for each of its arcs" if is_one and first in hubs else ""
             axes.plot(
                 at.real, at.imag, marker, color=colour, ms=width, mfc="none", mew=width / 6, zorder=4, label=label
             )
-    if any(roles.values()):
-        axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, fontsize=8, frameon=False)
-    for name, place in zip(names, places, strict=True):
-        if len(spots) <= _MOST_NODES_NAMED and spots[name] == 1:
-            above = 8 if name in (network.source, network.sink) else 4
-            _write(axes, for_plot(labels.get(name, name), 16), place, above, {"edgecolor": "none", "alpha": 0.6})
+    worst = set(np.argsort(-values, kind="stable")[: min(_MOST_ARCS_NAMED, np.count_nonzero(values))].tolist())
+    for spot in range(len(names)) if count <= _MOST_NODES_NAMED else worst:
+        if (name := names[spot]) not in hubs:
+            above = 8 if name in (network.source, network.sink) or values[spot] > 0 else 4
+            _write(axes, for_plot(labels.get(name, name), 16), places[spot], above, {"edgecolor": "none", "alpha": 0.6})
 
 
-def _name_largest(axes: Axes, network: Network, values: NDArray, paths: Places, extent: float) -> None:
-    """Each name goes on its arc, if the arc is long enough to show, where it covers no other name."""
+def _name_largest(axes: Axes, network: Network, values: NDArray, paths: Places, extent: float, is_part: bool) -> None:
+    """Each name goes on its arc, if the arc is long enough to show, where it covers no other name.
+
+    In a part, the name of a short arc goes below it.
+    """
     taken: list[tuple[complex, float]] = []
     for arc in np.argsort(-values, kind="stable")[: min(_MOST_ARCS_NAMED, np.count_nonzero(values > 0))]:
         name = for_plot(network.arcs[arc].id, 20)
-        half = 0.008 * extent * (len(name) + 2)
+        half, spots = 0.008 * extent * (len(name) + 2), paths[arc, [10, 8, 12, 6, 16, 4]]
         if abs(paths[arc, -1] - paths[arc, 0]) < 2.5 * half:
-            continue
-        for place in paths[arc, [10, 8, 12, 6, 16, 4]]:
+            if not is_part:
+                continue
+            spots = paths[arc, 10] + np.array([-0.05j, 0.06j]) * extent
+        for place in spots:
             if all(
                 abs((place - at).real) > half + more or abs((place - at).imag) > 0.045 * extent for at, more in taken
             ):

@@ -19,7 +19,9 @@ def draw_gain_curves(axes: Axes, result: GainCurves) -> list[str]:
     names = [f"arc {for_plot(result.arcs[arc])}" for arc in best]
     colours = colormaps["Dark2"](np.arange(len(best)))
     notes = _curves(axes, result.additions, result.gain[best], result.gain_std_error[best], names, colours)
-    canvas.tidy(axes, f"Expanding one arc, at demand {result.demand}", "capacity added", "gain in reliability")
+    canvas.tidy(
+        axes, f"Expanding one arc, {wording.setting(result, result.before)}", "capacity added", "gain in reliability"
+    )
     return notes + [f"The best {len(best)} of {len(result.arcs):,} arcs."] * (len(best) < len(result.arcs))
 
 

@@ -1,5 +1,6 @@
 """Text in aligned columns. No cell is ever cut short or wrapped."""
 
+import textwrap
 from collections.abc import Sequence
 
 from rich.cells import cell_len
@@ -27,6 +28,11 @@ def pairs(entries: dict[str, str]) -> list[str]:
     """Lines of a name and its value."""
     longest = max(map(cell_len, entries))
     return [f"{name:<{longest}}{_GAP}{printable(value)}".rstrip() for name, value in entries.items()]
+
+
+def prose(text: str, width: int) -> list[str]:
+    """Lines of a paragraph, and none for no text."""
+    return textwrap.wrap(printable(text), max(width, 40), break_long_words=False, break_on_hyphens=False)
 
 
 def _column(name: str, cells: list[str], is_left: bool) -> list[str]:

@@ -8,24 +8,29 @@ from scipy.sparse import csgraph
 Points = NDArray[np.float64]
 Indices = NDArray[np.int64]
 
-_PIVOTS = 40
-_MOST_REFINED = 1_200
-_REFINING_CELLS = 60_000_000
-_HUB_NEIGHBOURS = 7
-_STUB_LENGTH = 0.65
+_PIVOTS = 40  # more no longer change the picture
+_PIVOT_WORK = 1_000_000  # pivots times spots: a third of a second
+_MOST_REFINED = 1_200  # refining holds the distance between every two spots
+_REFINING_CELLS = 20_000_000  # rounds times pairs of spots: a third of a second
+_HUB_NEIGHBOURS = 7  # fewer leave no knot
+_STUB_LENGTH = 0.65  # of an arc's length, so that a unit sits close to its bus
 
 
-def untangled(count: int, ends: Indices, terminals: list[int]) -> tuple[Indices, Indices]:
+def hubs(count: int, ends: Indices, terminals: list[int]) -> list[int]:
+    """The `terminals` that join much of the network, as a power system's supply does, and pull it into a knot."""
+    links = _links(count, ends, np.ones(len(ends)))
+    degrees = np.diff(links.indptr)
+    found = [node for node in terminals if degrees[node] >= max(_HUB_NEIGHBOURS, 2 * links.nnz / count)]
+    inner = np.setdiff1d(np.arange(count), found)
+    return found if found and csgraph.connected_components(links[inner][:, inner])[0] <= 1 + len(inner) // 10 else []
+
+
+def untangled(count: int, ends: Indices, hubs: list[int]) -> tuple[Indices, Indices]:
     """The node [spots] that each spot on the page stands for, and the spots [arcs, 2] at the `ends` of each arc.
 
-    A terminal that joins much of the network, as the supply of a power system does, would pull it into a knot. Such
-    a hub gets a spot for each of its arcs. Any other node has one spot.
+    A hub gets a spot for each of its arcs. Any other node has one spot.
     """
-    links = _links(count, ends, np.ones(len(ends)))
-    hubs = [node for node in terminals if links[node].nnz >= max(_HUB_NEIGHBOURS, 2 * links.nnz / count)]
     inner = np.setdiff1d(np.arange(count), hubs)
-    if not hubs or csgraph.connected_components(links[inner][:, inner])[0] > 1 + len(inner) // 10:
-        return np.arange(count), ends
     at_hub, spots = np.isin(ends, hubs), np.searchsorted(inner, ends)
     spots[at_hub] = len(inner) + np.arange(at_hub.sum())
     return np.concatenate([inner, ends[at_hub]]), spots
@@ -49,8 +54,8 @@ def positions(nodes: Indices, ends: Indices, source: int | None, sink: int | Non
 
 
 def _links(count: int, ends: Indices, lengths: Points) -> sparse.csr_matrix:
-    pairs, first = np.unique(np.sort(ends), axis=0, return_index=True)
-    links = sparse.csr_matrix((lengths[first], tuple(pairs.T)), shape=(count, count))
+    pairs, first = np.unique(np.sort(ends) @ [count, 1], return_index=True)
+    links = sparse.csr_matrix((lengths[first], np.divmod(pairs, count)), shape=(count, count))
     return links + links.T
 
 
@@ -76,9 +81,11 @@ def _finite(distances: Points) -> Points:
 
 def _scaled_from_pivots(links: sparse.csr_matrix) -> Points:
     """Classical scaling of the distances to a few nodes that are far apart (pivot MDS)."""
-    rows = [_distances(links, 0)]
-    while len(rows) < min(_PIVOTS, links.shape[0]):
-        rows.append(_distances(links, int(np.min(rows, axis=0).argmax())))
+    rows, count = [_distances(links, 0)], links.shape[0]
+    nearest = rows[0]
+    while len(rows) < min(_PIVOTS, count, max(4, _PIVOT_WORK // count)):
+        rows.append(_distances(links, int(nearest.argmax())))
+        nearest = np.minimum(nearest, rows[-1])
     distances = _finite(np.array(rows).T)
     centred = distances**2 - (distances**2).mean(axis=0)
     centred -= centred.mean(axis=1, keepdims=True)

@@ -5,11 +5,11 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from jaxnet.errors import InputError, located
+from jaxnet.errors import InputError
 from jaxnet.network.model import Network
-from jaxnet.report import bars, canvas, families, steps, wording
-from jaxnet.report.text import for_plot
+from jaxnet.report import bars, canvas, families, steps, timeline, wording
 from jaxnet.results import (
+    Credit,
     Curve,
     Distribution,
     GainCurves,
@@ -19,12 +19,13 @@ from jaxnet.results import (
     Ranking,
     Reliability,
     Result,
+    Shortfall,
     Surface,
     Tabular,
 )
 
 FilePath = str | os.PathLike[str]
-ByArc = Ranking | Importance | Plan
+Mapped = Ranking | Importance | Plan | Shortfall
 
 
 def plot(result: Result, path: FilePath | None = None) -> Figure:
@@ -34,8 +35,11 @@ def plot(result: Result, path: FilePath | None = None) -> Figure:
     return canvas.saved(figure, path)
 
 
-def plot_network(network: Network, result: ByArc | None = None, path: FilePath | None = None) -> Figure:
-    """Draw `network`, with arcs coloured by their gain, importance or addition if its `result` is given."""
+def plot_network(network: Network, result: Mapped | None = None, path: FilePath | None = None) -> Figure:
+    """Draw `network`, coloured by the `result` of `rank`, `importance`, `plan` or `shortfall` if one is given.
+
+    Of a network with more than 400 arcs, the surroundings of the highest figures are drawn.
+    """
     figure = canvas.blank(8, 6.5)
     notes = _draw_network(figure, network, result)
     if result is not None:
@@ -46,10 +50,10 @@ def plot_network(network: Network, result: ByArc | None = None, path: FilePath |
 
 
 def plot_with_network(result: Tabular, network: Network, path: FilePath) -> Figure:
-    """What `--plot` draws: the result, with the network beside it where it has a figure for each arc."""
+    """What `--plot` draws: the result, with the network beside it where it has a figure for each arc or node."""
     if isinstance(result, Info):
         return plot_network(network, None, path)
-    if not isinstance(result, ByArc):
+    if not isinstance(result, Mapped) or (isinstance(result, Shortfall) and (result.each or len(result.nodes) < 2)):
         assert isinstance(result, Result)
         return plot(result, path)
     figure = canvas.blank(13, 6.2)
@@ -61,13 +65,29 @@ def plot_with_network(result: Tabular, network: Network, path: FilePath) -> Figu
 def _size(result: Result) -> tuple[float, float]:
     if isinstance(result, Distribution) and wording.is_rare(result.points):
         return 10, 4.2
-    return (7, 2.2) if isinstance(result, Reliability) else (7, 5.2) if isinstance(result, ByArc) else (7, 4.2)
+    if isinstance(result, Reliability | Shortfall) and result.each:
+        return (9, 5.6) if timeline.are_hours(result.each) else (8, 4.2)
+    if isinstance(result, Reliability | Credit) or (isinstance(result, Shortfall) and len(result.nodes) < 2):
+        return 7, 2.2
+    return (7, 5.2) if isinstance(result, Mapped) else (7, 4.2)
 
 
 def _draw(area: Any, result: Result) -> list[str]:
     """Fill a figure, or a part of one, and return the notes for its caption."""
     match result:
-        case Reliability():
+        case Reliability(each=rows) | Shortfall(each=rows) if rows:
+            if len(rows) <= bars.MOST_BARS:
+                return bars.draw_scenarios(area.subplots(), result)
+            if not timeline.are_hours(rows):
+                return timeline.draw_line(area.subplots(), result)
+            upper, lower = area.subplots(2)
+            return timeline.draw_line(upper, result) + timeline.draw_days(lower, result)
+        case Shortfall() if len(result.nodes) > 1:
+            upper, lower = area.subplots(2, height_ratios=[6, 1])
+            return bars.draw_nodes(upper, result) + bars.draw_estimates(lower, result, {"": result})
+        case Credit():
+            return bars.draw_credit(area.subplots(), result)
+        case Reliability() | Shortfall():
             return bars.draw_estimates(area.subplots(), result, {"": result})
         case Curve():
             return steps.draw_curve(area.subplots(), result)
@@ -90,28 +110,7 @@ def _draw(area: Any, result: Result) -> list[str]:
     raise InputError(f"plot draws the result of an analysis, not {type(result).__name__}; see also plot_network")
 
 
-def _draw_network(area: Any, network: Network, result: ByArc | None) -> list[str]:
-    from jaxnet.report.drawing import draw_network  # Only this picture needs SciPy's graphs.
+def _draw_network(area: Any, network: Network, result: Mapped | None) -> list[str]:
+    from jaxnet.report import maps  # Only this picture needs SciPy's graphs.
 
-    if not isinstance(network, Network):
-        raise InputError(f"expected a Network, such as jaxnet.read returns, not {type(network).__name__}")
-    figures, meaning = _by_arc(result)
-    with located("the result is of another network"):
-        for name in sorted(figures.keys() - set(network.component_ids)):
-            network.find_component(name)
-    axes, name = area.subplots(), f"{for_plot(network.name, 40)}: " if network.name else ""
-    axes.set_title(f"{name}{len(network.node_ids):,} nodes, {len(network.arcs):,} arcs", loc="left", fontsize=11)
-    return draw_network(axes, network, figures, meaning)
-
-
-def _by_arc(result: ByArc | None) -> tuple[dict[str, float], str]:
-    match result:
-        case None:
-            return {}, ""
-        case Ranking():
-            return {arc.arc: arc.gain for arc in result.arcs}, "gain in reliability"
-        case Importance():
-            return {arc.arc: arc.birnbaum for arc in result.arcs}, "Birnbaum importance"
-        case Plan():
-            return dict(result.additions), "addition"
-    raise InputError(f"arcs are coloured by the result of rank, importance or plan, not by {type(result).__name__}")
+    return maps.draw(area, network, result)

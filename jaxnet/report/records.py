@@ -3,11 +3,12 @@
 import csv
 import io
 import json
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
 from jaxnet.report.text import for_spreadsheet
-from jaxnet.results import Distribution, Tabular
+from jaxnet.results import Distribution, Importance, Info, Plan, Ranking, Shortfall, Tabular
 from jaxnet.version import __version__
 
 _NOT_COLUMNS = (
@@ -23,6 +24,15 @@ _NOT_COLUMNS = (
     "columns",
     "scenarios",
 )
+_LISTS = ("points", "arcs", "nodes", "each")
+_EMPTY_ROWS: dict[type, tuple[str, ...]] = {
+    Plan: ("arc", "addition"),
+    Ranking: ("rank", "arc", "gain"),
+    Importance: ("arc", "birnbaum"),
+    Shortfall: ("node", "at_risk"),
+}
+_MOST_INDENTED = 1000  # nobody reads a longer list line by line
+_encoded = json.JSONEncoder(allow_nan=False).encode
 
 
 class Record(NamedTuple):
@@ -42,33 +52,66 @@ def json_text(records: Sequence[Record], skipped: Sequence[str] = ()) -> str:
     else:
         whole = {"results": [{"file": each["settings"]["file"]} | each for each in documents]}
         whole |= {"skipped": list(skipped)} if skipped else {}
-    return json.dumps(whole, indent=1, allow_nan=False) + "\n"
+    return _json(whole, "\n") + "\n"
 
 
 def csv_text(records: Sequence[Record]) -> str:
     """One table. What belongs to a whole result is repeated in each of its rows, so there is no preamble to skip."""
-    rows = []
+    tables = []
     for record in records:
-        whole = _cells(_whole_result(record))
-        rows += [_cells(row) | whole for row in record.result.rows() or [{"arc": None, "addition": None}]]
+        rows = record.result.rows() or [dict.fromkeys(_EMPTY_ROWS.get(type(record.result), ()))]
+        tables.append((rows, _cells(_whole_result(record, rows[0]))))
+    names = list(dict.fromkeys(name for rows, whole in tables for name in (*rows[0], *whole)))
     text = io.StringIO()
-    writer = csv.DictWriter(text, list(dict.fromkeys(name for row in rows for name in row)))
-    writer.writeheader()
-    writer.writerows(rows)
+    text.write(_line(map(for_spreadsheet, names)))
+    for rows, whole in tables:
+        # What is repeated is quoted only once: it is most of each line.
+        split = max((place + 1 for place, name in enumerate(names) if name in rows[0] and name not in whole), default=0)
+        ending = _line(whole.get(name) for name in names[split:])
+        first = [(name, name in whole) for name in names[:split]]
+        writer = csv.writer(text, lineterminator="")
+        for row in rows:
+            if first:
+                writer.writerow([*(whole[name] if is_whole else _cell(row.get(name)) for name, is_whole in first), ""])
+            text.write(ending)
     # Without a byte-order mark, Excel reads anything but ASCII in the local code page.
     return ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue()
 
 
-def _whole_result(record: Record) -> dict[str, Any]:
-    document = record.result.to_dict()
+def _json(value: Any, newline: str) -> str:
+    """Indented, but a long list has one item a line, which is also several times as quick to write."""
+    inner = newline + " "
+    if isinstance(value, dict) and value:
+        items = (f"{_encoded(key)}: {_json(item, inner)}" for key, item in value.items())
+        return "{" + inner + f",{inner}".join(items) + newline + "}"
+    if isinstance(value, list | tuple) and value:
+        items = (_encoded(item) if len(value) > _MOST_INDENTED else _json(item, inner) for item in value)
+        return "[" + inner + f",{inner}".join(items) + newline + "]"
+    return _encoded(value)
+
+
+def _line(cells: Iterable[Any]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerow(cells)
+    return text.getvalue()
+
+
+def _whole_result(record: Record, row: dict[str, Any]) -> dict[str, Any]:
+    """Beside one `row` for each scenario, a name that both have goes to the row, and the whole's is `overall_NAME`."""
+    result: Any = record.result
+    listed = {each.name: () for each in fields(result) if each.name in _LISTS and not isinstance(result, Info)}
+    document = replace(result, **listed).to_dict()
     if isinstance(record.result, Distribution):
         document["stated_demand"] = document.pop("demand")
-    return _columns(document) | {
+    columns = _columns(document) | {
         "warnings": "; ".join(document["warnings"]),
         "file": record.settings["file"],
         "version": __version__,
         "settings": json.dumps(record.settings),
     }
+    if getattr(result, "each", None) is None:
+        return columns
+    return {f"overall_{name}" if name in row else name: value for name, value in columns.items()}
 
 
 def _columns(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -86,4 +129,8 @@ def _columns(document: dict[str, Any], prefix: str = "") -> dict[str, Any]:
 
 
 def _cells(row: dict[str, Any]) -> dict[str, Any]:
-    return {name: for_spreadsheet(value) if isinstance(value, str) else value for name, value in row.items()}
+    return {name: _cell(value) for name, value in row.items()}
+
+
+def _cell(value: Any) -> Any:
+    return for_spreadsheet(value) if isinstance(value, str) else value

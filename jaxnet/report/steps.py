@@ -1,24 +1,33 @@
 """Reliability against a capacity or a demand, as steps. Each function returns the notes that its caption needs."""
 
 from collections.abc import Sequence
-from typing import Literal
+from operator import attrgetter
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from jaxnet.report import canvas, wording
+from jaxnet.report import canvas, risks, wording
+from jaxnet.report.risks import AnyEstimate
 from jaxnet.report.text import for_plot
-from jaxnet.results import Amount, Curve, Distribution, Estimate
+from jaxnet.results import Amount, Curve, Distribution
 
-_MOST_MARKED = 60
+_MOST_MARKED = 60  # more markers would merge
+_MOST_DRAWN = 4_000  # several to a pixel
+_MOST_AVOIDED = 500  # Matplotlib is slow to find a free place for the legend among more points
 
 
 def draw_curve(axes: Axes, result: Curve) -> list[str]:
-    is_log = wording.is_rare(result.points)
-    notes = _draw(axes, result, [point.capacity for point in result.points], "post", is_log)
-    side = "unreliability" if is_log else "reliability"
-    canvas.tidy(axes, f"{side.capitalize()} at demand {result.demand}", f"capacity of arc {for_plot(result.arc)}", side)
+    first, plain = result.points[0], risks.plain(result.points)
+    is_log = (
+        wording.is_rare(plain) if plain else canvas.spans_decades([risks.mean(each).value for each in result.points])
+    )
+    is_risk = is_log or not plain
+    notes = _draw(axes, result, [point.capacity for point in result.points], "post", is_risk, is_log)
+    side = risks.total(first).name if is_risk else "reliability"
+    title = f"{wording.capitalised(side)} {wording.setting(result, first)}"
+    canvas.tidy(axes, title, f"capacity of arc {for_plot(result.arc)}", side)
     return notes
 
 
@@ -26,25 +35,37 @@ def draw_distribution(axes: Axes, result: Distribution, *, is_log: bool) -> list
     demands = [point.demand for point in result.points]
     if result.demand is not None and min(demands) <= result.demand <= max(demands):
         axes.axvline(float(result.demand), color=canvas.MUTED, linewidth=0.8, label=f"demand {result.demand}")
-    notes = _draw(axes, result, demands, "pre", is_log)
-    title, up = ("The chance of falling short", "unreliability") if is_log else ("Reliability by demand", "reliability")
+    notes = _draw(axes, result, demands, "pre", is_log, is_log)
+    risk = risks.total(result.points[0]).name
+    title, up = ("The chance of falling short", risk) if is_log else ("Reliability by demand", "reliability")
     canvas.tidy(axes, title, "demand", up)
     return notes
 
 
 def _draw(
-    axes: Axes, result: Curve | Distribution, labels: list[Amount], step: Literal["pre", "post"], is_log: bool
+    axes: Axes,
+    result: Curve | Distribution,
+    labels: list[Amount],
+    step: Literal["pre", "post"],
+    is_risk: bool,
+    is_log: bool,
 ) -> list[str]:
-    """A step holds its point's value toward the side on which the true reliability is no lower."""
+    """A step holds its point's value toward the side on which the true reliability is no lower.
+
+    With `is_risk`, what is drawn is the unreliability or the shortfall, or its sum over the scenarios.
+    """
     places = np.array(labels, float)
-    order = [index for index in np.argsort(places, kind="stable") if np.isfinite(places[index])]
+    order = np.argsort(places, kind="stable")[: np.isfinite(places).sum()]
     notes = [wording.interval_note(result.points), "Values are held between the computed points."]
     notes += ["The point at infinity is not drawn."] if len(order) < len(labels) else []
-    if not order:
+    if not len(order):
         return notes
+    if len(order) > _MOST_DRAWN:  # The curve is monotone, so the ends of each narrow strip say all that can be seen.
+        cuts = np.searchsorted(places[order], np.linspace(places[order[0]], places[order[-1]], _MOST_DRAWN // 2))
+        order = order[np.unique(np.clip([cuts - 1, cuts], 0, len(order) - 1))]
     x, points = places[order], [result.points[index] for index in order]
-    value, interval, bounds = _series(points, is_log)
-    rises = (step == "post") != is_log
+    value, interval, bounds = _series(points, is_risk)
+    rises = (step == "post") != is_risk
     is_drawn = value > 0 if is_log else np.ones(len(x), bool)
 
     marker = "o" if len(x) <= _MOST_MARKED else ""
@@ -52,7 +73,8 @@ def _draw(
     name = "midpoint of the bounds" if result.method == "bounds" else name
     line = np.where(is_drawn, value, np.nan)
     axes.step(x, line, where=step, color=canvas.MAIN, marker=marker, markersize=3.5, linewidth=1.4, label=name)
-    goal = [] if result.target is None else [1 - result.target.reliability if is_log else result.target.reliability]
+    goal = [] if result.target is None else [result.target.reliability]
+    goal = [(1 - each) * risks.gain_factor(points[0]) for each in goal] if is_risk else goal
     has_bounds = result.method == "bounds" or wording.has_bounds(points)
     low, high = _view(np.concatenate([value, *interval, goal]), bounds if has_bounds else np.empty(0), is_log)
     if name == "estimate":
@@ -79,14 +101,18 @@ def _draw(
     else:
         axes.ticklabel_format(useOffset=False)
     axes.set_ylim(low, high)
-    axes.legend(loc="best", fontsize=8, framealpha=0.85, edgecolor="none")
+    corner: Any = "best" if len(x) <= _MOST_AVOIDED else "lower right" if rises else "upper right"
+    axes.legend(loc=corner, fontsize=8, framealpha=0.85, edgecolor="none")
     return notes
 
 
-def _series(points: Sequence[Estimate], is_log: bool) -> tuple[NDArray[np.float64], ...]:
+def _series(points: Sequence[AnyEstimate], is_risk: bool) -> tuple[NDArray[np.float64], ...]:
     """The values [points], the intervals [2, points] and the bounds [2, points]."""
-    names = ("unreliability", "unreliability_ci", "unreliability_bounds") if is_log else ("reliability", "ci", "bounds")
-    return tuple(np.array([getattr(point, name) for point in points], float).T for name in names)
+    if is_risk:
+        rows = [(each.value, each.ci, each.bounds or each.ci) for each in map(risks.total, points)]
+    else:
+        rows = list(map(attrgetter("reliability", "ci", "bounds"), points))
+    return tuple(np.array(column, float).T for column in zip(*rows, strict=True))
 
 
 def _draw_interval(axes: Axes, x: NDArray, interval: NDArray, step: Literal["pre", "post"], name: str) -> None:

@@ -1,9 +1,11 @@
 """What tables and plots both say of a result: how it was reached, and how far to trust it."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Sequence
 
 from jaxnet.report import digits
-from jaxnet.results import Estimate, Result
+from jaxnet.report.risks import AnyEstimate, mean
+from jaxnet.results import Credit, Decomposition, Estimate, Result
 
 RARE = 1e-3
 _STOPS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
@@ -21,16 +23,29 @@ def is_rare(estimates: Iterable[Estimate]) -> bool:
     return any(each.unreliability < RARE and each.unreliability_ci[1] > 0 for each in estimates)
 
 
-def has_bounds(estimates: Iterable[Estimate]) -> bool:
+def has_bounds(estimates: Iterable[AnyEstimate]) -> bool:
     """Whether any inexact estimate has bounds that say more than that it is a probability."""
-    return any(each.interval != "exact" and each.unreliability_bounds != (0, 1) for each in estimates)
+    return any(each.interval != "exact" and mean(each).bounds not in (None, (0, 1)) for each in estimates)
 
 
 def interval_name(result: Result) -> str:
     return "certain bounds" if result.method == "bounds" else f"{digits.percent(result.confidence)} interval"
 
 
-def interval_note(estimates: Iterable[Estimate]) -> str:
+def setting(result: Result, estimate: AnyEstimate) -> str:
+    """What the figures are for."""
+    return f"at demand {result.demand}" if estimate.total_weight is None else "over the scenarios"
+
+
+def few(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def interval_note(estimates: Iterable[AnyEstimate]) -> str:
     kinds = {each.interval for each in estimates}
     notes = _KINDS | {"bounds": _SOME_BOUNDS} if "asymptotic" in kinds else _KINDS
     return " ".join(note for kind, note in notes.items() if kind in kinds)
@@ -39,6 +54,23 @@ def interval_note(estimates: Iterable[Estimate]) -> str:
 def provenance(result: Result) -> str:
     seed = "" if result.seed is None else f", seed {result.seed}"
     return f"Method {result.method}, {result.samples:,} samples{seed}."
+
+
+def decomposition_line(found: Decomposition) -> str:
+    low, high = found.bounds
+    lower, _, upper = digits.span(found.bounds, high, (high - low) / 100).partition(" to ")
+    ratio = found.guaranteed_variance_ratio
+    gain = "" if ratio is None else f"; guaranteed variance ratio to crude sampling R* = {ratio:.4g}"
+    return f"After {found.splits:,} splits: reliability from g_L = {lower} to g_U = {upper}{gain}"
+
+
+def credit(result: Credit) -> tuple[str, str]:
+    """The figure, with the digits that its interval supports, and that interval unless it is a point."""
+    low, high = result.ci
+    if low == high:
+        return digits.measured(result.credit, 0), ""
+    error = (high - low) / 4 if math.isfinite(high - low) else abs(result.credit) or 1
+    return digits.measured(result.credit, error), digits.span(result.ci, result.credit, error)
 
 
 def cautions(result: Result) -> list[str]:

@@ -50,7 +50,7 @@ def find_header(start: Sequence[Row], meanings: Meanings) -> Header:
     sure = next((place for place in range(len(rows)) if _heads_numbers(rows[place : place + 3], meanings)), None)
     place = _first_full(rows, _usual([_filled(cells) for cells in later])) if sure is None else sure
     number, headings = rows[place][0], _uncommented(rows[place][1], meanings)
-    last, units = number, []
+    last, units = number, list[str]()
     if place + 2 < len(rows) and _holds_units(rows[place + 1][1], meanings):
         last, units = rows[place + 1]
     is_read = any(_resolves(heading, meanings) for heading in headings)

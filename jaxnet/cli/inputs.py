@@ -1,0 +1,59 @@
+"""All that a command reads: each network with its scenarios, checked before anything is computed."""
+
+import os
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import NamedTuple
+
+from jaxnet.cli import files, streams
+from jaxnet.cli.options import ReportOptions
+from jaxnet.errors import located
+from jaxnet.network.model import Network
+from jaxnet.network.scenarios import Scenarios
+
+Check = Callable[[Network], object]
+
+
+class Subject(NamedTuple):
+    """`warnings` are those of reading, and `digests` the SHA-256 of each file beside the network's own."""
+
+    file: files.Input
+    scenarios: Scenarios | None
+    warnings: tuple[str, ...]
+    digests: dict[str, str | None]
+
+
+def read(shared: ReportOptions, warnings: streams.Warnings, check: Check | None) -> list[Subject]:
+    """`check` refuses a network that the analysis would refuse, without the wait for JAX or for the files before it."""
+    subjects, digests = [], {name: _sha256(name) for name in shared.scenarios or ()}
+    for name in shared.files:
+        with warnings.held() as raised:
+            file = files.load(name, shared)
+        with located(name):
+            if check is not None:
+                check(file.network)
+        subjects.append(Subject(file, _scenarios(shared, file), tuple(raised), digests))
+    return subjects
+
+
+def _scenarios(shared: ReportOptions, file: files.Input) -> Scenarios | None:
+    if not shared.scenarios:
+        return None
+    from jaxnet.formats.scenarios import read_scenarios
+
+    with located(file.name) if len(shared.files) > 1 else nullcontext():
+        return read_scenarios(
+            shared.scenarios,
+            file.network,
+            decimal=shared.decimal,
+            encoding=shared.encoding,
+            sheet=shared.scenario_sheet,
+        )
+
+
+def _sha256(name: str) -> str | None:
+    from jaxnet.formats.scenarios.reading import table_file
+
+    with table_file(name) as path:
+        return files._sha256(Path(os.path.expanduser(path)))
