@@ -30,7 +30,7 @@ class Body:
         self._meanings = []
         check_size(1, len(header.headings))
         for place, heading in enumerate(header.headings):
-            unit = "".join(header.units[place : place + 1]).strip("()[]")
+            unit = "".join(header.units[place : place + 1]).strip("()[]-")
             with located(f"{word} {header.number}, column {shown(heading)}"):
                 meaning = meanings.of(heading)
                 self._meanings.append(meanings.of(f"{heading} ({unit})") or meaning if meaning and unit else meaning)
@@ -155,9 +155,9 @@ class Body:
 
     def _check_gaps(self, is_blank: Callable[[int], bool]) -> None:
         """In a table of one column an empty line is a blank cell, unless every line is followed by one."""
-        gaps = [above + 1 for above, below in pairwise(self._numbers) if below > above + 1]
+        gaps = [above + 1 for above, below in pairwise([self._header.last, *self._numbers]) if below > above + 1]
         blank = next(filter(is_blank, gaps), None)
-        if blank is not None and (len(gaps) < len(self._numbers) - 1 or len(gaps) == 1):
+        if blank is not None and len(gaps) < len(self._numbers):
             raise InputError(f"{self._word} {blank}, column {shown(self._header.headings[0])}: the cell is blank")
 
     def _doubt_last_row(self, figures: Floats) -> None:

@@ -18,7 +18,7 @@ Row = tuple[int, list[Any]]
 """The number of a line, and its cells."""
 
 _NUMBER = re.compile(r"[+\u2212-]?[.,]?\d[\d\s.,'\u2019]*(?:[eE][+-]?\d+)?\s*%?")
-_RULE = re.compile(r"[-=_*:+ ]*")
+_RULE = re.compile(r"[-=_*:+` ]*")
 
 
 class Header(NamedTuple):
@@ -82,7 +82,8 @@ def _uncommented(cells: list[str], meanings: Meanings) -> list[str]:
 
 
 def _holds_units(cells: list[str], meanings: Meanings) -> bool:
-    return any(map(is_unit, cells)) and not any(is_number(cell) or meanings.names_something(cell) for cell in cells)
+    has_units = any(map(is_unit, cells)) or set(cells) == {"", "-"}
+    return has_units and not any(is_number(cell) or meanings.names_something(cell) for cell in cells)
 
 
 def _resolves(heading: str, meanings: Meanings) -> bool:

@@ -24,6 +24,7 @@ _CALENDAR = frozenset({"year", "month", "week", "day", "date", "hour", "time", "
 _KNOWN_UNITS = r"[kmgt]?(?:wh?|va|bps|bit/s|b/s)|h|hours?|%|p\.?u\.?"
 _UNIT = re.compile(rf"(?i)(.+?)(?:\s*[(\[]([^()\[\]]*)[)\]]|[ _]({_KNOWN_UNITS}))")
 _LONE_UNIT = re.compile(rf"(?i)[(\[][^()\[\]]*[)\]]|{_KNOWN_UNITS}")
+_WHOLE = re.compile(r"(?!0\d)(\d{1,30})(?:[.,]0+)?")
 _LONGEST_HEADING = 500  # beyond this it is no slip of the hand, and comparing it would be slow
 _MOST_COMPARISONS = 300_000  # of headings with ids, letter by letter: about a second
 _NEAR = 0.8  # one letter in five may differ
@@ -95,14 +96,14 @@ class Meanings:
         folded = _folded(start)
         if folded in _CALENDAR:
             return None
-        near = [key for key, words in _LIKE_KEYS.items() if folded in words.split()]
-        near += difflib.get_close_matches(_key(start), (*_ALONE, *_WITH_ID), n=1, cutoff=_NEAR)
-        if near:
-            return f"{near[0].removesuffix(':ID')}:{name.strip()}" if colon else near[0]
         for key in _WITH_ID:  # with another sign in place of the colon
             if _key(label[: len(key)]) == key and self._is_id(rest := label[len(key) :].strip(" _-.=/()[]")):
                 return f"{key}:{rest}"
-        return None
+        near = [key for key, words in _LIKE_KEYS.items() if folded in words.split()]
+        near += difflib.get_close_matches(_key(start), (*_ALONE, *_WITH_ID), n=1, cutoff=_NEAR)
+        if not near:
+            return None
+        return f"{near[0].removesuffix(':ID')}:{name.strip()}" if colon else near[0]
 
     def _split(self, heading: str) -> tuple[str, str, str] | None:
         """The key, the name and the unit. A bare id has no key. An id may itself end like a unit."""
@@ -113,6 +114,8 @@ class Meanings:
                 return _key(start), "", unit
             if self._is_id(text):
                 return "", text, unit
+            if (whole := _WHOLE.fullmatch(text)) and self._is_id(str(int(whole[1]))):  # 1.0 and 1 name the same thing
+                return "", str(int(whole[1])), unit
             if colon and _key(start) in _WITH_ID:
                 found = _key(start), name.strip() or " ", unit
                 if self._is_id(bare := found[1].removeprefix(NODE_PREFIX).removeprefix(_GROUP_PREFIX)) or (
