@@ -1,68 +1,114 @@
 """How reliable is each of many networks?"""
 
+import time
 from collections.abc import Iterable, Iterator
-from typing import Unpack
+from dataclasses import replace
+from typing import Any, Unpack
 
 import numpy as np
 
-from jaxnet.analysis import questions
-from jaxnet.decomposition.histogram import Histogram
-from jaxnet.errors import InputError, located
-from jaxnet.estimation.estimates import Estimates
-from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge
+from jaxnet.analysis.reliability import reliability
+from jaxnet.errors import InputError, located, shown
+from jaxnet.estimation import stacked
 from jaxnet.estimation.run import Run
-from jaxnet.network.model import Network
-from jaxnet.network.problem import Floats, Problem, build_problem
+from jaxnet.network import values
+from jaxnet.network.model import Network, aimed
+from jaxnet.network.problem import build_problem, demand_of, node_demand
+from jaxnet.network.stack import Stack, is_plain, is_small, stack_plain, stack_problems
 from jaxnet.results import Reliability
-from jaxnet.sampling.buckets import Buckets
-from jaxnet.sampling.counting import Tally
-from jaxnet.settings import Options, settings_from
+from jaxnet.settings import Options, Settings, settings_from
 
-_DEFAULT_SAMPLES = 16_384
-_PORTION_WORK = 2_000_000
+_FEWEST_TOGETHER = 32  # fewer are through one by one, mostly exactly, before a batch has compiled
+_NETWORKS_A_STACK = 1024  # NumPy's calls then cost little for each, and its arrays stay small
+_STARTING_SECONDS = 3  # of a time limit, what one network may take while there is any: it may have to compile
 
 
 def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) -> list[Reliability]:
-    """The reliability of each network, of whatever shape, by crude sampling with `samples` states of each."""
-    settings = settings_from(options)
-    if (
-        settings.method not in ("auto", "crude")
-        or (settings.rel_error, settings.rounds, settings.splits) != (None,) * 3
-    ):
-        raise InputError("many networks at once are sampled crudely; for another method or a precision, ask one by one")
-    run, begun = Run(settings), []
-    run.require_key()
+    """`reliability` of each network. Small ones are solved together, and any that this would not do justice, alone.
 
-    def problems() -> Iterator[Problem]:
-        for place, given in enumerate(networks, 1):
-            with located(f"network {place}"):
-                network, own = questions.begin(given, options)
-                problem = build_problem(network)
-            questions.inspect(problem, own)
-            begun.append((network, own))
-            run.report("preparing", place)
-            yield problem
+    `time_limit` is for the whole call, and every other option for each network.
+    """
+    started, run = time.monotonic(), Run(settings_from(options))
+    settings = run.settings
+    if settings.method != "exact":
+        run.require_key()
+    if not isinstance(networks, Iterable):
+        raise InputError(f"expected a list of networks, not {shown(networks)}")
+    listed = []
+    for network in networks:
+        with located(f"network {len(listed) + 1}"):
+            listed.append(aimed(network, settings.source, settings.sink, settings.demand))
 
-    buckets = Buckets(problems())
-    if not begun:
-        return []
-    failures, samples = np.zeros(len(begun)), 0
-    portion = 4096 * min(2**16, max(1, int(_PORTION_WORK / buckets.work / 4096)))
-    for size in run.portions(settings.samples or _DEFAULT_SAMPLES, portion):
-        failures += buckets.failures(size, run.require_key().many(len(begun)))
-        samples += size
-    counts, places = np.unique(failures, return_inverse=True)
-    found = _estimates(counts, samples, run.risk)
-    results = []
-    for (network, own), place in zip(begun, places, strict=True):
-        own.stopped = run.stopped
-        results.append(Reliability(**found.fields(place), **questions.summary(network, own, "crude", samples)))
+    results: dict[int, Reliability] = {}
+    stacks = _stacks(listed, run) if _suits_a_batch(settings, len(listed)) else iter(())
+    for answers in _answers(stacks, run):
+        results |= _results(answers, listed, run)
+        run.report("solving", len(results), len(listed))
+
+    left = [place for place in range(len(listed)) if place not in results]
+    for done, place in enumerate(left):
+        own: Any = {**options, "progress": None}
+        if settings.key is not None or settings.seed is not None:
+            own |= {"seed": None, "key": run.next_key()}
+        if settings.time_limit is not None:
+            remaining = max(started + settings.time_limit - time.monotonic(), 1e-9)
+            own["time_limit"] = max(remaining / (len(left) - done), min(remaining, _STARTING_SECONDS))
+        if settings.method == "crude" and settings.rel_error is None:
+            own["samples"] = settings.samples or stacked.CRUDE_SAMPLES
+        with located(f"network {place + 1}"):
+            results[place] = replace(reliability(listed[place], **own), seed=settings.seed)
+        run.report("solving", len(results), len(listed))
+    return [results[place] for place in range(len(listed))]
+
+
+def _suits_a_batch(settings: Settings, count: int) -> bool:
+    if settings.scenarios is not None or settings.rounds is not None or settings.splits is not None:
+        return False
+    if settings.method == "crude":
+        return settings.rel_error is None
+    return settings.method in ("auto", "importance", "exact") and count >= _FEWEST_TOGETHER
+
+
+def _stacks(networks: list[Network], run: Run) -> Iterator[Stack]:
+    """Of the networks that fit in one, and that `reliability` would have nothing to warn of."""
+    for start in range(0, len(networks), _NETWORKS_A_STACK):
+        run.report("preparing", start, len(networks))
+        some = {
+            at: each for at, each in enumerate(networks[start : start + _NETWORKS_A_STACK], start) if is_small(each)
+        }
+        plain = {place: network for place, network in some.items() if is_plain(network)}
+        stacks = [stack_plain(list(plain.values()), list(plain))] if plain else []
+        problems = {}
+        for place in sorted(some.keys() - {place for stack in stacks for place in stack.place.tolist()}):
+            if node_demand(some[place]) in (None, demand_of(some[place])):
+                with located(f"network {place + 1}"):
+                    problems[place] = build_problem(some[place])
+        for stack in (*stacks, *stack_problems(problems)):
+            yield from stack[stack.is_ordinary()].buckets()
+
+
+def _answers(stacks: Iterator[Stack], run: Run) -> Iterator[stacked.Answers]:
+    if run.settings.method == "crude":
+        yield from stacked.crude(list(stacks), run)
+    for stack in stacks:
+        yield from stacked.between_bounds(stack, run)
+
+
+def _results(answers: stacked.Answers, networks: list[Network], run: Run) -> dict[int, Reliability]:
+    """Networks that ended alike share what a run has to report."""
+    is_met = answers.found.relative_errors() <= (run.settings.rel_error or np.inf)
+    shared: dict[tuple, dict[str, Any]] = {}
+    results = {}
+    columns = answers.place.tolist(), answers.methods, answers.samples.tolist(), answers.decompositions, is_met.tolist()
+    for point, (place, method, samples, decomposition, met) in enumerate(zip(*columns, strict=True)):
+        is_exact = answers.found.intervals[point] == "exact"
+        if (ending := (method, is_exact, met)) not in shared:
+            own = Run(run.settings)
+            own.stopped, own.precision_met = None if is_exact else run.stopped, None if met else False
+            if method == "bounds":
+                own.warn("no state was drawn: the bounds are certain, and the estimate is only their midpoint")
+            shared[ending] = own.conclude(method, 0)
+        demand = values.plain(demand_of(networks[place]) or values.ZERO)
+        fields = shared[ending] | {"samples": samples, "decomposition": decomposition, "demand": demand}
+        results[place] = Reliability(**answers.found.fields(point), **fields)
     return results
-
-
-def _estimates(failures: Floats, samples: int, risk: float) -> Estimates:
-    """For ascending counts of `failures` [counts], in one step: they are read off one curve that has them all."""
-    thresholds = np.arange(len(failures) + 1)
-    tally = Tally(unpaired=Histogram(thresholds, np.diff(failures, prepend=0, append=samples)[::-1]))
-    nothing_known = Knowledge(Histogram(), Histogram(thresholds[:1], np.ones(1)), ceiling=len(failures))
-    return CountedAnswer("crude", nothing_known, tally, risk).at(thresholds[-2::-1])

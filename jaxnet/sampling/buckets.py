@@ -1,9 +1,13 @@
-"""Crude sampling of many networks at once: those of like size are padded to one shape, which compiles once."""
+"""Sampling many networks at once. Those of like size are padded to one shape, which compiles once.
 
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+Each arc of a state takes one random word, and cutoffs that are conditional on the arc's *range* of levels in the
+state's rectangle. Crude sampling has only the range of all levels.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
 
 import jax
 import jax.numpy as jnp
@@ -11,93 +15,173 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh
 
-from jaxnet.decomposition.rectangles import whole_space
-from jaxnet.flow.choice import work_per_flow
-from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE, Circuit
+from jaxnet.decomposition.stacked import StackClosing
+from jaxnet.flow.choice import KERNELS, Kernel, forced_platform, platform_of
+from jaxnet.flow.kernels import paths
+from jaxnet.flow.kernels.adjacency import Adjacency
+from jaxnet.flow.kernels.circuit import GATE_WORK_PER_BYTE, Circuit
 from jaxnet.flow.kernels.loops import read
+from jaxnet.flow.planning.stacked import adjacencies, circuits, elimination_orders
 from jaxnet.flow.programs import program
-from jaxnet.flow.shapes import roomy, words_of
-from jaxnet.flow.thresholds import Judge, build_judge
-from jaxnet.network.problem import Integers, Problem
-from jaxnet.network.question import about_network
+from jaxnet.flow.shapes import HostOrDevice, padded, word_type
+from jaxnet.flow.thresholds import look_up
+from jaxnet.network.outages import runs
+from jaxnet.network.problem import Integers
+from jaxnet.network.stack import Stack
 from jaxnet.sampling import sharding
-from jaxnet.sampling.draws import Draws, build_draws
-from jaxnet.sampling.randomness import KeyData, Words
+from jaxnet.sampling.randomness import Cutoffs, Region, Streams, Words, cutoffs_of
 
-_NETWORKS_A_CALL = 64
+PIECE = 1024  # states in rectangles go to the device in pieces of one network, of about 0.1 ms
+_MEMBERS_A_CALL = 64  # hides the dispatch, and keeps a call's circuits in cache
+_MOST_ENTRIES = 2048  # beyond this, planning a circuit costs more than some thousand flows by the general kernel
+_ROW_ROOMS = (512, 2048, 8192, 2**16)  # each compiles once, and memory that is not used is still cleared
+_GATES_A_ROW = 2  # is usual, since sums share their rows
+_DRAW_WORK_PER_ARC = 0.002  # half a call of the generator, and a comparison
 
-Member = tuple[Judge, Draws]
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Members:
+    """What one call samples. Every array has a first axis of members, and a network may be several of them."""
+
+    kernel: Kernel
+    capacities: HostOrDevice  # [members, arcs, levels]
+    demand: HostOrDevice  # [members]
+    cutoffs: Cutoffs  # [members, arcs, ranges, levels - 1]
+    ranges: HostOrDevice | None  # [members, states, arcs]
+    key: HostOrDevice  # [members, 2]
+    samples: HostOrDevice  # [members]
 
 
-class Buckets:
-    def __init__(self, problems: Iterator[Problem]) -> None:
-        buckets: dict[tuple, dict[int, Member]] = defaultdict(dict)
-        self.work, self._count = 0.0, 0  # the work of one sample of every network
-        for place, problem in enumerate(problems):
-            judge, draws = (
-                build_judge(about_network(problem), least_word=np.uint16),
-                build_draws(problem, whole_space(problem, 0)),
-            )
-            sizes = (roomy(len(judge.capacities), 64, factor=2), max(4, judge.capacities.shape[1]))
-            buckets[type(judge.kernel.program), judge.demand.dtype, *sizes][place] = judge, draws
-            self.work += draws.work + work_per_flow(judge.kernel, np.dtype(judge.demand.dtype))
-            self._count += 1
-        self._mesh = sharding.all_devices()
-        self._calls = [call for bucket in buckets.values() for call in self._stacked(bucket)]
+class Bucket:
+    """A stack, ready to be sampled. `work` [networks] is that of one state."""
 
-    def failures(self, samples: int, keys: KeyData) -> Integers:
-        """How many of `samples` fresh states of each network [networks] fail, given `keys` [networks, 2]."""
-        counts = np.zeros(self._count, np.int64)
-        for places, stack in self._calls:
-            with words_of(stack[0].demand.dtype):
-                own_keys = np.resize(keys[places], (len(stack[0].demand), 2))
-                found = count_failures(self._mesh, stack, own_keys, np.int32(len(places)), np.int32(samples))
-            counts[places] = sharding.fetched(found)[: len(places)]
+    def __init__(self, stack: Stack) -> None:
+        self._stack, self._dtype = stack, word_type(int(stack.demand.max()))
+        arcs, (place, entries) = stack.tail.shape[1], elimination_orders(stack)
+        is_narrow = entries <= _MOST_ENTRIES
+        self._rows = np.zeros(len(stack), np.int64)  # 0 for a network that takes the general kernel
+        flow_work = np.full(len(stack), paths.WORK_PER_ARC * arcs)
+        if is_narrow.any():
+            self._circuits, self._circuit_of = circuits(stack[is_narrow], place[is_narrow]), np.cumsum(is_narrow) - 1
+            gates = np.diff(self._circuits.starts)
+            needed = np.maximum(self._circuits.rows, -(-gates // _GATES_A_ROW))
+            self._rows[is_narrow] = np.take((*_ROW_ROOMS, 0), np.searchsorted(_ROW_ROOMS, needed))
+            flow_work[is_narrow] = (gates + self._rows[is_narrow]) * GATE_WORK_PER_BYTE * self._dtype.itemsize
+        self.work = flow_work + _DRAW_WORK_PER_ARC * arcs * (stack.capacities.shape[2] - 1)
+
+    def failures(self, samples: int, streams: Streams) -> Integers:
+        """How many [networks] of `samples` fresh states of each network fail."""
+        networks, cutoffs = np.arange(len(self._stack)), cutoffs_of(self._stack.probabilities[:, :, None])
+        return self._count(networks, np.full(len(networks), samples), cutoffs, lambda _: None, streams)
+
+    def failures_within(self, closing: StackClosing, samples: Integers, streams: Streams) -> Integers:
+        """The same for `samples` [networks] states from each network's open rectangles."""
+        stack, rng = self._stack, np.random.default_rng(streams.next())
+        levels, (highest, lowest) = np.arange(stack.capacities.shape[2]), np.tril_indices(stack.capacities.shape[2])
+        cutoffs = cutoffs_of(
+            stack.probabilities[:, :, None] * ((lowest[:, None] <= levels) & (levels <= highest[:, None]))
+        )
+        order = np.argsort(closing.owner, kind="stable")
+        owner = closing.owner[order]
+        ends = np.cumsum(closing.mass[order] / closing.open_mass[owner])
+        first, last = np.searchsorted(owner, np.arange(len(stack))), np.cumsum(closing.open_count) - 1
+        before = np.append(0, ends)[first]
+
+        def ranges(members: Integers) -> Integers:
+            targets = before[members, None] + rng.random((len(members), PIECE))
+            chosen = order[np.minimum(np.searchsorted(ends, targets, "right"), last[members, None])]
+            lower, upper = closing.lower.take(chosen, axis=0), closing.upper.take(chosen, axis=0)
+            return (upper * (upper + 1) >> 1) + lower
+
+        pieces = -(-samples // PIECE)
+        networks, piece = np.repeat(np.arange(len(stack)), pieces), runs(np.zeros_like(pieces), pieces)[1]
+        return self._count(networks, np.minimum(samples[networks] - PIECE * piece, PIECE), cutoffs, ranges, streams)
+
+    def _count(
+        self,
+        networks: Integers,
+        samples: Integers,
+        cutoffs: Cutoffs,
+        ranges: Callable[[Integers], Integers | None],
+        streams: Streams,
+    ) -> Integers:
+        """By network, from members that each take `samples` [members] states of one of `networks` [members]."""
+        counts, mesh = np.zeros(len(self._stack), np.int64), sharding.all_devices()
+        for rows in np.unique(self._rows[networks]).tolist():
+            alike = np.flatnonzero(self._rows[networks] == rows)
+            for start in range(0, len(alike), _MEMBERS_A_CALL):
+                chosen = alike[start : start + _MEMBERS_A_CALL]
+                own = np.resize(networks[chosen], _MEMBERS_A_CALL)
+                members = Members(
+                    self._kernel(own, rows),
+                    self._stack.capacities[own].astype(self._dtype),
+                    self._stack.demand[own].astype(self._dtype),
+                    Cutoffs(cutoffs.whole[own], cutoffs.fraction[own]),
+                    ranges(own),
+                    streams.many(_MEMBERS_A_CALL),
+                    padded(samples[chosen].astype(np.int32), _MEMBERS_A_CALL),
+                )
+                found = count_failures(mesh, sharding.replicated(members, mesh))
+                np.add.at(counts, own, sharding.fetched(found))
         return counts
 
-    def _stacked(self, bucket: dict[int, Member]) -> Iterator[tuple[list[int], Member]]:
-        kernels = [judge.kernel for judge, _ in bucket.values()]
-        common = replace(kernels[0], block=min(kernel.block for kernel in kernels))
-        if isinstance(common.program, Circuit):
-            arcs = max(len(judge.capacities) for judge, _ in bucket.values())
-            rows = max(arcs + FIRST_ARC_WIRE, *(kernel.program.rows for kernel in kernels))  # type: ignore[union-attr]
-            common = replace(common, program=replace(common.program, rows=rows))
-        judge, draws = next(iter(bucket.values()))
-        structure = jax.tree.structure((replace(judge, kernel=common), draws))
-        columns = list(zip(*map(jax.tree.leaves, bucket.values()), strict=True))
-        shapes = [tuple(map(max, zip(*(leaf.shape for leaf in column), strict=True))) for column in columns]
-        room, places = min(_NETWORKS_A_CALL, roomy(len(bucket), 1)), list(bucket)
-        for start in range(0, len(places), room):
-            leaves = [
-                _stack(column[start : start + room], (room, *shape))
-                for column, shape in zip(columns, shapes, strict=True)
-            ]
-            with words_of(np.dtype(judge.demand.dtype)):
-                stack = sharding.replicated(jax.tree.unflatten(structure, leaves), self._mesh)
-            yield places[start : start + room], stack
-
-
-def _stack(leaves: tuple[Any, ...], shape: tuple[int, ...]) -> np.ndarray:
-    stack = np.zeros(shape, leaves[0].dtype)
-    for place, leaf in enumerate(leaves):
-        stack[place, ...][tuple(map(slice, leaf.shape))] = leaf
-    return stack
+    def _kernel(self, networks: Integers, rows: int) -> Kernel:
+        """The best one that reads what can be planned for a stack. Its program has a first axis of `networks`."""
+        plan: Circuit | Adjacency = (
+            self._circuits.of(self._circuit_of[networks], rows, _GATES_A_ROW * rows)
+            if rows
+            else adjacencies(self._stack[networks])
+        )
+        one, platform = jax.tree.map(lambda leaf: leaf[0], plan), platform_of()
+        blocks = (
+            (name, offer.entry.block(one, self._dtype, platform))
+            for name, offer in KERNELS.items()
+            if platform in offer.platforms and isinstance(plan, offer.reads)
+        )
+        name, block = next((name, block) for name, block in blocks if block)
+        return Kernel(plan, name, platform, min(block, PIECE), forced_platform() is not None)
 
 
 @program(static=1)
-def count_failures(mesh: Mesh, stack: Member, keys: jax.Array, networks: jax.Array, samples: jax.Array) -> jax.Array:
-    """The failures [networks] among `samples` states of each of the first `networks` in `stack`."""
+def count_failures(mesh: Mesh, members: Members) -> jax.Array:
+    """How many [members] of each member's states fail. A CPU takes the members in turn, and an accelerator in step."""
+    size = len(members.demand)
+    together = 1 if members.kernel.on_cpu else size // math.gcd(size, mesh.size)
+    groups = jax.tree.map(lambda leaf: leaf.reshape(-1, together, *leaf.shape[1:]), members)
 
-    def of_network(inputs: tuple, network: jax.Array) -> jax.Array:
-        (judge, draws), key = jax.tree.map(lambda leaf: read(leaf, network), inputs[:2])
-        samples, batch = inputs[2], judge.kernel.block
+    def of_group(groups: Members, group: jax.Array) -> jax.Array:
+        own = jax.tree.map(lambda leaf: read(leaf, group), groups)
 
         def add(block: jax.Array, failures: jax.Array) -> jax.Array:
-            is_wanted = block * batch + jnp.arange(batch, dtype=jnp.int32) < samples
-            return failures + (is_wanted & (judge.thresholds(draws.draw(Words(key, block), batch)[0]) > 0)).sum(
-                dtype=jnp.int32
-            )
+            if together == 1:
+                return failures + _failures(jax.tree.map(lambda leaf: leaf[0], own), block)[None]
+            return failures + jax.vmap(_failures, (0, None))(own, block)
 
-        return lax.fori_loop(np.int32(0), -(-samples // batch), add, np.int32(0))
+        blocks = -(-own.samples.max() // members.kernel.block)
+        return lax.fori_loop(np.int32(0), blocks, add, jnp.zeros(together, jnp.int32))
 
-    return sharding.collect_blocks(mesh, of_network, (stack, keys, samples), networks, len(keys))
+    return sharding.collect_blocks(mesh, of_group, groups, jnp.int32(size // together), size // together).ravel()
+
+
+def _failures(member: Members, block: jax.Array) -> jax.Array:
+    """How many [] of one member's states in one block fail."""
+    words, batch, arcs = Words(member.key, block), member.kernel.block, len(member.capacities)
+    cutoffs = member.cutoffs.rounded(words.one(Region.ROUNDING, arcs, 1))
+    ranges = jnp.zeros((arcs, batch), jnp.uint8)
+    if member.ranges is not None:
+        ranges = words.stored(lambda: lax.dynamic_slice_in_dim(member.ranges, block * batch, batch).T)
+
+    def levels(draws: jax.Array, half: slice) -> jax.Array:
+        reached = (draws >> 1 >= look_up(cutoffs[half, :, each], ranges[half]) for each in range(cutoffs.shape[2]))
+        return reduce(lax.add, (each.astype(jnp.uint8) for each in reached))
+
+    def two_arcs_a_byte() -> jax.Array:
+        """The generator makes two words at once, but only for a single operation that consumes both."""
+        first, second = words.pairs(Region.SINGLES, arcs // 2, batch)
+        return levels(first, slice(arcs // 2)) | levels(second, slice(arcs // 2, None)) << 4
+
+    packed, demand = words.stored(two_arcs_a_byte), jnp.asarray(member.demand)
+    flows = member.kernel.flows(look_up(member.capacities, jnp.concatenate([packed & 15, packed >> 4])), demand)
+    is_wanted = block * batch + jnp.arange(batch, dtype=jnp.int32) < member.samples
+    return (is_wanted & (flows < demand)).sum(dtype=jnp.int32)

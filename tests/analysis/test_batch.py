@@ -1,50 +1,146 @@
+import dataclasses
+import threading
+
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxnet
-from jaxnet.flow.thresholds import Judge
-from tests.truth import ANSWERS, Enumeration, grid, uncertain_networks
+from jaxnet.analysis import batch
+from jaxnet.network.problem import build_problem
+from jaxnet.network.stack import stack_plain
+from tests.truth import ANSWERS, Enumeration, fewest_covered, grid, networkx_flow, uncertain_networks
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 
 
-def test_many_networks_agree_with_the_truth_and_trace_once_a_bucket(monkeypatch):
-    traces, thresholds = [], Judge.thresholds
-    monkeypatch.setattr(
-        Judge, "thresholds", lambda judge, states: traces.append(states.shape) or thresholds(judge, states)
-    )
-    networks = uncertain_networks(150)
-    found = jaxnet.reliability_many(networks, samples=5001, seed=0)
-    scores = np.array(
-        [(f.unreliability - Enumeration(n).unreliability()) / f.std_error for f, n in zip(found, networks, strict=True)]
-    )
+@pytest.fixture(scope="module")
+def common():
+    networks = uncertain_networks(100)
+    return networks, np.array([Enumeration(network).unreliability() for network in networks])
+
+
+@pytest.fixture
+def alone(monkeypatch):
+    """The networks that were solved one by one."""
+    seen = []
+    monkeypatch.setattr(batch, "reliability", lambda each, **own: seen.append(each) or jaxnet.reliability(each, **own))
+    return seen
+
+
+def assert_honest(found, truth):
+    scores = np.array([(f.unreliability - t) / f.std_error for f, t in zip(found, truth, strict=True) if f.samples])
     assert abs(scores).max() < 5
     assert abs(scores.mean()) < 4 / len(scores) ** 0.5
-    assert {each.samples for each in found} == {5001}
-    assert 1 <= len(traces) <= 2  # one bucket, whose shapes are looked at before it is traced
-    assert found == jaxnet.reliability_many(networks, samples=5001, seed=0)
-
-
-def test_narrow_wide_and_64_bit_networks_in_one_call_agree_with_single_calls():
-    large = jaxnet.from_arrays(
-        [0, 0], [1, 1], [10**12, 1], failure_probabilities=0.2, source=0, sink=1, demand=10**12 + 1
-    )
-    networks = [
-        grid(14, 14),
-        jaxnet.example("rts24"),
-        large,
-        grid(13, 15),
-        jaxnet.example("multistate40"),
-        jaxnet.example("bridge"),
+    covered = [
+        f.unreliability_ci[0] <= t <= f.unreliability_ci[1] for f, t in zip(found, truth, strict=True) if f.samples
     ]
-    found = jaxnet.reliability_many(networks, samples=8000, seed=1)
-    for many, network in zip(found, networks, strict=True):
-        single = jaxnet.reliability(network, method="crude", samples=8000, seed=2)
-        assert abs(many.reliability - single.reliability) < 4 * np.hypot(many.std_error, single.std_error)
-    assert abs(found[-1].unreliability - ANSWERS["bridge"]["unreliability"]) < 4 * found[-1].std_error
+    assert sum(covered) >= fewest_covered(len(covered))
+
+
+def test_crude_samples_agree_with_the_truth_and_follow_the_seed(common, alone):
+    networks, truth = common
+    found = jaxnet.reliability_many(networks, method="crude", samples=5001, seed=0)
+    assert_honest(found, truth)
+    assert {(each.method, each.samples, each.seed) for each in found} == {("crude", 5001, 0)}
+    assert found == jaxnet.reliability_many(iter(networks), method="crude", samples=5001, seed=0)
+    assert not alone
+
+
+@pytest.mark.parametrize("chance", [None, 1e-7])
+def test_auto_is_exact_on_the_smallest_networks_however_rare_their_failure(chance, alone):
+    networks = uncertain_networks(40, chance=chance, most_states=300)
+    found = jaxnet.reliability_many(networks, seed=0)
+    for each, network in zip(found, networks, strict=True):
+        assert (each.method, each.interval, each.demand) == ("exact", "exact", network.demand)
+        assert each.unreliability == pytest.approx(Enumeration(network).unreliability(), rel=1e-9, abs=0)
+    assert not alone
+
+
+def test_samples_between_early_bounds_are_honest_and_reach_the_precision(common, monkeypatch):
+    monkeypatch.setattr("jaxnet.estimation.stacked._FIRST_WORK", 0)
+    monkeypatch.setattr("jaxnet.decomposition.stacked._SPLIT_WORK_PER_ARC", 5)
+    networks, truth = common
+    found = jaxnet.reliability_many(networks, seed=0, rel_error=0.03)
+    assert sum(each.method == "importance" for each in found) > 30
+    assert_honest(found, truth)
+    for each, true in zip(found, truth, strict=True):
+        assert each.precision_met
+        assert np.ptp(each.unreliability_ci) / 2 <= 0.03 * min(each.reliability, each.unreliability)
+        assert each.unreliability_bounds[0] * (1 - 1e-9) <= true <= each.unreliability_bounds[1] * (1 + 1e-9)
+
+
+def test_reliable_networks_that_do_not_close_are_each_within_a_few_per_cent(alone):
+    chances, tails = np.geomspace(1e-2, 1e-9, 32), np.repeat(np.arange(5), 4)  # five bundles of four in a row
+    question = {"source": 0, "sink": 5, "demand": 1}
+    networks = [jaxnet.from_arrays(tails, tails + 1, 1, failure_probabilities=each, **question) for each in chances]
+    found = jaxnet.reliability_many(networks, seed=0)
+    truth = -np.expm1(5 * np.log1p(-(chances**4)))
+    assert [each.unreliability for each in found] == pytest.approx(truth, rel=0.05, abs=0)
+    assert {each.interval for each in found} == {"guaranteed"}
+    assert not alone
+
+
+def test_what_a_batch_cannot_do_is_solved_alone(alone):
+    pair = {"source": 0, "sink": 1, "failure_probabilities": 0.2}
+    units = jaxnet.from_arrays([0] * 40, [1] * 40, 1, source=0, sink=1, failure_probabilities=1e-3, demand=34)
+    huge = jaxnet.from_arrays([0, 0], [1, 1], [10**12, 1], demand=10**12 + 1, **pair)
+    apart = jaxnet.from_arrays([1], [0], 1, demand=1, **pair)
+    both = jaxnet.from_arrays([0, 0], [1, 1], 1, demand=1, **pair)
+    shared = dataclasses.replace(both, risks=(jaxnet.Risk(id="duct", probability=0.1, arcs=("1", "2")),))
+    thirds = jaxnet.from_arrays([0, 0], [1, 1], [0.3333333, 0.6666667], demand=1, **pair)
+    found = jaxnet.reliability_many([units, huge, apart, shared, thirds] + [both] * 30, seed=3)
+    assert alone == [units, huge, apart, shared]
+    expected = [stats.binom.sf(6, 40, 1e-3), 0.36, 1, 0.1 + 0.9 * 0.04, 0.36, 0.04]
+    assert [each.unreliability for each in found[:6]] == pytest.approx(expected, rel=1e-9, abs=0)
+    assert "cannot be reached" in found[2].warnings[0]
+    assert {each.seed for each in found} == {3}
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "stratified", "rare"])
+def test_a_few_networks_get_each_method(method):
+    (found,) = jaxnet.reliability_many([jaxnet.example("bridge")], method=method, seed=0, rel_error=0.05)
+    assert found.method == method.replace("auto", "exact") and found.precision_met
+    assert abs(found.unreliability - ANSWERS["bridge"]["unreliability"]) < 4 * found.std_error + 1e-9
+
+
+def test_wide_networks_and_those_with_supplies_are_sampled_together(alone):
+    tails, heads = np.triu_indices(13, 1)
+    dense = jaxnet.from_arrays(tails, heads, 1, failure_probabilities=0.5, directed=False, source=0, sink=12, demand=4)
+    nodes = [{"id": "a", "supply": 3}, {"id": "m", "capacity": 2, "failure_probability": 0.1}, {"id": "b", "demand": 2}]
+    arcs = [{"tail": tail, "head": head, "capacity": 2, "failure_probability": 0.2} for tail, head in ("am", "mb")]
+    chain = jaxnet.from_dict({"nodes": nodes, "arcs": arcs})
+    wide, supplied = jaxnet.reliability_many([dense, chain], method="crude", samples=4000, seed=1)
+    assert not alone
+    states = np.random.default_rng(0).integers(0, 2, (600, len(tails)))
+    peer = np.mean([networkx_flow(dense, state) < 4 for state in states])
+    assert abs(wide.unreliability - peer) < 4 * np.hypot(wide.std_error, (peer * (1 - peer) / 600) ** 0.5)
+    assert abs(supplied.reliability - 0.8 * 0.9 * 0.8) < 4 * supplied.std_error
+
+
+def test_plain_networks_get_the_units_that_they_would_get_alone():
+    networks = uncertain_networks(20, scale=2.5)
+    stack = stack_plain(networks, range(len(networks)))
+    for place, problem in enumerate(map(build_problem, networks)):
+        arcs, levels = problem.capacities.shape
+        assert stack.demand[place] == problem.demand
+        assert (stack.capacities[place, :arcs, :levels] == problem.capacities).all()
+        assert stack.probabilities[place, :arcs, :levels] == pytest.approx(problem.probabilities)
+
+
+def test_a_stopped_batch_gives_true_intervals(common):
+    networks, truth = common
+    stop = threading.Event()
+    stop.set()
+    for each, true in zip(jaxnet.reliability_many(networks, seed=0, interrupt=stop), truth, strict=True):
+        assert (each.stopped, each.method) == ("interrupt", "bounds")
+        assert each.unreliability_ci[0] <= true <= each.unreliability_ci[1]
 
 
 def test_refusals_name_the_network():
-    assert jaxnet.reliability_many([], seed=0) == []
-    with pytest.raises(jaxnet.InputError, match=r"network 2: .*no source"):
-        jaxnet.reliability_many([grid(2, 2), jaxnet.from_arrays([0], [1], 1)], seed=0)
-    with pytest.raises(jaxnet.InputError, match="one by one"):
-        jaxnet.reliability_many([grid(2, 2)], seed=0, rel_error=0.1)
+    assert jaxnet.reliability_many([], seed=0) == jaxnet.reliability_many([], seed=0, method="crude") == []
+    for method in ("auto", "crude"):
+        with pytest.raises(jaxnet.InputError, match=r"network 2: .*no source"):
+            jaxnet.reliability_many([grid(2, 2), jaxnet.from_arrays([0], [1], 1)], seed=0, method=method)
+    with pytest.raises(jaxnet.InputError, match="list of networks"):
+        jaxnet.reliability_many(grid(2, 2), seed=0)
