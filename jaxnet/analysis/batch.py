@@ -34,7 +34,7 @@ def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) ->
         run.require_key()
     if not isinstance(networks, Iterable):
         raise InputError(f"expected a list of networks, not {shown(networks)}")
-    listed = []
+    listed: list[Network] = []
     for network in networks:
         with located(f"network {len(listed) + 1}"):
             listed.append(aimed(network, settings.source, settings.sink, settings.demand))
@@ -109,6 +109,6 @@ def _results(answers: stacked.Answers, networks: list[Network], run: Run) -> dic
                 own.warn("no state was drawn: the bounds are certain, and the estimate is only their midpoint")
             shared[ending] = own.conclude(method, 0)
         demand = values.plain(demand_of(networks[place]) or values.ZERO)
-        fields = shared[ending] | {"samples": samples, "decomposition": decomposition, "demand": demand}
+        fields: dict[str, Any] = shared[ending] | {"samples": samples, "decomposition": decomposition, "demand": demand}
         results[place] = Reliability(**answers.found.fields(point), **fields)
     return results

@@ -65,7 +65,7 @@ class StackClosing:
         least = np.where(networks, _LIGHTEST_SPLIT * self.open_mass / np.maximum(self.open_count, 1), np.inf)
         is_chosen = self.mass >= least[self.owner]
         is_chosen &= np.cumsum(is_chosen) <= _MOST_CELLS // self.lower.shape[1] ** 2  # a child for each arc, at worst
-        everything = self.owner, self.mass, self.lower, self.upper
+        everything: tuple[np.ndarray, ...] = self.owner, self.mass, self.lower, self.upper
         children = self._split(*(column.compress(is_chosen, axis=0) for column in everything))
         self.owner, self.mass, self.lower, self.upper = (
             np.concatenate([old.compress(~is_chosen, axis=0), new])

@@ -60,9 +60,10 @@ def between_bounds(stack: Stack, run: Run) -> Iterator[Answers]:
     """For `auto`, `importance` and `exact`."""
     for start in range(0, len(stack), MOST_NETWORKS):
         part = stack[start : start + MOST_NETWORKS]
-        closing, samples, hits = StackClosing(part), *np.zeros((2, len(part)), np.int64)
+        closing = StackClosing(part)
         if run.settings.method == "exact":
             _close(closing, run, lambda: _EXACT_WORK)
+            samples, hits = np.zeros((2, len(part)), np.int64)
         else:
             samples, hits = _sampled(closing, Bucket(part), run)
         yield _answers(part, closing, samples, hits, run)

@@ -169,8 +169,8 @@ def _failures(member: Members, block: jax.Array) -> jax.Array:
     words, batch, arcs = Words(member.key, block), member.kernel.block, len(member.capacities)
     cutoffs = member.cutoffs.rounded(words.one(Region.ROUNDING, arcs, 1))
     ranges = jnp.zeros((arcs, batch), jnp.uint8)
-    if member.ranges is not None:
-        ranges = words.stored(lambda: lax.dynamic_slice_in_dim(member.ranges, block * batch, batch).T)
+    if (listed := member.ranges) is not None:
+        ranges = words.stored(lambda: lax.dynamic_slice_in_dim(listed, block * batch, batch).T)
 
     def levels(draws: jax.Array, half: slice) -> jax.Array:
         reached = (draws >> 1 >= look_up(cutoffs[half, :, each], ranges[half]) for each in range(cutoffs.shape[2]))

@@ -21,6 +21,7 @@ from jaxnet.network.question import about_arc, about_network
 from jaxnet.sampling import buckets, counting, listing, sharding
 from jaxnet.sampling.draws import build_draws
 from jaxnet.sampling.mixture import build_mixture
+from jaxnet.sampling.randomness import cutoffs_of
 
 KEY, COUNT = np.zeros(2, np.uint32), np.int32(100)
 
@@ -51,7 +52,9 @@ def programs(backend):
     )
     cuts = likely_cuts(problem, {}, 1e4, lambda: False).shortages
     mixture = build_mixture(problem, cuts, np.ones(len(cuts)), np.ones(len(cuts), bool))
-    stack = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), (point, draws))
+    cutoffs, ranges = cutoffs_of(np.ones((48, 3, 2))), np.zeros((point.kernel.block, 48), np.uint8)
+    member = buckets.Members(point.kernel, point.capacities, point.demand, cutoffs, ranges, KEY, COUNT)
+    members = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), member)
     every = each_arc_circuit(problem.graph, elimination_order(problem.graph, 1e6))
     return [
         (batched.flows, point.kernel, np.ones((9, 40), np.float32), np.float32(np.inf)),
@@ -60,7 +63,7 @@ def programs(backend):
         (partial(counting.count_pairs.function, mesh, 256), None, judge, draws, slices, KEY, COUNT),
         (partial(counting.list_pairs.function, mesh), judge, draws, slices, KEY, COUNT),
         (partial(listing.list_samples.function, mesh, 4, True), judge, mixture, KEY, COUNT),
-        (partial(buckets.count_failures.function, mesh), stack, np.stack([KEY, KEY]), COUNT, COUNT),
+        (partial(buckets.count_failures.function, mesh), members),
     ]
 
 
