@@ -42,5 +42,6 @@ def info(
         sink=network.sink,
         demand=None if wanted is None else values.plain(wanted),
         max_flow=None if flow is None else values.plain(flow),
-        warnings=tuple(notes),
+        warnings=(*network.origin.warnings, *network.origin.notes, *notes),
+        columns=dict(network.origin.columns),
     )

@@ -4,7 +4,7 @@ import hashlib
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from jaxnet.bundled import example_file
@@ -12,18 +12,19 @@ from jaxnet.cli import parsing
 from jaxnet.cli.network_options import NetworkOptions
 from jaxnet.errors import InputError, located
 from jaxnet.formats.reading import read
-from jaxnet.network.model import Network, aimed
+from jaxnet.network.model import Network
 
 _EXAMPLE = "example:"
 
 
 @dataclass(frozen=True)
 class Input:
-    """`network` has the terminals and demand of the options. A pipe can be read only once, so it has no `sha256`."""
+    """`network` has the terminals and demand of the options. A pipe or a folder has no `sha256`."""
 
     name: str
     sha256: str | None
     network: Network
+    side_sha256: dict[str, str | None] = field(default_factory=dict, hash=False)
 
 
 def load(name: str, options: NetworkOptions) -> Input:
@@ -32,16 +33,28 @@ def load(name: str, options: NetworkOptions) -> Input:
             path,
             format=options.format,
             columns=parsing.columns(options.column),
+            ignore_columns=options.ignore_column or (),
+            in_service=options.in_service or (),
+            dialect=options.dialect,
+            attach=options.attach,
+            nodes=options.nodes,
+            risks=options.risks,
             failure_probability=options.failure_probability,
+            unit_failure_probability=options.unit_failure_probability,
             default_capacity=options.default_capacity,
             directed=options.directed,
             decimal=options.decimal,
             encoding=options.encoding,
             sheet=options.sheet,
+            **{key: options.given.get(key) for key in ("source", "sink", "demand")},
         )
         digest = _sha256(Path(os.path.expanduser(path)))
-    with located(name):
-        return Input(name, digest, aimed(network, *map(options.given.get, ("source", "sink", "demand"))))
+    return Input(name, digest, network, {each: _sha256(Path(os.path.expanduser(each))) for each in side_files(options)})
+
+
+def side_files(options: NetworkOptions) -> list[str]:
+    """The tables that add to each network."""
+    return [*(options.attach or ()), *(options.nodes or ()), *(options.risks or ())]
 
 
 def check_output(name: str | None, extensions: Sequence[str], inputs: Sequence[str] = ()) -> None:

@@ -22,13 +22,25 @@ class NetworkOptions:
     command: str
     given: dict[str, Any]
 
-    source: Annotated[Texts, option("--source", "NODE", "Where flow starts: an id or a label.", QUESTION)] = None
-    sink: Annotated[Texts, option("--sink", "NODE", "Where flow ends: an id or a label.", QUESTION)] = None
+    source: Annotated[
+        Texts, option("--source", "NODE", "Where flow starts: an id, a label or label:NAME.", QUESTION)
+    ] = None
+    sink: Annotated[Texts, option("--sink", "NODE", "Where flow ends: an id, a label or label:NAME.", QUESTION)] = None
     demand: Annotated[Texts, option("--demand", "D", "The flow that must arrive.", QUESTION)] = None
 
     failure_probability: Annotated[
         Text, option("--failure-probability", "Q", "For arcs whose file gives none.", _READING)
     ] = None
+    unit_failure_probability: Annotated[
+        Text, option("--unit-failure-probability", "Q", "For the generating units of a grid.", _READING)
+    ] = None
+    attach: Annotated[
+        Texts, option("--attach", "FILE", "A table that adds keys to arcs by id. Repeatable.", _READING)
+    ] = None
+    nodes: Annotated[
+        Texts, option("--nodes", "FILE", "A table of nodes: supplies, demands and the like.", _READING)
+    ] = None
+    risks: Annotated[Texts, option("--risks", "FILE", "A table of shared risks: id and probability.", _READING)] = None
     default_capacity: Annotated[
         Text, option("--default-capacity", "C", "For arcs whose file gives none.", _READING)
     ] = None
@@ -36,11 +48,20 @@ class NetworkOptions:
         bool | None, option("--directed/--undirected", None, "Replaces the file's default.", _READING)
     ] = None
     format: Annotated[
-        Text, option("--format", "NAME", "json, csv, tsv, xlsx, dimacs, tntp, gml or graphml.", _READING)
+        Text, option("--format", "NAME", "Such as csv, matpower or graphml. By default the content tells.", _READING)
     ] = None
     column: Annotated[Texts, option("--column", "KEY=NAME", "The file's own name for a key. Repeatable.", _READING)] = (
         None
     )
+    ignore_column: Annotated[
+        Texts, option("--ignore-column", "NAME", "A column to pass over. Repeatable.", _READING)
+    ] = None
+    in_service: Annotated[
+        Texts, option("--in-service", "WORD", "A status that carries flow, such as closed. Repeatable.", _READING)
+    ] = None
+    dialect: Annotated[
+        Text, option("--dialect", "NAME", "Whose rules a table follows, such as gmns or pypsa, or none.", _READING)
+    ] = None
     decimal: Annotated[Text, option("--decimal", "MARK", "The decimal mark: . or ,", _READING)] = None
     encoding: Annotated[Text, option("--encoding", "NAME", "Such as cp1251.", _READING)] = None
     sheet: Annotated[Text, option("--sheet", "NAME", "The sheet that holds the arcs.", _READING)] = None

@@ -1,15 +1,17 @@
 """A graph whose nodes and edges carry attributes, as GML, GraphML and NetworkX hold one."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
-from jaxnet.errors import InputError, shown
+from jaxnet import limits
+from jaxnet.errors import InputError, located, shown
+from jaxnet.formats.draft import Draft, Record
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options
-from jaxnet.formats.tables import headings, records
-from jaxnet.formats.tables.rows import Row
-from jaxnet.network.model import Arc, Network, Node
+from jaxnet.formats.tables import arcs, columns, headings, overlooked
+from jaxnet.formats.tables.rows import Row, attribute_listing
+from jaxnet.network.document import checked_risks
+from jaxnet.network.model import LABEL_PREFIX
 
 ORDER = "jaxnet_order"
 """On an edge: the position of its arc, which NetworkX does not keep."""
@@ -19,33 +21,54 @@ UNLISTED = "jaxnet_unlisted"
 """On a node: the network knew it only as the end of an arc."""
 
 
-def network(
-    about: Mapping[str, Any], node_rows: Sequence[Row], edge_rows: Sequence[Row], directed: bool, options: Options
-) -> Network:
+def draft(
+    about: Mapping[str, Any], node_rows: list[Row], edge_rows: list[Row], directed: bool, options: Options
+) -> Draft:
     """The network of a graph with the attributes `about`. Rows settle a node's id, and an edge's tail and head."""
-    nodes = records.nodes(node_rows, options)
-    header = records.attribute_names(edge_rows)
     if {"tail", "head"} & options.columns.keys():
         raise InputError("--column: a graph states the ends of its edges itself, so leave out tail and head")
-    columns = headings.match(header, options.columns, headings.EDGE_COLUMNS)
     edge_rows = _without_twins(edge_rows)
     if all(isinstance(row.cells.get(ORDER), int | str) and str(row.cells[ORDER]).isdecimal() for row in edge_rows):
         edge_rows = sorted(edge_rows, key=lambda row: str(row.cells[ORDER]).zfill(20))
-    arcs = _distinct(records.arcs(edge_rows, header, columns, options, directed, "."), "id" in options.columns)
-    declared = {node.id for node in nodes}
-    for row, arc in zip(edge_rows, arcs, strict=True):
-        for end in (arc.tail, arc.head):
+    edges = attribute_listing(edge_rows)
+    found = arcs.draft(edges, options, arcs.match(edges, options, headings.EDGE_COLUMNS), directed)
+    found.nodes, found.node_places = _nodes(node_rows, options), [row.place for row in node_rows]
+    found.settle_names()
+    _number_if_repeated(found.arcs, "id" in options.columns)
+    declared = {node["id"] for node in found.nodes}
+    for row, arc in zip(edge_rows, found.arcs, strict=True):
+        for end in (arc["tail"], arc["head"]):
             if end not in declared:
                 raise InputError(f"{row.place}: there is no node {shown(end)}")
-    arcs = tuple(_oriented(arc, row) for row, arc in zip(edge_rows, arcs, strict=True))
-    linked = {end for arc in arcs for end in (arc.tail, arc.head)}
-    listed = tuple(
-        node
-        for row, node in zip(node_rows, nodes, strict=True)
-        if not (UNLISTED in row.cells and node.id in linked and node == Node(id=node.id))
-    )
-    _warn_of_labels(nodes, declared)
-    return Network(arcs, listed, **_question(about))
+        is_directed = arc.get("directed", options.direction(directed))
+        if not is_directed and TAIL in row.cells and str(row.cells[TAIL]) == arc["head"]:
+            arc["tail"], arc["head"] = arc["head"], arc["tail"]
+    _warn_of_labels(found.nodes, declared)
+    linked = {arc[end] for arc in found.arcs for end in ("tail", "head")}
+    listed = [
+        (row.place, node)
+        for row, node in zip(node_rows, found.nodes, strict=True)
+        if not (UNLISTED in row.cells and node["id"] in linked and len(node) == 1)
+    ]
+    found.node_places, found.nodes = [place for place, _ in listed], [node for _, node in listed]
+    found.top |= _question(about)
+    return found
+
+
+def _nodes(rows: list[Row], options: Options) -> list[Record]:
+    limits.check(len(rows), limits.NODES, "nodes")
+    listing = attribute_listing(rows)
+    with located("nodes"):
+        columns.match(
+            listing,
+            options,
+            options.chosen(listing.header, headings.NODE_ONLY[1:], strictly=False),
+            headings.NODE_COLUMNS,
+        )
+    nodes = columns.read_nodes(listing, options)
+    overlooked.check_names(listing, nodes, options, refuse=False)
+    listing.report()
+    return nodes
 
 
 def without_provenance(about: dict[str, Any], node_rows: Sequence[Row]) -> dict[str, Any]:
@@ -74,28 +97,23 @@ def _without_twins(rows: Sequence[Row]) -> list[Row]:
     return kept
 
 
-def _oriented(arc: Arc, row: Row) -> Arc:
-    if not arc.directed and TAIL in row.cells and str(row.cells[TAIL]) == arc.head != arc.tail:
-        return replace(arc, tail=arc.head, head=arc.tail)
-    return arc
-
-
-def _distinct(arcs: tuple[Arc, ...], ids_were_chosen: bool) -> tuple[Arc, ...]:
+def _number_if_repeated(records: Sequence[Record], ids_were_chosen: bool) -> None:
     """Programs repeat edge ids freely: NetworkX writes 0 for the first edge between each pair of nodes."""
-    ids = {arc.id for arc in arcs}
-    if len(ids) == len(arcs) or ids_were_chosen:
-        return arcs
-    if "0" not in ids:
-        warn("edge ids repeat, so arcs are numbered from 1 instead")
-    return tuple(replace(arc, id=str(position)) for position, arc in enumerate(arcs, 1))
+    ids = {arc["id"] for arc in records}
+    if len(ids) < len(records) and not ids_were_chosen:
+        if "0" not in ids:
+            warn("edge ids repeat, so arcs are numbered from 1 instead")
+        for position, arc in enumerate(records, 1):
+            arc["id"] = str(position)
 
 
-def _warn_of_labels(nodes: Sequence[Node], ids: set[str]) -> None:
+def _warn_of_labels(nodes: Sequence[Record], ids: set[str]) -> None:
     for node in nodes:
-        if node.label != node.id and node.label in ids:
+        label = shown(node["label"]).strip("'") if "label" in node else node["id"]
+        if label != node["id"] and label in ids:
             warn(
-                f"{shown(node.label)} is the label of node {shown(node.id)} and the id of another; "
-                "where a name is both, it means the id"
+                f"{shown(label)} is the label of node {shown(node['id'])} and the id of another; "
+                f"where a name is both, it means the id, and {shown(LABEL_PREFIX + label)} means the label"
             )
             return
 
@@ -103,4 +121,7 @@ def _warn_of_labels(nodes: Sequence[Node], ids: set[str]) -> None:
 def _question(about: Mapping[str, Any]) -> dict[str, Any]:
     stated = {key: about[key] for key in ("source", "sink", "demand") if key in about}
     texts = {"name": about.get("name", about.get("label")), "about": about.get("about")}
+    risks = about.get("risks")
+    if isinstance(risks, list) and all(isinstance(risk, Mapping) and "probability" in risk for risk in risks):
+        stated["risks"] = checked_risks(risks)
     return stated | {key: text for key, text in texts.items() if isinstance(text, str)}

@@ -3,24 +3,35 @@
 import math
 import numbers
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
 from jaxnet.errors import InputError, shown
 from jaxnet.formats import attributed
-from jaxnet.formats.notices import gathered
+from jaxnet.formats.additions import Additions
+from jaxnet.formats.assembling import assemble
+from jaxnet.formats.notices import Notices, gathered
 from jaxnet.formats.options import Options
+from jaxnet.formats.reading import check_all_used
 from jaxnet.formats.tables.rows import Row
 from jaxnet.network import values
-from jaxnet.network.document import arc_record, node_record, written
-from jaxnet.network.model import Arc, Network
+from jaxnet.network.document import arc_record, node_record, risk_record, written
+from jaxnet.network.model import Arc, Network, with_origin
 
 if TYPE_CHECKING:
     import networkx
 
-_NAMES = ("id", "label", attributed.TAIL)
+_NAMES = ("id", "label", "group", attributed.TAIL)
+_KEYWORDS = {
+    "--default-capacity": "default_capacity",
+    "--failure-probability": "failure_probability",
+    "--ignore-column ": "ignore_columns=",
+    "--in-service ": "in_service=",
+    "--dialect none": "dialect='none'",
+    "--column": "columns",
+}
 
 
 def from_networkx(
@@ -30,6 +41,9 @@ def from_networkx(
     sink: Hashable | None = None,
     demand: values.Number | None = None,
     columns: Mapping[str, str] | None = None,
+    ignore_columns: str | Sequence[str] = (),
+    in_service: str | Sequence[str] = (),
+    dialect: str | None = None,
     failure_probability: values.Number | None = None,
     default_capacity: values.Number | None = None,
 ) -> Network:
@@ -43,19 +57,30 @@ def from_networkx(
     if not isinstance(graph, networkx.Graph):
         raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
     ids = {node: _name(node) for node in graph}
-    nodes = [Row(f"node {shown(node)}", _node_cells(data), {"id": ids[node]}) for node, data in graph.nodes(data=True)]
+    node_default, edge_default = (_defaults(graph, key) for key in ("node_default", "edge_default"))
+    nodes = [
+        Row(f"node {shown(node)}", node_default | _cells(data), {"id": ids[node]})
+        for node, data in graph.nodes(data=True)
+    ]
     edges = []
     for tail, head, *key, data in graph.edges(data=True, **({"keys": True} if graph.is_multigraph() else {})):
         settled = {"tail": ids[tail], "head": ids[head]} | ({"id": key[0]} if key and isinstance(key[0], str) else {})
-        edges.append(Row(f"edge {shown((tail, head, *key))}", _cells(data), settled))
+        edges.append(Row(f"edge {shown((tail, head, *key))}", edge_default | _cells(data), settled))
     about = attributed.without_provenance(_cells(graph.graph), nodes)
     about |= _cells({"source": source, "sink": sink, "demand": demand})
     about |= {terminal: _name(about[terminal]) for terminal in ("source", "sink") if terminal in about}
-    with gathered("graph"), _flags_as_keywords():
+    with gathered("graph") as notices, _flags_as_keywords(notices):
         options = Options(
-            columns=columns or {}, failure_probability=failure_probability, default_capacity=default_capacity
+            columns=columns or {},
+            ignore_columns=ignore_columns,
+            in_service=in_service,
+            dialect=dialect,
+            failure_probability=failure_probability,
+            default_capacity=default_capacity,
         )
-        return attributed.network(about, nodes, edges, graph.is_directed(), options)
+        network = assemble(attributed.draft(about, nodes, edges, graph.is_directed(), options), options, Additions())
+        check_all_used(options, notices)
+    return with_origin(network, notices.origin("networkx"))
 
 
 def to_networkx(network: Network, *, directed: bool | None = None, multigraph: bool | None = None) -> "networkx.Graph":
@@ -81,6 +106,8 @@ def to_networkx(network: Network, *, directed: bool | None = None, multigraph: b
     graph.graph.update({key: text for key in ("name", "about", "source", "sink") if (text := getattr(network, key))})
     if network.demand is not None:
         graph.graph["demand"] = written(network.demand)
+    if network.risks:
+        graph.graph["risks"] = [risk_record(risk) for risk in network.risks]
     for node in network.nodes:
         graph.add_node(node.id, **{key: value for key, value in _numeric(node_record(node)).items() if key != "id"})
     graph.add_nodes_from(network.node_ids[len(network.nodes) :], **{attributed.UNLISTED: True})
@@ -95,20 +122,31 @@ def to_networkx(network: Network, *, directed: bool | None = None, multigraph: b
 
 
 @contextmanager
-def _flags_as_keywords() -> Iterator[None]:
+def _flags_as_keywords(notices: Notices) -> Iterator[None]:
     """Messages about attributes name the command line's flags, and a graph never comes from there."""
     try:
         yield
     except InputError as error:
-        message = re.sub(r"--column (\w+)=NAME", r"columns={'\1': NAME}", str(error))
-        for keyword in ("default_capacity", "failure_probability"):
-            message = message.replace("--" + keyword.replace("_", "-"), keyword)
-        raise InputError(message.replace("--column", "columns")) from None
+        raise InputError(_with_keywords(str(error))) from None
+    notices.warnings = dict.fromkeys(map(_with_keywords, notices.warnings))
+    notices.notes = dict.fromkeys(map(_with_keywords, notices.notes))
+
+
+def _with_keywords(message: str) -> str:
+    message = re.sub(r"--column (\w+)=NAME", r"columns={'\1': NAME}", message)
+    for flag, keyword in _KEYWORDS.items():
+        message = message.replace(flag, keyword)
+    return message
+
+
+def _defaults(graph: "networkx.Graph", key: str) -> dict[str, Any]:
+    """NetworkX's readers keep a file's default values on the graph, and not on each node or edge."""
+    return _cells(graph.graph[key]) if isinstance(graph.graph.get(key), Mapping) else {}
 
 
 def _name(node: object) -> str:
     is_number = isinstance(node, numbers.Real | Decimal) and not isinstance(node, bool)
-    return values.identifier(node if is_number else str(node), "a node's name")
+    return values.node_name(node if is_number or isinstance(node, tuple) else str(node))
 
 
 def _cells(data: Mapping[Any, Any]) -> dict[str, Any]:
@@ -117,16 +155,6 @@ def _cells(data: Mapping[Any, Any]) -> dict[str, Any]:
         for key, value in data.items()
         if value is not None and not (isinstance(value, str) and not value)
     }
-
-
-def _node_cells(data: Mapping[Any, Any]) -> dict[str, Any]:
-    cells = _cells(data)
-    if isinstance(cells.get("demand"), numbers.Real | Decimal) and "supply" not in cells:
-        demand = str(cells["demand"])
-        if demand.startswith("-"):
-            del cells["demand"]
-            cells["supply"] = demand[1:]
-    return cells
 
 
 def _numeric(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,17 +1,16 @@
-"""A path to the bytes that it holds."""
+"""A path to the bytes that it holds, unpacked if they are in gzip."""
 
+import gzip
+import io
 import os
+import zlib
 from pathlib import Path
 
 from jaxnet import limits
 from jaxnet.errors import InputError
+from jaxnet.formats import foreign
 
-ZIP = b"PK\x03\x04"
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password; save it as plain xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip; unpack it first",
-    b"%PDF-": "a PDF, not a network",
-}
+ZIP, _GZIP = b"PK\x03\x04", b"\x1f\x8b"
 
 
 def load(path: str | os.PathLike[str], limit: int | None = None) -> bytes:
@@ -29,9 +28,18 @@ def load(path: str | os.PathLike[str], limit: int | None = None) -> bytes:
     except OSError as error:
         raise InputError(f"cannot read it: {(error.strerror or str(error)).lower()}") from None
     limits.check(len(data), limit, "bytes or more")
+    if data.startswith(_GZIP):
+        data = _unpacked(data, limit)
     if not data:
         raise InputError("the file is empty")
-    for start, what in _UNREAD.items():
-        if data.startswith(start):
-            raise InputError(f"this is {what}")
+    foreign.refuse_bytes(data)
+    return data
+
+
+def _unpacked(data: bytes, limit: int) -> bytes:
+    try:
+        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
+    except (OSError, EOFError, zlib.error):
+        raise InputError("this gzip file is damaged or cut short") from None
+    limits.check(len(data), limit, "bytes or more when unpacked")
     return data

@@ -1,28 +1,38 @@
 """What a user may say about a file beyond its name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 from jaxnet.errors import InputError, located, shown, unknown
-from jaxnet.formats.notices import warn
-from jaxnet.formats.tables.headings import ARC_COLUMNS
+from jaxnet.formats.tables import headings
 from jaxnet.network import values
-from jaxnet.network.document import PROBABILITY_KEYS
 
 _OTHER_KEYS = {"from": "tail", "to": "head"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """The options of `read`, checked."""
+    """The options of `read`, checked, and what its further files mean for the first."""
 
     columns: Mapping[str, str] = field(default_factory=dict)
+    ignore_columns: Sequence[str] = ()
+    in_service: Sequence[str] = ()
+    dialect: str | None = None
     failure_probability: values.Number | None = None
+    unit_failure_probability: values.Number | None = None
     default_capacity: values.Number | None = None
     directed: bool | None = None
     decimal: str | None = None
+    encoding: str | None = None
     sheet: str | None = None
+    has_source: bool = False
+    has_sink: bool = False
+    has_nodes: bool = False
+    has_risks: bool = False
+    attached: frozenset[str] = frozenset()
+    """The keys that `--attach` gives to some arcs."""
+    claimed: frozenset[str] = frozenset()
+    """The keys of `columns` whose heading a further file has, so that the first need not."""
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping):
@@ -33,12 +43,16 @@ class Options:
                 raise InputError("from is the tail and to is the head; give each once")
             object.__setattr__(self, "columns", columns)
             for key, name in self.columns.items():
-                if key not in ARC_COLUMNS:
-                    raise unknown("key", str(key), ARC_COLUMNS)
+                if key not in headings.KEYS:
+                    raise unknown("key", str(key), headings.KEYS)
                 if not isinstance(name, str) or not name.strip():
                     raise InputError(f"{key} needs the name of a column, not {shown(name)}")
+        object.__setattr__(self, "ignore_columns", _words(self.ignore_columns, "--ignore-column"))
+        object.__setattr__(self, "in_service", _words(self.in_service, "--in-service"))
         if self.failure_probability is not None:
             values.probability(self.failure_probability, "--failure-probability")
+        if self.unit_failure_probability is not None:
+            values.probability(self.unit_failure_probability, "--unit-failure-probability")
         if self.default_capacity is not None:
             values.amount(self.default_capacity, "--default-capacity")
         if self.directed is not None and not isinstance(self.directed, bool):
@@ -46,24 +60,30 @@ class Options:
         if self.decimal not in (None, ".", ","):
             raise InputError(f"--decimal must be '.' or ',', not {shown(self.decimal)}")
 
+    @property
+    def unclaimed(self) -> dict[str, str]:
+        """The columns that the first file must have."""
+        return {key: name for key, name in self.columns.items() if key not in self.claimed}
+
     def direction(self, stated: bool) -> bool:
         """Whether arcs that do not say are directed, in a file whose own default is `stated`."""
         return stated if self.directed is None else self.directed
 
-    def completed(self, record: dict[str, Any]) -> dict[str, Any]:
-        """An arc's record with the capacity and failure probability that the options give where it has none."""
-        if self.default_capacity is not None and lacks(record, "capacity", "capacities"):
-            record = record | {"capacity": self.default_capacity}
-        if self.failure_probability is not None and lacks(record, *PROBABILITY_KEYS):
-            record = record | {"failure_probability": self.failure_probability}
-        return record
+    def heeded(self, header: Sequence[str]) -> list[str]:
+        """The headings that are not to be ignored."""
+        ignored = {name for wanted in self.ignore_columns for name in headings.called(wanted, header)}
+        return [name for name in header if name and name not in ignored]
 
-    def warn_if_unused(self, records: Iterable[Mapping[str, Any]]) -> None:
-        """Someone who gives a failure probability for arcs that all have one may think that it replaces theirs."""
-        if self.failure_probability is not None and not any(lacks(each, *PROBABILITY_KEYS) for each in records):
-            warn("the failure probability given has no effect, because every arc states its own")
+    def chosen(self, header: Sequence[str], keys: Sequence[str], *, strictly: bool) -> dict[str, str]:
+        """The user's names for `keys`. One that `header` lacks is left out, unless no other file can have it."""
+        required = self.unclaimed if strictly else {}
+        return {
+            key: name
+            for key, name in self.columns.items()
+            if key in keys and (key in required or headings.called(name, header))
+        }
 
 
-def lacks(record: Mapping[str, Any], *keys: str) -> bool:
-    """Whether `record` has a value for none of `keys`."""
-    return all(record.get(key) is None for key in keys)
+def _words(given: object, flag: str) -> tuple[str, ...]:
+    listed = () if given is None else given if isinstance(given, list | tuple | set) else (given,)
+    return tuple(values.identifier(word, flag) for word in listed)

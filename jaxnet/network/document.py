@@ -6,7 +6,7 @@ from itertools import combinations
 from typing import Any, TypeVar
 
 from jaxnet import limits
-from jaxnet.errors import InputError, shown, unknown
+from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.network import values
 from jaxnet.network.model import Arc, Component, Network, Node, Risk
 
@@ -58,14 +58,14 @@ def build(top: Mapping[str, Any], places: Mapping[str, Sequence[str]]) -> Networ
 
     directed = top["directed"]
     return Network(
-        each("arc", lambda record, position: arc_from_record(record, position, directed)),
-        each("node", lambda record, _: node_from_record(record)),
-        risks=each("risk", lambda record, _: risk_from_record(record)),
+        each("arc", lambda record, position: _arc_from_record(record, position, directed)),
+        each("node", lambda record, _: _node_from_record(record)),
+        risks=each("risk", lambda record, _: _risk_from_record(record)),
         **{key: top[key] for key in _HEADING_KEYS if key in top},
     )
 
 
-def arc_from_record(record: Mapping[str, Any], position: int, directed: bool) -> Arc:
+def _arc_from_record(record: Mapping[str, Any], position: int, directed: bool) -> Arc:
     """One arc. `position` counts from 1 and is its default id; `directed` is the file's default."""
     fields = _fields(record, _ARC_KEYS)
     for key in ("tail", "head"):
@@ -78,7 +78,7 @@ def arc_from_record(record: Mapping[str, Any], position: int, directed: bool) ->
     return Arc(**_with_levels(fields))
 
 
-def risk_from_record(record: Mapping[str, Any]) -> Risk:
+def _risk_from_record(record: Mapping[str, Any]) -> Risk:
     """One shared risk."""
     fields = _fields(record, _RISK_KEYS)
     for key in ("id", "probability"):
@@ -87,13 +87,22 @@ def risk_from_record(record: Mapping[str, Any]) -> Risk:
     return Risk(**fields)
 
 
+def checked_risks(records: Sequence[Any]) -> list[dict[str, Any]]:
+    """The records of risks, with every id as text."""
+    checked = []
+    for position, record in enumerate(records, 1):
+        with located(place_of("risk", position, record)):
+            checked.append(risk_record(_risk_from_record(record)))
+    return checked
+
+
 def risk_record(risk: Risk) -> dict[str, Any]:
     """The record of one risk, without a list that is empty."""
     members = {key: list(getattr(risk, key)) for key in ("arcs", "nodes") if getattr(risk, key)}
     return {"id": risk.id, "probability": risk.probability} | members
 
 
-def node_from_record(record: Mapping[str, Any]) -> Node:
+def _node_from_record(record: Mapping[str, Any]) -> Node:
     """One node. With a probability and no capacity, it passes everything or nothing."""
     fields = _fields(record, _NODE_KEYS)
     if "id" not in fields:
@@ -164,7 +173,7 @@ def _items(value: Any, what: str, limit: int) -> Sequence[Any]:
 
 def place_of(kind: str, position: int, record: object) -> str:
     """Where a document has an arc, node or risk."""
-    name = record.get("id") if isinstance(record, Mapping) else None
+    name = record.get("id") if isinstance(record, (dict, Mapping)) else None
     return f"{kind} {position}" if name is None else f"{kind} {position} (id {shown(name)})"
 
 

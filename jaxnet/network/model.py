@@ -298,3 +298,10 @@ def aimed(network: Network, source: object = None, sink: object = None, demand: 
         _store(network, **changes)
         network._settle_question()
     return network
+
+
+def with_origin(network: Network, origin: Origin) -> Network:
+    """`network`, with this account of its file."""
+    network = copy.copy(network)
+    _store(network, origin=origin)
+    return network

@@ -19,8 +19,8 @@ UNLIMITED = Decimal("Infinity")
 _PLAIN_INTEGER = 10**limits.DECIMAL_EXPONENT
 
 
-def decimal(value: object, what: str) -> Decimal:
-    """`value` as the decimal that the user wrote: the float 0.1 is one tenth. Never negative or NaN."""
+def signed(value: object, what: str) -> Decimal:
+    """`value` as the decimal that the user wrote: the float 0.1 is one tenth. Never NaN."""
     if isinstance(value, Decimal):
         number = value
     elif type(value) is int:
@@ -32,9 +32,21 @@ def decimal(value: object, what: str) -> Decimal:
             raise InputError(f"{what} must be a number, not {shown(value)}") from None
     if number.is_nan():
         raise InputError(f"{what} is NaN, not a number")
+    return number or ZERO
+
+
+def decimal(value: object, what: str) -> Decimal:
+    """Likewise, and never negative."""
+    number = signed(value, what)
     if number < ZERO:
         raise InputError(f"{what} is negative: {shown(number)}")
-    return number or ZERO
+    return number
+
+
+def product(first: Decimal, second: Decimal, what: str) -> Decimal:
+    """Of two amounts, exactly. None of something unlimited is 0."""
+    first, second = amount(first, what), amount(second, what)
+    return EXACT.multiply(first, second) if first and second else ZERO
 
 
 def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:

@@ -4,19 +4,18 @@ import io
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
+from jaxnet.formats.draft import Draft
 from jaxnet.formats.options import Options
 from jaxnet.network import values
-from jaxnet.network.document import arc_from_record
-from jaxnet.network.model import Arc, Network, Node
 
 _TERMINALS = {"s": "source", "t": "sink"}
 
 
-def parse(text: str, options: Options) -> Network:
+def parse(text: str, options: Options) -> Draft:
     """The network of a DIMACS file. Its nodes keep their numbers, and its arcs are numbered in file order."""
     size: tuple[int, int] | None = None
-    terminals: dict[str, str] = {}
-    arcs: list[Arc] = []
+    found = Draft()
+    arcs, terminals = found.arcs, found.top
     for number, line in enumerate(io.StringIO(text), 1):
         words = line.split()
         if not words or words[0][0] in "cC#":
@@ -35,7 +34,7 @@ def parse(text: str, options: Options) -> Network:
                     if len(arcs) == size[1]:
                         raise InputError(f"more arcs than the {size[1]} of the 'p' line")
                     record = {"tail": _node(tail, size[0]), "head": _node(head, size[0]), "capacity": capacity}
-                    arcs.append(arc_from_record(options.completed(record), len(arcs) + 1, options.direction(True)))
+                    found.add_arc(f"line {number}", record)
                 case _:
                     raise InputError(
                         f"expected 'a TAIL HEAD CAPACITY', 'n ID s' or 'n ID t', not {shown(line.strip())}"
@@ -44,9 +43,11 @@ def parse(text: str, options: Options) -> Network:
         raise InputError("the line 'p max NODES ARCS' is missing")
     if len(arcs) < size[1]:
         raise InputError(f"the 'p' line states {size[1]} arcs but the file holds {len(arcs)}; is it cut short?")
-    linked = {end for arc in arcs for end in (arc.tail, arc.head)}
-    isolated = tuple(Node(id=name) for name in map(str, range(1, size[0] + 1)) if name not in linked)
-    return Network(tuple(arcs), isolated, source=terminals.get("source"), sink=terminals.get("sink"))
+    linked = {arc[end] for arc in arcs for end in ("tail", "head")}
+    for name in map(str, range(1, size[0] + 1)):
+        if name not in linked:
+            found.add_node(f"node {name}", {"id": name})
+    return found
 
 
 def _node(word: str, nodes: int) -> str:

@@ -10,10 +10,10 @@ from typing import Any
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats import attributed
+from jaxnet.formats.draft import Draft
 from jaxnet.formats.options import Options
 from jaxnet.formats.tables.rows import Row
 from jaxnet.network import values
-from jaxnet.network.model import Network
 
 _TOKEN = re.compile(r'\n|#[^\n]*|"[^"]*"|[\[\]"]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,10};")
@@ -26,7 +26,7 @@ class _Block(dict[str, list[Any]]):
     line = 1
 
 
-def parse(text: str, options: Options) -> Network:
+def parse(text: str, options: Options) -> Draft:
     """The network of a GML file, which is undirected unless it says `directed 1`."""
     graphs = _blocks(_tree(text), "graph")
     if len(graphs) != 1:
@@ -42,7 +42,7 @@ def parse(text: str, options: Options) -> Network:
         if len(labelled) == 1:
             about[terminal] = labelled[0].settled["id"]
     about = attributed.without_provenance(about, nodes)
-    return attributed.network(about, nodes, edges, about.get("directed") == "1", options)
+    return attributed.draft(about, nodes, edges, about.get("directed") == "1", options)
 
 
 def _tree(text: str) -> _Block:

@@ -1,4 +1,4 @@
-"""The project's own format."""
+"""JSON: the project's own format, or else NetworkX's node-link data."""
 
 import json
 from collections import Counter
@@ -6,12 +6,14 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from jaxnet.errors import InputError, shown
+from jaxnet.formats import foreign
+from jaxnet.formats.draft import DRAFT_KEYS, Draft
 from jaxnet.formats.options import Options
-from jaxnet.network.document import from_dict
-from jaxnet.network.model import Network
+from jaxnet.formats.readers import node_link
+from jaxnet.network.document import checked_risks, place_of, top_fields
 
 
-def parse(text: str, options: Options) -> Network:
+def parse(text: str, options: Options) -> Draft:
     """The network of a JSON document. NaN is let through the parser, for the model to refuse with its place."""
     try:
         document = json.loads(text, parse_float=Decimal, parse_constant=Decimal, object_pairs_hook=_object)
@@ -25,12 +27,29 @@ def parse(text: str, options: Options) -> Network:
         raise InputError("the JSON holds a number with too many digits") from None
     if not isinstance(document, dict):
         raise InputError('expected an object with a list of arcs, as in {"arcs": [...]}')
-    if options.directed is not None:
-        document["directed"] = options.directed
-    if isinstance(document.get("arcs"), list):
-        options.warn_if_unused(arc for arc in document["arcs"] if isinstance(arc, dict))
-        document["arcs"] = [options.completed(arc) if isinstance(arc, dict) else arc for arc in document["arcs"]]
-    return from_dict(document)
+    if node_link.is_node_link(document):
+        return node_link.draft(document, options)
+    foreign.refuse_json(document)
+    for flag, given in (("--column", options.unclaimed), ("--dialect", options.dialect not in (None, "none"))):
+        if given:
+            raise InputError(f"{flag} does not apply to the json format")
+    top = top_fields(document)
+    arcs, nodes = top.pop("arcs"), top.pop("nodes")
+    top["risks"] = checked_risks(top["risks"])
+    return Draft(arcs, _places("arc", arcs), nodes, _places("node", nodes), top)
+
+
+def _places(kind: str, records: list[Any]) -> list[str]:
+    """Where each record is. What would be misread on the way to the model is refused here."""
+    places = [place_of(kind, position, record) for position, record in enumerate(records, 1)]
+    for place, record in zip(places, records, strict=True):
+        if not isinstance(record, dict):
+            raise InputError(f"{place}: expected an object with keys, not {shown(record)}")
+        if not DRAFT_KEYS.isdisjoint(record):
+            raise InputError(
+                f"{place}: {shown(min(DRAFT_KEYS & record.keys()))} is a column of tables, and no key here"
+            )
+    return places
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

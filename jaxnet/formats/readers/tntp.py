@@ -2,14 +2,16 @@
 
 import io
 import re
+from dataclasses import replace
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
+from jaxnet.formats.draft import Draft
+from jaxnet.formats.notices import note
 from jaxnet.formats.options import Options
-from jaxnet.formats.tables import headings, records
-from jaxnet.formats.tables.rows import Row
+from jaxnet.formats.tables import arcs, headings
+from jaxnet.formats.tables.rows import Listing, Row
 from jaxnet.network import values
-from jaxnet.network.model import Network, Node
 
 _TAG = re.compile(r"<([^>]*)>(.*)")
 _LINKS, _FIRST_THROUGH = "NUMBER OF LINKS", "FIRST THRU NODE"
@@ -21,7 +23,7 @@ _LIMITS = {
 _STANDARD_HEADER = ["init_node", "term_node", "capacity"]
 
 
-def parse(text: str, options: Options) -> Network:
+def parse(text: str, options: Options) -> Draft:
     """The network of a TNTP file. Nodes below FIRST THRU NODE are zones, which carry no through flow."""
     counts: dict[str, int] = {}
     header = _STANDARD_HEADER
@@ -33,23 +35,25 @@ def parse(text: str, options: Options) -> Network:
                     counts[name] = values.count(tag[2].strip(), *_LIMITS[name])
         elif line.startswith("~"):
             titles = [title.strip() for title in re.split(r"\t|\s{2,}" if "\t" in line else r"\s", line.strip("~; \t"))]
-            if not links and headings.header_score(titles[: limits.COLUMNS], options.columns) == 2:
+            if not links and headings.header_score(titles[: limits.COLUMNS], options.unclaimed) == 2:
                 header = [title for title in titles[: limits.COLUMNS] if title]
         elif words := line.rstrip(";").split():
             links.append((f"line {number}", words))
-    for name in (_LINKS, _FIRST_THROUGH):
-        if name not in counts:
-            raise InputError(f"<{name}> is missing; jaxnet reads the network file, whose name ends in _net.tntp")
+    if _LINKS not in counts:
+        raise InputError(f"<{_LINKS}> is missing; jaxnet reads the network file, whose name ends in _net.tntp")
     if len(links) != counts[_LINKS]:
         raise InputError(f"<{_LINKS}> is {counts[_LINKS]} but the file holds {len(links)}")
-    columns = headings.match(header, options.columns, headings.ARC_COLUMNS)
-    if "tail" not in columns or "head" not in columns:
-        raise InputError("name the two ends with --column tail=NAME --column head=NAME")
-    ends = columns["tail"].name, columns["head"].name
-    rows = [_row(place, words, header, ends, len(links[0][1])) for place, words in links]
-    arcs = records.arcs(rows, header, columns, options, True, ".")
-    numbers = sorted({int(end) for arc in arcs for end in (arc.tail, arc.head)})
-    return Network(arcs, tuple(Node(id=str(zone), through=False) for zone in numbers if zone < counts[_FIRST_THROUGH]))
+    listing = Listing(header, [])
+    arcs.match(listing, replace(options, dialect="none"), headings.ARC_COLUMNS)
+    ends = listing.columns["tail"].name, listing.columns["head"].name
+    listing.rows = [_row(place, words, header, ends, len(links[0][1])) for place, words in links]
+    found = arcs.draft(listing, options, None, True)
+    if _FIRST_THROUGH not in counts:
+        note(f"the file has no <{_FIRST_THROUGH}>, so flow may pass through every node")
+    for zone in sorted({int(arc[end]) for arc in found.arcs for end in ("tail", "head")}):
+        if zone < counts.get(_FIRST_THROUGH, 0):
+            found.add_node(f"zone {zone}", {"id": str(zone), "through": False})
+    return found
 
 
 def _row(place: str, words: list[str], header: list[str], ends: tuple[str, str], width: int) -> Row:

@@ -1,120 +1,123 @@
-"""An edge list in rows and columns: its header, and the rows that are not arcs."""
+"""A table with one arc a row, under a header or without one."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
+from jaxnet.formats import foreign
+from jaxnet.formats.dialects.dialect import Dialect
+from jaxnet.formats.draft import Draft
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options, lacks
-from jaxnet.formats.tables import headings, overlooked, records
+from jaxnet.formats.options import Options
+from jaxnet.formats.tables import arcs, body, headings
 from jaxnet.formats.tables.headings import Column
-from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, find_header, texts
-from jaxnet.formats.tables.rows import Row
-from jaxnet.network.model import Network
-
-_RULE = re.compile(r"[-=_*:+ ]*")
-_NUMBER = re.compile(r"[\d\s.,%eE+-]*\d[\s%]*$|inf$")
-_TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal")
+from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, find_header, is_number, is_remark, texts
+from jaxnet.formats.tables.rows import Listing
 
 
 def scorer(options: Options) -> Scorer:
     """What knows the header of an edge list."""
-    return partial(headings.header_score, chosen=options.columns)
-
-
-def network(table: Table, options: Options) -> Network:
-    """The network of a table with one arc a row."""
-    lines, usual_mark = list(table.lines), table.usual_mark
-    score, start = find_header(lines, scorer(options))
-    if not score:
-        raise _no_header(lines, options)
-    place, titles = lines[start]
-    header, body = texts(titles), lines[start + 1 :]
-    with located(place):
-        limits.check(len(header), limits.COLUMNS, "columns")
-        columns = headings.match([name for name in header if name], options.columns, headings.ARC_COLUMNS)
-        if "tail" not in columns or "head" not in columns:
-            raise InputError("name the two ends with --column tail=NAME --column head=NAME")
-    rows = [_row(line, header) for line in body if line[1] != titles and not _is_rule(line[1])]
-    if rows and _holds_units(rows[0], columns):
-        units = rows.pop(0).cells
-        columns = {key: headings.with_unit(column, units.get(column.name, "")) for key, column in columns.items()}
-    rows = _arc_rows(rows, columns)
-    _settle_by_content(rows, header, columns, options)
-    named = [name for name in header if name]
-    arcs = records.arcs(rows, named, columns, options, True, usual_mark)
-    overlooked.check_cells(rows, named, columns, options)
-    return Network(arcs)
-
-
-def _is_rule(cells: Sequence[Any]) -> bool:
-    return all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
-
-
-def _row(line: Line, header: Sequence[str]) -> Row:
-    place, cells = line
-    if any(cell != "" for cell in cells[len(header) :]) and not _is_comment(cells[0]):
-        raise InputError(
-            f"{place} has {len(cells)} cells but the header has {len(header)}; "
-            "name every column, and put quotes round a cell that holds the separator"
+    chosen = options.unclaimed
+    if all(name.isdecimal() for name in chosen.values()):  # Positions, which a row of numbers must not pass for.
+        return lambda names: (
+            0 if any(map(is_number, names[:3])) and _is_row(names) else headings.header_score(names, chosen)
         )
-    return Row(place, {name: cell for name, cell in zip(header, cells, strict=False) if cell != ""})
+    return partial(headings.header_score, chosen=chosen)
 
 
-def _is_comment(cell: object) -> bool:
-    return isinstance(cell, str) and cell.startswith("#")
+def _is_row(names: Sequence[str]) -> bool:
+    return not headings.header_score(names, {})
 
 
-def _is_number(cell: object) -> bool:
-    return cell is not None and (not isinstance(cell, str) or bool(_NUMBER.match(cell[:200])))
+def draft(table: Table, options: Options, dialect: Dialect | None = None) -> Draft:
+    """The arcs of `table`, in the given `dialect` or in the one that its headings show."""
+    lines = list(table.lines)
+    score, start = find_header(lines, scorer(options))
+    if score < 2 and _is_matrix(lines):
+        raise InputError(foreign.ADJACENCY_MATRIX)
+    if score:
+        header, lines = lines[start], lines[start + 1 :]
+    else:
+        header, lines, options = _numbered(lines, options)
+    listing = body.listing(header, lines, table.usual_mark)
+    with located(header[0]):
+        dialect = arcs.match(listing, options, headings.ARC_COLUMNS, dialect)
+    body.trim(listing, ("tail", "head"))
+    _settle_by_content(listing, options, dialect)
+    return arcs.draft(listing, options, dialect, None)
 
 
-def _holds_units(row: Row, columns: Mapping[str, Column]) -> bool:
-    ends = [str(row.cells.get(columns[end].name, "")) for end in ("tail", "head")]
-    return all(_RULE.fullmatch(end.strip("()[]")) for end in ends) and not any(map(_is_number, row.cells.values()))
-
-
-def _arc_rows(rows: Sequence[Row], columns: Mapping[str, Column]) -> list[Row]:
-    """Without comments, totals and the notes below the table."""
-    tail, head = columns["tail"].name, columns["head"].name
-    heads = {row.cells.get(head) for row in rows}
-    firsts = [next(iter(row.cells.values()), "") for row in rows]
-    hashes_are_names = all(map(_is_comment, firsts))
-    kept = []
-    for row, first in zip(rows, firsts, strict=True):
-        has_ends = tail in row.cells and head in row.cells
-        if _is_comment(first) and not hashes_are_names and first not in heads:
-            if has_ends and any(map(_is_number, row.cells.values())):
-                raise InputError(f"{row.place}: {shown(first)} may start a comment or an arc; remove the row or the #")
-        elif row.cells and (has_ends or headings.stem(str(first)) not in _TOTALS):
-            kept.append(row)
-    while kept and len(kept[-1].cells) == 1 and " " in str(note := next(iter(kept[-1].cells.values()))):
-        warn(f"{kept.pop().place} was taken for a note: {shown(note)}")
-    return kept
-
-
-def _settle_by_content(
-    rows: Sequence[Row], header: Sequence[str], columns: dict[str, Column], options: Options
-) -> None:
+def _settle_by_content(listing: Listing, options: Options, dialect: Dialect | None) -> None:
     """A "name" is an id only if none repeats, and a "type" is a direction only if it says so, as Gephi's does."""
+    columns = listing.columns
     if "id" in columns:
         name, seen = columns["id"].name, dict[object, str]()
-        for row in (row for row in rows if not lacks(row.cells, name)):
-            if (earlier := seen.setdefault(row.cells[name], row.place)) != row.place:
+        for row in listing.rows:
+            if name in row.cells and (earlier := seen.setdefault(row.cells[name], row.place)) != row.place:
                 repeat = f"duplicate arc id {shown(row.cells[name])}, at {earlier} and {row.place}"
                 if "id" in options.columns or headings.stem(name).endswith("id"):
                     raise InputError(repeat)
-                warn(f"{repeat}, so arcs are numbered from 1 instead")
+                if dialect is None:
+                    warn(f"{repeat}, so arcs are numbered from 1 instead")
                 del columns["id"]
                 break
-    for name in header:
+    for name in listing.unread():
         if headings.stem(name) == "type" and "directed" not in columns:
-            words = {str(row.cells.get(name, "directed")).casefold() for row in rows}
-            if "undirected" in words:
+            words = set(listing.words(name))
+            if "undirected" in words or words == {"directed"}:
                 columns["directed"] = Column(name, "")
+
+
+def _is_matrix(lines: Sequence[Line]) -> bool:
+    """Square, and with the same names along both sides or with no names and zeros down the diagonal."""
+    rows = [cells for _, cells in lines if not is_remark(cells[0])]
+    if len(rows) < 3:
+        return False
+    names = texts([cells[0] for cells in rows[1:]])
+    if texts(rows[0][-len(names) :]) == names and all(len(cells) == len(rows) for cells in rows[1:]):
+        return len(rows) > 3 or rows[0][0] == "" or len(rows[0]) == len(names)
+    return all(
+        len(cells) == len(rows) and all(map(is_number, cells)) and not str(cells[position]).strip("0.,e+")
+        for position, cells in enumerate(rows)
+    )
+
+
+def _numbered(lines: list[Line], options: Options) -> tuple[Line, list[Line], Options]:
+    """A header of positions for a table that has none: the two ends and then, if that is all, the capacity."""
+    rows = [(place, _without_blank_end(cells)) for place, cells in lines if not is_remark(cells[0])]
+    if not rows or not _starts_with_an_arc(rows) or not all(name.isdecimal() for name in options.unclaimed.values()):
+        raise _no_header(lines, options)
+    first_place, width = rows[0][0], len(rows[0][1])
+    for place, cells in rows:
+        if len(cells) != width:
+            raise InputError(f"there is no header, and {place} has {len(cells)} cells but {first_place} has {width}")
+    chosen = {"tail": "1", "head": "2"} | dict(options.columns)
+    taken = {*chosen.values(), *options.ignore_columns}
+    if width > 3 and not options.unclaimed.keys() - {"tail", "head"}:
+        raise InputError(
+            f"no header says what the {width} columns hold; add one such as from,to,capacity,availability, or name "
+            "them by position, as in --column capacity=3 --column availability=4"
+        )
+    if width == 3 and "3" not in taken and "capacity" not in options.unclaimed:
+        chosen["capacity"] = "3"
+        warn("there is no header, so the columns were read as from, to and capacity; if not, give --column KEY=3")
+    header = first_place, [str(position) for position in range(1, min(width, limits.COLUMNS + 1) + 1)]
+    rows = [(place, [*cells, ""]) for place, cells in rows]  # So that the arc 1, 2, 3 is not taken for the header.
+    return header, rows, replace(options, columns=chosen)
+
+
+def _without_blank_end(cells: list[object]) -> list[object]:
+    return cells[: max(position for position, cell in enumerate(cells, 1) if cell != "")]
+
+
+def _starts_with_an_arc(rows: Sequence[Line]) -> bool:
+    """A header in words that we do not know has no number, and its names are no nodes of later rows."""
+    first = rows[0][1]
+    if len(first) != 2:
+        return len(first) > 2 and is_number(first[2])
+    return any(map(is_number, first)) or any(cell in first for _, cells in rows[1:] for cell in cells[:2])
 
 
 def _no_header(lines: Sequence[Line], options: Options) -> InputError:
@@ -123,7 +126,7 @@ def _no_header(lines: Sequence[Line], options: Options) -> InputError:
     place, cells = max(lines[:HEADER_LINES], key=lambda line: sum(cell != "" for cell in line[1]))
     header = [name for name in texts(cells[: limits.COLUMNS]) if name]
     with located(place):
-        headings.match(header, options.columns, ())
+        headings.match(header, options.unclaimed, ())
     return InputError(
         f"no header names the two ends of an arc ({place} holds {headings.listed(header)}); start the table with "
         "one such as from,to,capacity, or give --column tail=NAME --column head=NAME"

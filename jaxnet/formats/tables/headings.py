@@ -4,6 +4,8 @@ import difflib
 import re
 import unicodedata
 from collections.abc import Collection, Mapping, Sequence
+from decimal import Decimal
+from functools import lru_cache
 from typing import NamedTuple
 
 from jaxnet.errors import InputError, located, shown, unknown
@@ -13,7 +15,7 @@ _END_NAMES = """tail/head from/to fromnode/tonode frombus/tobus source/target so
     fromnodeid/tonodeid sourceid/targetid tailnode/headnode initnode/termnode node1/node2 nodea/nodeb anode/bnode
     aend/bend aend/zend sitea/siteb bus0/bus1 bus1/bus2 fbus/tbus upstream/downstream u/v i/j"""
 _END_PAIRS = [pair.split("/") for pair in _END_NAMES.split()]
-_SYNONYMS = {
+SYNONYMS = {
     "id": "arcid edgeid linkid lineid branchid pipeid uid arc edge link line branch pipe name arcname linkname",
     "capacity": "cap maxcapacity linkcapacity rating bandwidth throughput linkspeedraw",
     "capacities": "levels capacitylevels",
@@ -23,7 +25,7 @@ _SYNONYMS = {
     "availability": "avail reliability uptime",
     "mttf": "meantimetofailure mtbf meantimebetweenfailures",
     "mttr": "meantimetorepair repairtime",
-    "outage_rate": "failurerate outagefrequency permoutrate failures outages",
+    "outage_rate": "failurerate outagefrequency permoutrate failures outages fit fits fitrate faultrate",
     "outage_duration": "duration",
     "directed": "oneway isdirected direction",
     "undirected": "bidirectional twoway reversible",
@@ -34,6 +36,10 @@ _SYNONYMS = {
     "demand": "",
     "through": "",
 }
+_LAST_RESORTS = {
+    "capacity": """capacityab abcapacity capab forwardcapacity capacityforward capacityfwd capacityij capacityperlane
+        lanecapacity capacitypercircuit ratingpercircuit capacityperunit totalcapacity"""
+}
 CHANCE_COLUMNS = (
     "probabilities",
     "failure_probability",
@@ -43,10 +49,15 @@ CHANCE_COLUMNS = (
     "outage_rate",
     "outage_duration",
 )
-_SHARED_COLUMNS = ("capacity", "capacities", *CHANCE_COLUMNS, "unit_cost", "max_addition")
-EDGE_COLUMNS = ("id", *_SHARED_COLUMNS, "directed", "undirected")
+_BY_CELLS = ("group", "risks", "length", "in_service", "out_of_service", "capacity_unit")
+"""Keys that a heading alone does not settle."""
+_SHARED_COLUMNS = ("capacity", "capacities", *CHANCE_COLUMNS, "unit_cost", "max_addition", *_BY_CELLS)
+EDGE_COLUMNS = ("id", *_SHARED_COLUMNS, "directed", "undirected", "reverse_capacity", "lanes", "circuits")
 ARC_COLUMNS = ("tail", "head", *EDGE_COLUMNS)
 NODE_COLUMNS = ("label", *_SHARED_COLUMNS, "supply", "demand", "through")
+NODE_ONLY = ("node", "label", "supply", "demand", "through")
+KEYS = (*ARC_COLUMNS, *NODE_ONLY)
+"""All that `--column` may name."""
 
 _TIME_UNITS = {
     "min mins minutes": 1,
@@ -57,9 +68,20 @@ _TIME_UNITS = {
     "y yr yrs year years": 8760 * 60,
 }
 MINUTES = {unit: minutes for units, minutes in _TIME_UNITS.items() for unit in units.split()}
+_LENGTH_UNITS = {
+    "m metre metres meter meters": "1",
+    "km kilometre kilometres kilometer kilometers": "1000",
+    "mi mile miles": "1609.344",
+    "ft feet": "0.3048",
+}
+METRES = {unit: Decimal(metres) for units, metres in _LENGTH_UNITS.items() for unit in units.split()}
+LENGTHS = ("length", "linelength", "linklength", "pipelength", "routelength", "len", "distance", "dist")
+_BY_LENGTH = (*LENGTHS, "outagerate", *SYNONYMS["outage_rate"].split())
+"""Only after these is "km" a unit. In "from_km" it makes another name."""
 _PERCENT_WORDS = ("%", "pct", "percent", "percentage")
 _CAPACITY_UNITS = ("kw", "mw", "gw", "kva", "mva", "bps", "kbps", "mbps", "gbps", "vph", "veh")
 _UNIT_WORDS = {*MINUTES, *_PERCENT_WORDS, *_CAPACITY_UNITS, "in", "per"}
+_RATE_WORD = re.compile("|".join([r"per|in|fit|a|\d*", *(rf"\d*{unit}" for unit in METRES), *MINUTES]))
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"[^\W_]+|[%‰]")
 _CHANCE_HINT = re.compile(
@@ -82,7 +104,7 @@ def match(names: Sequence[str], chosen: Mapping[str, str], keys: Collection[str]
     for name in names:
         if name not in found.values():
             by_stem.setdefault(stem(name), []).append(name)
-    candidates = {key: _candidates(key, by_stem) for key in keys if key in _SYNONYMS}
+    candidates = {key: _candidates(key, by_stem) for key in keys if key in SYNONYMS}
     if "tail" in keys:
         candidates |= _ends(by_stem)
     if {"failure_probability", "availability"} & chosen.keys():
@@ -145,12 +167,17 @@ def unit(name: str) -> str:
     return _parts(name)[1]
 
 
+@lru_cache(maxsize=2**16)  # Every heading of the widest table, and each is asked for many times.
 def _parts(name: str) -> tuple[str, str]:
     text = unicodedata.normalize("NFKC", name[:_LONGEST_NAME]).casefold()
     words = _WORD.findall(_BRACKETED.sub(" ", text))
     units = _WORD.findall(" ".join(_BRACKETED.findall(text)))
     if not words:
         return "".join(units), ""
+    for cut in range(1, min(len(words), 4)):
+        if "".join(words[:cut]) in _BY_LENGTH and all(_RATE_WORD.fullmatch(word) for word in words[cut:]):
+            words, units = words[:cut], words[cut:] + units
+            break
     while len(words) > 1 and words[-1] in _UNIT_WORDS:
         units.insert(0, words.pop())
     if len(words) > 1 and words[0] in _PERCENT_WORDS:
@@ -158,10 +185,21 @@ def _parts(name: str) -> tuple[str, str]:
     return "".join(words), "".join("%" if word in _PERCENT_WORDS else word for word in units if word != "in")
 
 
-def _named(wanted: str, names: Sequence[str]) -> str:
+def called(wanted: str, names: Sequence[str]) -> list[str]:
+    """Those of `names` that a user means by `wanted`: the ones spelt most like it."""
     spelt = [name for name in names if name == wanted]
     same = spelt or [name for name in names if name.casefold() == wanted.strip().casefold()]
-    same = same or [name for name in names if stem(name) == stem(wanted) and unit(wanted) in ("", unit(name))]
+    return same or [name for name in names if stem(name) == stem(wanted) and unit(wanted) in ("", unit(name))]
+
+
+def has_any(names: Sequence[str], keys: Collection[str]) -> bool:
+    """Whether a header has a column for any of `keys`."""
+    by_stem = {stem(name): [name] for name in names}
+    return any(_candidates(key, by_stem) for key in keys)
+
+
+def _named(wanted: str, names: Sequence[str]) -> str:
+    same = called(wanted, names)
     with located("--column"):
         if not same:
             raise unknown("column", wanted, names)
@@ -171,8 +209,10 @@ def _named(wanted: str, names: Sequence[str]) -> str:
 
 
 def _candidates(key: str, by_stem: Mapping[str, list[str]]) -> list[str]:
-    own = by_stem.get(key.replace("_", ""))
-    return own or [name for synonym in _SYNONYMS[key].split() for name in by_stem.get(synonym, ())]
+    for stems in (key.replace("_", ""), SYNONYMS.get(key, ""), _LAST_RESORTS.get(key, "")):
+        if found := [name for each in stems.split() for name in by_stem.get(each, ())]:
+            return found
+    return []
 
 
 def _ends(by_stem: Mapping[str, list[str]]) -> dict[str, list[str]]:

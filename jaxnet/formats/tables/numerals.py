@@ -17,6 +17,7 @@ _SPELLINGS = {
     )
     for mark, gap in ((".", ","), (",", "."))
 }
+_PLAIN = re.compile(r"[0-9]+(\.[0-9]+)?([eE]-[0-9]{1,3})?")
 _UNLIMITED = ("inf", "+inf", "infinity", "infinite", "unlimited", "∞")
 _LEVEL_GAP = re.compile(r"[,;]?[ \t\n]+|;")
 
@@ -58,6 +59,8 @@ def decimal_mark(texts: Iterable[str], usual: str | None) -> str | None:
 
 def number(text: str, mark: str | None) -> Decimal:
     """The number in `text`. With no `mark`, one that the two marks read differently is refused."""
+    if _PLAIN.fullmatch(text) and (mark == "." or "." not in text):
+        return Decimal(text)
     bare = _bare(text)
     if bare.lower() in _UNLIMITED:
         return values.UNLIMITED

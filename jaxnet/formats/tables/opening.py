@@ -14,6 +14,7 @@ def open_table(
     *,
     encoding: str | None = None,
     sheet: str | None = None,
+    likely_sheet: str = "",
     most_bytes: int | None = None,
 ) -> Table:
     """The rows of a CSV, TSV or xlsx file. `score` knows the header, and so settles the separator or the sheet.
@@ -24,5 +25,5 @@ def open_table(
     if data.startswith(ZIP):
         from jaxnet.formats.tables import sheets  # openpyxl is slow to import.
 
-        return sheets.table(data, score, sheet)
+        return sheets.table(data, score, sheet, likely_sheet)
     return separated.table(decode(data, encoding), score)

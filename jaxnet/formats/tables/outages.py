@@ -3,16 +3,69 @@
 import re
 from collections.abc import Mapping
 from decimal import Context, Decimal
+from functools import lru_cache
 from typing import Any
 
 from jaxnet.errors import InputError, shown
-from jaxnet.formats.tables.headings import MINUTES, Column
+from jaxnet.formats.notices import warn
+from jaxnet.formats.tables import headings
+from jaxnet.formats.tables.headings import METRES, MINUTES, Column
+from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
 
 _ARITHMETIC = Context(prec=40)
 _AGREEMENT = Decimal("0.01")
-_COUNTED = re.compile(r"^(1|f|occ|failures|outages|events)?(per)?")
+_COUNTED = re.compile(r"^(1|failures|faults|f(?!it)|occ|outages|events)?")
 _REPAIR_KEYS = ("mttr", "outage_duration")
+_FIT_MINUTES = 60 * 10**9  # FIT counts failures in a thousand million hours.
+
+
+def find_length(listing: Listing) -> None:
+    """A length is read only beside a failure rate that is for each unit of it."""
+    rate = listing.columns.get("outage_rate")
+    if rate is None or not _is_by_length(rate):
+        if "length" in listing.columns:
+            raise InputError("--column length needs a failure rate for each km or mile, as in 'failure rate (1/km/yr)'")
+    elif "length" not in listing.columns:
+        names = [name for stem in headings.LENGTHS for name in listing.unread() if headings.stem(name) == stem]
+        if not names:
+            raise InputError(f"the unit of {shown(rate.name)} needs a length; name it with --column length=NAME")
+        listing.columns["length"] = listing.column(names[0])
+
+
+def check_length(listing: Listing) -> None:
+    """A length that states no unit is taken to be in that of the rate."""
+    if (length := listing.columns.get("length")) and length.unit not in METRES:
+        if length.unit:
+            raise InputError(f"the unit of {shown(length.name)} is none of m, km, miles and feet")
+        unit = _rate_unit(listing.columns["outage_rate"])[2]
+        warn(f"{shown(length.name)} states no unit, so it was taken to be in {unit}, as the failure rate is")
+        listing.columns["length"] = Column(length.name, unit)
+
+
+def _is_by_length(rate: Column) -> bool:
+    try:
+        return _rate_unit(rate)[1] is not None
+    except InputError:  # Such a unit is refused at the first row that needs it.
+        return False
+
+
+@lru_cache  # It is asked for each row.
+def _rate_unit(column: Column) -> tuple[int, Decimal | None, str]:
+    """The minutes that a rate counts failures in, and if it is for a length, those metres and their unit."""
+    is_fit = headings.stem(column.name) in ("fit", "fits", "fitrate")
+    readings: list[tuple[str, Decimal | None, str]] = [(column.unit, None, "")]
+    for unit, metres in METRES.items():
+        for count in ("1000", "100", ""):
+            if count + unit in column.unit:
+                readings.append((column.unit.replace(count + unit, "", 1), metres * int(count or 1), unit))
+    for rest, span, unit in readings:
+        period = rest if rest in MINUTES else _COUNTED.sub("", rest.replace("per", ""))
+        if period in ("fit", "fits") or (is_fit and not period):
+            return _FIT_MINUTES, span, unit
+        if period in ("", "a", "annum", *MINUTES):
+            return MINUTES.get(period, MINUTES["year"]), span, unit
+    return _minutes(column, column.unit), None, ""
 
 
 def settle(record: dict[str, Any], columns: Mapping[str, Column]) -> None:
@@ -24,10 +77,13 @@ def settle(record: dict[str, Any], columns: Mapping[str, Column]) -> None:
         stated["availability"] = values.EXACT.subtract(
             1, values.probability(record.pop("availability"), "availability")
         )
+    length = record.pop("length", None)
     repairs = {key: record.pop(key) for key in _REPAIR_KEYS if key in record}
     for key in ("mttf", "outage_rate"):
         if key in record:
             value = record.pop(key)
+            if key == "outage_rate" and "length" in columns:
+                value = _whole_rate(value, length, columns)
             if repairs:
                 stated[key] = _share_down(key, value, repairs, columns)
             elif not stated:
@@ -52,6 +108,15 @@ def settle(record: dict[str, Any], columns: Mapping[str, Column]) -> None:
     record["failure_probability"] = chance
 
 
+def _whole_rate(rate: Decimal, length: Decimal | None, columns: Mapping[str, Column]) -> Decimal:
+    if length is None:
+        raise InputError(
+            f"{shown(columns['outage_rate'].name)} needs a length, and {shown(columns['length'].name)} is empty"
+        )
+    metres = values.product(length, METRES[columns["length"].unit], "length")
+    return _ARITHMETIC.divide(values.product(rate, metres, "outage_rate"), _rate_unit(columns["outage_rate"])[1] or 1)
+
+
 def _share_down(key: str, value: object, repairs: Mapping[str, object], columns: Mapping[str, Column]) -> Decimal:
     preferred = _REPAIR_KEYS if key == "mttf" else _REPAIR_KEYS[::-1]
     repair_key = next(each for each in preferred if each in repairs)
@@ -60,8 +125,7 @@ def _share_down(key: str, value: object, repairs: Mapping[str, object], columns:
     down = values.amount(repairs[repair_key], repair_key, unlimited=False)
     down = _ARITHMETIC.multiply(down, _minutes(repair, repair.unit or "hours"))
     if key == "outage_rate":
-        period = column.unit if column.unit in MINUTES else _COUNTED.sub("", column.unit)
-        up = Decimal(_minutes(column, period or "year"))
+        up = Decimal(_rate_unit(column)[0])
         down = _ARITHMETIC.multiply(down, amount)
     else:
         if bool(column.unit) != bool(repair.unit) and MINUTES.get(column.unit or repair.unit) != MINUTES["hours"]:

@@ -1,33 +1,37 @@
 """Columns that were not read and cells left blank, where they may have been meant to change the answer."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from jaxnet.errors import InputError, shown
+from jaxnet.formats.draft import Record, lacks
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options, lacks
+from jaxnet.formats.options import Options
 from jaxnet.formats.tables import headings
-from jaxnet.formats.tables.headings import Column
-from jaxnet.formats.tables.rows import FLAGS, Row
+from jaxnet.formats.tables.rows import FLAGS, Listing, Row
 from jaxnet.network.document import PROBABILITY_KEYS
 
 _COST_PER = re.compile(r"(?i)(cost|price)[\W_]{0,3}(per|/)")
 _FRACTION = re.compile(r"0?[.,]\d+|\d([.,]\d+)?[eE]-\d+|0|1([.,]0*)?")
 _PERCENTAGE = re.compile(r"(\d?\d([.,]\d+)?|100([.,]0+)?)\s?%")
+_MEASURE = re.compile(
+    r"length|länge|laenge|longueur|longitud|distan|resist|react|suscept|conduct|imped|admitt|charging|widerstand|ohm"
+    r"|diam|rough|slope|gradient|elevation|width|height|speed|time|delay|latency|cost|price|toll|efficien|loss|perkm"
+    r"|^(br|line)?[rxbgyzl][01]?(pu|eff|pueff)?$|^(len|dist)(km|m|mi|ft)?$|^(km|miles|grade|tap|(tr|tap)?ratio|shift"
+    r"|angle|df|lat|lon|lng|latitude|weight|alpha|beta|vm|va|vmax|vmin|gs|bs|vmag)$|pu$"
+)
+"""Headings of quantities that often lie between 0 and 1, and are no probabilities."""
 
 
-def check_names(
-    rows: Sequence[Row],
-    records: Sequence[Mapping[str, Any]],
-    header: Sequence[str],
-    columns: Mapping[str, Column],
-    refuse: bool,
-) -> None:
+def check_names(listing: Listing, records: Sequence[Record], options: Options, *, refuse: bool) -> None:
     """A misspelt column must not pass for one of notes, least of all if that leaves something that never fails."""
-    certain = [row for row, record in zip(rows, records, strict=True) if lacks(record, *PROBABILITY_KEYS)]
-    absent = [key for key in ("directed", "unit_cost", "max_addition", "supply", "demand") if key not in columns]
-    for name in _unread(header, columns):
+    unread = listing.unread()
+    certain = _certain(listing, records) if unread else []
+    refuse = refuse and not options.attached.intersection(PROBABILITY_KEYS)
+    absent = [
+        key for key in ("directed", "unit_cost", "max_addition", "supply", "demand") if key not in listing.columns
+    ]
+    for name in unread:
         if certain and headings.suggests_chance(name):
             row = next((row for row in certain if _has_digit(row.cells.get(name))), None)
             if row is not None and refuse:
@@ -35,7 +39,7 @@ def check_names(
                 key = key if key and headings.stem(name) != "probability" else "failure_probability"
                 raise InputError(
                     f"{row.place}: this arc would never fail, because {shown(name)} is not a name that jaxnet knows; "
-                    f"say what it holds, as in --column {key}=NAME, or pass over it with --failure-probability"
+                    f"say what it holds, as in --column {key}=NAME, or pass over it with --ignore-column NAME"
                 )
             if row is not None:
                 warn(f"{row.place}: {shown(name)} was not read as a probability")
@@ -45,21 +49,29 @@ def check_names(
             warn(f"{shown(name)} was not read; if it means {key!r}, rename it")
 
 
-def check_cells(rows: Sequence[Row], header: Sequence[str], columns: Mapping[str, Column], options: Options) -> None:
-    """In a typed table, a heading in any language is given away by its cells, and a blank may be a slip."""
-    stating = [columns[key].name for key in headings.CHANCE_COLUMNS if key in columns]
-    certain = [row for row in rows if lacks(row.cells, *stating)]
-    if stating and certain and options.failure_probability is None:
+def check_cells(listing: Listing, records: Sequence[Record], options: Options, *, is_direction_open: bool) -> None:
+    """In a typed table, a blank may be a slip."""
+    is_filled_later = options.failure_probability is not None or options.attached.intersection(PROBABILITY_KEYS)
+    is_stated = listing.columns.keys() & {*headings.CHANCE_COLUMNS}
+    if is_stated and not is_filled_later and (certain := _certain(listing, records)):
         warn(
-            f"{certain[0].place}: an arc with no probability never fails ({len(certain)} of {len(rows)} have none); "
+            f"{certain[0].place}: an arc with no probability never fails ({len(certain)} of {len(records)} have none); "
             "fill them in, or give --failure-probability"
         )
-    is_direction_open = options.directed is None and not columns.keys() & {"directed", "undirected"}
-    for name in _unread(header, columns):
+    check_guesses(listing, records, is_direction_open=is_direction_open)
+
+
+def check_guesses(listing: Listing, records: Sequence[Record], *, is_direction_open: bool) -> None:
+    """A heading in any language is given away by its cells."""
+    unread = listing.unread()
+    certain = _certain(listing, records) if unread else []
+    for name in unread:
         if headings.suggests_chance(name) or headings.resembled(name, ["directed"]):
             continue
-        cells = {str(row.cells[name])[:40].casefold() for row in rows if name in row.cells}
-        if any(name in row.cells for row in certain) and _are_probabilities(cells, headings.unit(name)):
+        if _MEASURE.search(headings.stem(name)):
+            continue
+        cells = {str(row.cells[name])[:40].casefold() for row in listing.rows if name in row.cells}
+        if any(name in row.cells for row in certain) and _are_probabilities(cells, listing.column(name).unit):
             warn(
                 f"{shown(name)} was not read; if it holds probabilities, give --column availability=NAME "
                 "or --column failure_probability=NAME"
@@ -71,9 +83,13 @@ def check_cells(rows: Sequence[Row], header: Sequence[str], columns: Mapping[str
             )
 
 
-def _unread(header: Sequence[str], columns: Mapping[str, Column]) -> list[str]:
-    read = {column.name for column in columns.values()}
-    return [name for name in header if name not in read]
+def _certain(listing: Listing, records: Sequence[Record]) -> list[Row]:
+    """The rows in service that have no probability."""
+    return [
+        row
+        for row, record in zip(listing.rows, records, strict=True)
+        if lacks(record, *PROBABILITY_KEYS) and record.get("in_service", True)
+    ]
 
 
 def _has_digit(cell: object) -> bool:

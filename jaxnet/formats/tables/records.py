@@ -1,102 +1,90 @@
-"""Rows under a file's own column or attribute names, turned into arcs and nodes."""
+"""The cells of a listing as records under our keys."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 from jaxnet import limits
-from jaxnet.errors import InputError, located, shown
-from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options, lacks
-from jaxnet.formats.tables import headings, numerals, outages, overlooked
+from jaxnet.errors import InputError, shown
+from jaxnet.formats.draft import Record
+from jaxnet.formats.options import Options
+from jaxnet.formats.tables import headings, numerals, outages
 from jaxnet.formats.tables.headings import Column
-from jaxnet.formats.tables.rows import FLAGS, Row
+from jaxnet.formats.tables.lines import Unknown
+from jaxnet.formats.tables.rows import FLAGS, Listing, Row, word
 from jaxnet.network import values
-from jaxnet.network.document import PROBABILITY_KEYS, arc_from_record, node_from_record
-from jaxnet.network.model import Arc, Node
+from jaxnet.network.document import PROBABILITY_KEYS
 
-_TEXT_KEYS = ("id", "tail", "head", "label")
+_NAME_KEYS = ("id", "tail", "head")
+_TEXT_KEYS = (*_NAME_KEYS, "label", "group", "risks", "arcs", "nodes")
 _FLAG_KEYS = ("directed", "undirected", "through")
 _LIST_KEYS = ("capacities", "probabilities")
 _DIRECTIONS = {"directed": True, "oneway": True, "forward": True}
 _DIRECTIONS |= dict.fromkeys(("undirected", "twoway", "both", "bidirectional"), False)
 _FRACTION_UNITS = ("", "%", "pu", "01", "fraction", "probability")
+_SPREADSHEET_ERRORS = frozenset(("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!"))
 
 
-def arcs(
-    rows: Sequence[Row],
-    header: Sequence[str],
-    columns: Mapping[str, Column],
-    options: Options,
-    directed: bool,
-    usual_mark: str | None,
-) -> tuple[Arc, ...]:
-    """The arcs of `rows`. `directed` is the file's default, and `usual_mark` the decimal mark that its kind implies."""
-    if not rows:
-        raise InputError("the network has no arcs")
-    limits.check(len(rows), limits.ARCS, "arcs")
-    _check_capacities(rows, header, columns, options)
-    records = _records(rows, columns, options, usual_mark)
-    overlooked.check_names(rows, records, header, columns, refuse=options.failure_probability is None)
-    options.warn_if_unused(records)
-    built = []
-    for position, (row, record) in enumerate(zip(rows, records, strict=True), 1):
-        with located(row.place):
-            for end in ("tail", "head"):
-                if end not in record:
-                    raise InputError(f"the {end}, {shown(columns[end].name)}, is empty")
-            built.append(arc_from_record(options.completed(record), position, options.direction(directed)))
-    if options.directed is False or "directed" in columns or "undirected" in columns:
-        _warn_of_doubling(built)
-    return tuple(built)
-
-
-def nodes(rows: Sequence[Row], options: Options) -> tuple[Node, ...]:
-    """The nodes of `rows`, whose format settles their ids."""
-    limits.check(len(rows), limits.NODES, "nodes")
-    header = attribute_names(rows)
-    with located("nodes"):
-        columns = headings.match(header, {}, headings.NODE_COLUMNS)
-    records = _records(rows, columns, options, ".")
-    overlooked.check_names(rows, records, header, columns, refuse=False)
-    built = []
-    for row, record in zip(rows, records, strict=True):
-        with located(row.place):
-            built.append(node_from_record(record))
-    return tuple(built)
-
-
-def attribute_names(rows: Sequence[Row]) -> list[str]:
-    """Every name that some row has a cell for."""
-    found = list(dict.fromkeys(name for row in rows for name in row.cells))
-    limits.check(len(found), limits.COLUMNS, "attribute names")
-    return found
-
-
-def _records(
-    rows: Sequence[Row], columns: Mapping[str, Column], options: Options, usual_mark: str | None
-) -> list[dict[str, Any]]:
+def read(
+    listing: Listing, options: Options, in_service: Sequence[bool] | None, signed: Collection[str] = ()
+) -> list[Record]:
+    """One record a row. Of a row that is out of service only the names are read. `signed` keys may be negative."""
+    columns = {key: column for key, column in listing.columns.items() if _holds_values(key)}
     for key in PROBABILITY_KEYS:
         if key in columns and key not in options.columns and columns[key].unit not in _FRACTION_UNITS:
             raise InputError(
                 f"the unit of {shown(columns[key].name)} is not known; if it holds plain probabilities, "
                 f"say so with --column {key}=NAME"
             )
-    marks = dict.fromkeys(columns, options.decimal) if options.decimal else _marks(rows, columns, usual_mark)
-    records = []
-    for row in rows:
-        record = dict(row.settled)
-        for key, column in columns.items():
-            if column.name in row.cells:
-                try:
-                    record[key] = _value(key, row.cells[column.name], column, marks[key])
-                except InputError as error:
-                    raise InputError(f"{row.place}, {shown(column.name)}: {error}") from None
-        with located(row.place):
-            outages.settle(record, columns)
-            _drop_repeats(record)
-        records.append(record)
+    records = [dict(row.settled) for row in listing.rows]
+    every = served = list(zip(listing.rows, records, strict=True))
+    if in_service is not None:
+        for record, flag in zip(records, in_service, strict=True):
+            record["in_service"] = flag
+        served = [(row, record) for row, record in every if record["in_service"]]
+    rows = [row for row, _ in served]
+    marks = dict.fromkeys(columns, options.decimal) if options.decimal else _marks(rows, columns, listing.usual_mark)
+    for key, column in columns.items():
+        _read_column(every if key in _NAME_KEYS else served, key, column, marks[key], key in signed)
+    is_chance_derived = any(key in columns for key in headings.CHANCE_COLUMNS[2:])
+    may_repeat = "undirected" in columns or "capacities" in columns
+    if is_chance_derived or may_repeat or listing.scales:
+        for position, (row, record) in enumerate(every):
+            try:
+                for key, scales in listing.scales.items():
+                    _rescale(record, key, scales[position])
+                if is_chance_derived:
+                    outages.settle(record, columns)
+                _drop_repeats(record)
+            except InputError as error:
+                raise InputError(f"{row.place}: {error}") from None
     return records
+
+
+def _holds_values(key: str) -> bool:
+    return "service" not in key and not key.endswith("_unit")
+
+
+def _read_column(
+    pairs: Sequence[tuple[Row, Record]], key: str, column: Column, mark: str | None, is_signed: bool
+) -> None:
+    name, is_text = column.name, key in _TEXT_KEYS
+    known: dict[str, Any] = {}  # Most columns hold a few texts many times.
+    for row, record in pairs:
+        cell = row.cells.get(name)
+        if cell is None:
+            continue
+        try:
+            if type(cell) is not str:
+                record[key] = _value(key, cell, column, mark, is_signed)
+            elif is_text and cell not in _SPREADSHEET_ERRORS:
+                record[key] = cell
+            elif cell in known:
+                record[key] = known[cell]
+            else:
+                record[key] = known[cell] = _value(key, cell, column, mark, is_signed)
+        except InputError as error:
+            raise InputError(f"{row.place}, {shown(name)}: {error}") from None
 
 
 def _marks(rows: Sequence[Row], columns: Mapping[str, Column], usual: str | None) -> Mapping[str, str | None]:
@@ -114,27 +102,33 @@ def _typed_numbers(rows: Sequence[Row], columns: Mapping[str, Column]) -> Iterat
     for key, column in columns.items():
         if key not in _TEXT_KEYS and key not in _FLAG_KEYS:
             for row in rows:
-                if isinstance(cell := row.cells.get(column.name), str):
+                if isinstance(cell := row.cells.get(column.name), str) and ("." in cell or "," in cell):
                     yield from numerals.levels(cell) if key in _LIST_KEYS else (cell,)
 
 
-def _value(key: str, cell: Any, column: Column, mark: str | None) -> Any:
+def _value(key: str, cell: Any, column: Column, mark: str | None, is_signed: bool) -> Any:
+    if isinstance(cell, Unknown) and key != "group":
+        kind = "a name" if key in _TEXT_KEYS else "a number"
+        raise InputError(f"{shown(str(cell))} is not {kind}: {cell.cause}")
     if key in _TEXT_KEYS:
-        return cell
+        if key in _NAME_KEYS and isinstance(cell, str) and cell in _SPREADSHEET_ERRORS:
+            raise InputError(f"{shown(cell)} is a spreadsheet's error, not a name")
+        return str(cell) if isinstance(cell, str) else cell
     if key in _FLAG_KEYS:
         return _flag(key, cell)
     if key not in _LIST_KEYS:
-        return _number(key, cell, column, mark)
+        return _number(key, cell, column, mark, is_signed)
     if isinstance(cell, str):
         cell = numerals.levels(cell)
     elif not isinstance(cell, list | tuple | range) and getattr(cell, "ndim", 0) != 1:
         cell = [cell]
     limits.check(len(cell), limits.LEVELS, "levels")
-    return [_number(key, item, column, mark) for item in cell]
+    return [_number(key, item, column, mark, False) for item in cell]
 
 
-def _number(key: str, cell: object, column: Column, mark: str | None) -> Decimal:
-    number = values.decimal(numerals.number(cell, mark) if isinstance(cell, str) else cell, key)
+def _number(key: str, cell: object, column: Column, mark: str | None, is_signed: bool) -> Decimal:
+    given = numerals.number(cell, mark) if isinstance(cell, str) else cell
+    number = values.signed(given, key) if is_signed else values.decimal(given, key)
     is_share = isinstance(number, numerals.Share)
     if key not in PROBABILITY_KEYS:
         if is_share or column.unit == "%":
@@ -150,15 +144,22 @@ def _number(key: str, cell: object, column: Column, mark: str | None) -> Decimal
 
 
 def _flag(key: str, cell: object) -> bool:
-    word = shown(cell).strip("'").casefold()
-    if word in FLAGS:
-        return FLAGS[word]
-    if key == "directed" and headings.stem(word) in _DIRECTIONS:
-        return _DIRECTIONS[headings.stem(word)]
+    text = word(cell).strip("'")
+    if text in FLAGS:
+        return FLAGS[text]
+    if key == "directed" and headings.stem(text) in _DIRECTIONS:
+        return _DIRECTIONS[headings.stem(text)]
     raise InputError(f"{key} must be true or false, not {shown(cell)}")
 
 
-def _drop_repeats(record: dict[str, Any]) -> None:
+def _rescale(record: Record, key: str, factor: Decimal) -> None:
+    if isinstance(record.get(key), list):
+        record[key] = [values.product(level, factor, key) for level in record[key]]
+    elif key in record and record[key] > 0:
+        record[key] = values.product(record[key], factor, key)
+
+
+def _drop_repeats(record: Record) -> None:
     """Remove what a row says twice: a capacity that is its top level, and a direction and its opposite."""
     if record.get("capacities") and record.get("capacity") == max(record["capacities"]):
         del record["capacity"]
@@ -166,30 +167,3 @@ def _drop_repeats(record: dict[str, Any]) -> None:
         directed = not record.pop("undirected")
         if record.setdefault("directed", directed) != directed:
             raise InputError("it is marked both directed and undirected")
-
-
-def _check_capacities(
-    rows: Sequence[Row], header: Sequence[str], columns: Mapping[str, Column], options: Options
-) -> None:
-    if options.default_capacity is not None:
-        return
-    held = [columns[key].name for key in ("capacity", "capacities") if key in columns]
-    if not held:
-        among = f" among {headings.listed(header)}" if header else ""
-        raise InputError(
-            f"no capacity was found{among}; name it with --column capacity=NAME, "
-            "or give every arc one with --default-capacity"
-        )
-    empty = [row for row in rows if lacks(row.cells, *held)]
-    if empty:
-        raise InputError(
-            f"{empty[0].place}: no capacity in {shown(held[0])} ({len(empty)} of {len(rows)} arcs have none); "
-            "fill them in, or give --default-capacity"
-        )
-
-
-def _warn_of_doubling(built: Sequence[Arc]) -> None:
-    """Road data lists a two-way street once for each direction, and may still mark both rows as two-way."""
-    pairs = {(arc.tail, arc.head) for arc in built if not arc.directed and arc.tail != arc.head}
-    if pairs and all((head, tail) in pairs for tail, head in pairs):
-        warn("every undirected arc is also listed the other way round, so each direction has the capacity of both")

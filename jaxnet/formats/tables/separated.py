@@ -8,11 +8,11 @@ from itertools import chain, islice
 
 from jaxnet import limits
 from jaxnet.errors import InputError
-from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, clean, find_header
+from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, clean, find_header, is_number, is_remark
 
 _USUAL_MARKS = {",": ".", ";": ",", "\t": None, "|": None, " ": "."}
 """Each separator, and the decimal mark that usually goes with it."""
-_START = 2**18
+_START = 2**18  # Characters that settle the separator: a header and some rows of the widest tables met.
 
 
 def table(text: str, score: Scorer) -> Table:
@@ -22,27 +22,32 @@ def table(text: str, score: Scorer) -> Table:
     return Table(_aligned(lines, score) if separator == " " else lines, _USUAL_MARKS[separator])
 
 
-def _fit(start: str, separator: str, scorer: Scorer) -> tuple[bool, bool, int, int]:
+def _fit(start: str, separator: str, scorer: Scorer) -> tuple[bool, bool, int, bool, int]:
     lines: list[Line] = []
     with suppress(InputError):
         for line in islice(_lines(start, separator), HEADER_LINES):
             lines.append(line)
     score, position = find_header(lines, scorer)
-    width = len(lines[position][1]) if score else max((len(cells) for _, cells in lines), default=0)
+    rows = [cells for _, cells in lines if not is_remark(cells[0])]
+    width = len(lines[position][1]) if score else max(map(len, rows), default=0)
+    is_bare_list = not score and all(
+        len(row) == width == 2 or (len(row) > 2 and is_number(row[2])) for row in rows[:-1] or rows
+    )
     # A title such as "Links from A to B" passes for a header when split at spaces, so spaces come last.
-    return score > 0 and separator != " ", score == 2 or (separator != " " and width > 2), score, width
+    return score > 0 and separator != " ", score == 2 or (separator != " " and width > 2), score, is_bare_list, width
 
 
 def _lines(text: str, separator: str) -> Iterator[Line]:
     rows = (line.strip(" \n") + "\n" for line in io.StringIO(text))
     reader = csv.reader(rows, delimiter=separator, skipinitialspace=True, strict=True)
-    number, count = 1, 0
+    number, count, cleaned = 1, 0, str.strip if text.isascii() else clean
     try:
         for row in reader:
-            cells = [clean(cell) for cell in row]
+            cells = list(map(cleaned, row))
             if any(cells):
                 count += 1
-                limits.check(count, limits.ROWS, "rows or more")
+                if count > limits.ROWS:
+                    limits.check(count, limits.ROWS, "rows or more")
                 yield f"line {number}", cells
             number = reader.line_num + 1
     except csv.Error as error:

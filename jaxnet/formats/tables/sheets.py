@@ -15,32 +15,31 @@ from openpyxl.utils.cell import range_boundaries
 
 from jaxnet import limits
 from jaxnet.errors import InputError, shown, unknown
-from jaxnet.formats.notices import warn
 from jaxnet.formats.tables import headings
-from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, clean, find_header
+from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, Unknown, clean, find_header
 from jaxnet.formats.tables.numerals import Share
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
+_CAUSES = {"f": "a formula with no saved result; open the workbook and save it again", "e": "an error"}
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
-def table(data: bytes, score: Scorer, title: str | None) -> Table:
-    """The table on the sheet with this `title`, or on the one whose header scores best."""
+def table(data: bytes, score: Scorer, title: str | None, likely: str = "") -> Table:
+    """The table on the sheet with this `title`, or on the one whose header scores best, or of those the `likely` one."""
     with _library_errors():
         archive = zipfile.ZipFile(io.BytesIO(data))
         limits.check(sum(part.file_size for part in archive.infolist()), limits.FILE_BYTES, "bytes when unpacked")
+        if "[Content_Types].xml" not in archive.namelist():
+            raise InputError("this is a zip archive, not an xlsx workbook; unpack it first")
         book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False)
-        sheet = _choose(book.worksheets, score, title)
+        sheet = _choose(book.worksheets, score, title, likely)
         grid = list(_cells(sheet))
-        if any(isinstance(cell, _Formula) for row in grid for cell in row):
+        if any(isinstance(cell, Unknown) for row in grid for cell in row):
             results = openpyxl.load_workbook(io.BytesIO(data), read_only=True, keep_links=False, data_only=True)
             _put_results(grid, results[sheet.title])
         _fill_merged(grid, archive.read(sheet._worksheet_path))  # openpyxl lists no merged cells in read-only mode.
-    return Table(iter(_lines(grid)), None, f"sheet {shown(sheet.title)}")
-
-
-class _Formula(str):
-    """A formula whose result is not known."""
+    others = [each.title for each in book.worksheets if each is not sheet and each.sheet_state == "visible"]
+    return Table(iter(_lines(grid)), None, f"sheet {shown(sheet.title)}", others)
 
 
 @contextmanager
@@ -56,7 +55,7 @@ def _library_errors() -> Iterator[None]:
         raise InputError(f"this is not an xlsx workbook, or it is damaged ({shown(error)})") from None
 
 
-def _choose(sheets: list[Any], scorer: Scorer, title: str | None) -> Any:
+def _choose(sheets: list[Any], scorer: Scorer, title: str | None, likely: str) -> Any:
     if title is not None:
         for sheet in sheets:
             if sheet.title.casefold() == str(title).casefold():
@@ -66,12 +65,10 @@ def _choose(sheets: list[Any], scorer: Scorer, title: str | None) -> Any:
     starts = [_lines(list(islice(_cells(sheet), 10 * HEADER_LINES))) for sheet in visible]
     scores = [(find_header(start, scorer)[0], bool(start)) for start in starts]
     best = [sheet for sheet, score in zip(visible, scores, strict=True) if score == max(scores)]
+    best = [sheet for sheet in best if headings.stem(sheet.title) == likely] or best
     if len(best) > 1 and max(scores)[1]:
         titles = headings.listed([sheet.title for sheet in best])
         raise InputError(f"the table may be on any of the sheets {titles}; choose one with --sheet")
-    for sheet in visible:
-        if sheet is not best[0] and headings.stem(sheet.title) == "nodes":
-            warn(f"the sheet {shown(sheet.title)} was not read: a workbook gives arcs only")
     return best[0]
 
 
@@ -93,8 +90,10 @@ def _value(cell: Any) -> Any:
     value = cell.value
     if value is None:
         return ""
-    if cell.data_type == "f":
-        return _Formula(value if isinstance(value, str) else "=")
+    if cell.data_type in _CAUSES:
+        blank = Unknown(value if isinstance(value, str) else "=")
+        blank.cause = f"cell {cell.coordinate} holds {_CAUSES[cell.data_type]}"
+        return blank
     if isinstance(value, bool) or not isinstance(value, int | float):
         return clean(str(value))
     # A spreadsheet works to 15 digits: its 0.1 + 0.7 is 0.8.
@@ -106,7 +105,7 @@ def _put_results(grid: list[list[Any]], results: Any) -> None:
     """A formula that was never calculated stays as its text, so that it cannot pass for an empty cell."""
     for row, saved in zip(grid, _rows(results), strict=True):
         for column, cell in enumerate(saved):
-            if isinstance(row[column], _Formula) and (cell.value is not None or cell.data_type == "str"):
+            if isinstance(row[column], Unknown) and (cell.value is not None or cell.data_type == "str"):
                 row[column] = _value(cell)
 
 
