@@ -128,7 +128,8 @@ def _split_directions(draft: Draft) -> None:
     """
     listed = list(zip(draft.arc_places, draft.arcs, strict=True))
     taken = {arc["id"] for arc in draft.arcs}
-    draft.arcs, draft.arc_places, twins = [], [], {}
+    draft.arcs, draft.arc_places = [], []
+    twins: dict[str, str] = {}
     for place, arc in listed:
         draft.add_arc(place, arc)
         reverse: Decimal | None = arc.pop("reverse_capacity", None)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from jaxnet.errors import InputError, located, unknown
 from jaxnet.formats import additions, foreign
-from jaxnet.formats.additions import Additions, Paths
+from jaxnet.formats.additions import Paths
 from jaxnet.formats.assembling import assemble
 from jaxnet.formats.draft import Draft
 from jaxnet.formats.loading import ZIP, load
@@ -34,23 +34,22 @@ class _Format(NamedTuple):
     """Found near the start of such a file, and of no other."""
 
 
-_HEADED = ("column", "decimal", "dialect", "in-service")
-_NAMED = (*_HEADED, "encoding")
+_NAMED = ("column", "dialect")
 _FORMATS = {
     "json": _Format("json_text", (".json",), _NAMED, r'\A\s*\{\s*"'),
     "graphml": _Format("graphml", (".graphml", ".xml"), _NAMED, r"(?s)\A\s*(?=<).*?<(\w+:)?graphml\b"),
     "gexf": _Format("gexf", (".gexf",), _NAMED, r"(?s)\A\s*(?=<).*?<(\w+:)?gexf\b"),
     "tntp": _Format("tntp", (".tntp",), _NAMED, r"(?im)^[ \t]*<NUMBER OF (ZONES|NODES|LINKS)>"),
-    "dimacs": _Format("dimacs", (".dimacs", ".max"), ("encoding",), r"(?m)^[ \t]*p[ \t]+(max|min|sp|edge)[ \t]+\d"),
+    "dimacs": _Format("dimacs", (".dimacs", ".max"), (), r"(?m)^[ \t]*p[ \t]+(max|min|sp|edge)[ \t]+\d"),
     "gml": _Format("gml", (".gml",), _NAMED, r"(?m)^[ \t]*graph\s*\[(?!\w*\])"),
-    "matpower": _Format("matpower", (".m",), ("column", "encoding"), r"(?m)^[ \t]*(\w+\.bus|mpc\.version)[ \t]*="),
+    "matpower": _Format("matpower", (".m",), ("column",), r"(?m)^[ \t]*(\w+\.bus|mpc\.version)[ \t]*="),
     "edgelist": _Format(
         "networkx_edges", (), _NAMED, r"\A(?:[ \t]*+(?:#.*+)?\n)*+[^{\n]+[ \t,]\{('.*)?\}[ \t]*(\n|\Z)"
     ),
     "node-link": _Format("json_text", (), _NAMED),
     "csv": _Format("delimited", (".csv",), _NAMED),
     "tsv": _Format("delimited", (".tsv",), _NAMED),
-    "xlsx": _Format("workbook", (), (*_HEADED, "sheet")),
+    "xlsx": _Format("workbook", (), (*_NAMED, "sheet")),
     "folder": _Format("folder", (), _NAMED),
 }
 FORMATS = tuple(_FORMATS)
@@ -128,7 +127,7 @@ def read(
             raise unknown("format", format, _FORMATS)
         added, options = additions.load(options, attach, nodes, risks)
         content, format = _content(path, format, encoding)
-        _check_options(options, format, added)
+        _check_options(options, format)
         draft: Draft = import_module(f"jaxnet.formats.readers.{_FORMATS[format].module}").parse(content, options)
         network = aimed(assemble(draft, options, added), source, sink, demand)
         check_all_used(options, notices)
@@ -174,10 +173,8 @@ def _content(path: str | os.PathLike[str], format: str | None, encoding: str | N
     return text, format or _recognise(text[:_START], Path(str(path).lower().removesuffix(".gz")).suffix)
 
 
-def _check_options(options: Options, format: str, added: Additions) -> None:
+def _check_options(options: Options, format: str) -> None:
     given = {"column": options.unclaimed, "sheet": options.sheet, "dialect": options.dialect not in (None, "none")}
-    if not any(added):
-        given |= {"decimal": options.decimal, "encoding": options.encoding, "in-service": options.in_service}
     for option, value in given.items():
         if value and option not in _FORMATS[format].options:
             raise InputError(f"--{option} does not apply to the {format} format")

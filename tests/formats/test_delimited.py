@@ -178,7 +178,7 @@ def test_warnings(load, content, expected):
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        ("s,t,1\n", "no header"),
+        ("Von,Nach,MW\ns,t,1\n", "no header"),
         ("from,to,capacity\n", "no arcs"),
         ("from,to,weight\ns,t,1\n", "--column capacity=NAME"),
         ("from,to,capacity\ns,t,1\ns,t,\n", "line 3: no capacity in 'capacity' (1 of 2"),

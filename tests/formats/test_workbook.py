@@ -30,7 +30,11 @@ def edited(data, old, new):
 
 
 def test_numbers_and_text_under_a_title(load):
-    network = load(workbook(["Pipes"], [], HEADER, [1, 2.0, 0.1 + 0.7, "90%"], ["2", "=A1", "1,5", 0.5]), "net.bin")
+    def keep_as_text(book):
+        book.active["B5"].data_type = "s"
+
+    rows = [1, 2.0, 0.1 + 0.7, "90%"], ["2", "=A1", "1,5", 0.5]
+    network = load(workbook(["Pipes"], [], HEADER, *rows, change=keep_as_text), "net.bin")
     assert network.node_ids == ("1", "2", "=A1")
     assert [arc.capacities[-1] for arc in network.arcs] == [Decimal("0.8"), Decimal("1.5")]
     assert [arc.probabilities for arc in network.arcs] == [(0.1, 0.9), (0.5, 0.5)]

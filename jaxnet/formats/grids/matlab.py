@@ -45,7 +45,7 @@ def read(text: str, matrices: Collection[str], texts: Collection[str]) -> Conten
         elif statement not in ("end", "endfunction", "define_constants", "clear", "clc"):
             assignment = _ASSIGNMENT.match(statement)
             target, value = (assignment[1], statement[assignment.end() :]) if assignment else ("", "")
-            field = target.removeprefix(prefix) if target.startswith(prefix) else None
+            field = target.removeprefix(prefix) if target.startswith(prefix) else ""
             if field in matrices and value.startswith("[") and value.endswith("]"):
                 line += statement.count("\n", 0, len(statement) - len(value))
                 found.matrices[field] = _matrix(value[1:-1], line, target)

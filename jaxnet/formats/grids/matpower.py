@@ -1,8 +1,8 @@
 """The tables of a MATPOWER case as a transport model, by the column numbers of its `caseformat`."""
 
-from collections.abc import Callable, Mapping, Sequence
-from decimal import Decimal
+from collections.abc import Mapping, Sequence
 from functools import cache
+from typing import Any
 
 from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.formats.draft import Draft, Record
@@ -40,7 +40,7 @@ def draft(tables: Mapping[str, Matrix], names: Sequence[str], options: Options) 
         for number, ((place, _), *cells) in enumerate(
             zip(tables.get(name, ()), *columns.get(name, {}).values(), strict=True), 1
         ):
-            arc = dict(zip(keys[name], cells, strict=True), id=f"{name}-{number}")
+            arc: Record = dict(zip(keys[name], cells, strict=True), id=f"{name}-{number}")
             if not _is_kept(arc, in_service, place) or (name == "gen" and arc["capacity"] <= 0):
                 found.left_out.add(arc["id"])
             elif name == "gen":
@@ -70,7 +70,7 @@ def _chosen(options: Options) -> dict[str, dict[str, str]]:
     return keys
 
 
-def _columns(name: str, rows: Matrix, keys: Mapping[str, str]) -> dict[str, list[Decimal | str]]:
+def _columns(name: str, rows: Matrix, keys: Mapping[str, str]) -> dict[str, list[Any]]:
     """By key: the ids of buses as text, and the other numbers."""
     width = len(rows[0][1]) if rows else len(COLUMNS[name])
     by_title = {title: key for key, title in keys.items()}
@@ -80,8 +80,8 @@ def _columns(name: str, rows: Matrix, keys: Mapping[str, str]) -> dict[str, list
         position = COLUMNS[name].index(title)
         if position >= width:
             raise InputError(f"{rows[0][0]}: a row of {name} has {width} numbers, and {title} is number {position + 1}")
-        convert: Callable[[str, str], Decimal | str] = cache(_bus if key in ("id", "tail", "head") else values.signed)
-        column: list[Decimal | str] = []
+        convert = cache(_bus if key in ("id", "tail", "head") else values.signed)
+        column: list[Any] = []
         try:
             for _, cells in rows:
                 column.append(convert(cells[position], title))
@@ -101,7 +101,12 @@ def _bus(text: str, title: str) -> str:
 
 
 def _add_buses(
-    found: Draft, rows: Matrix, columns: Mapping[str, list], names: Sequence[str], group: str | None, options: Options
+    found: Draft,
+    rows: Matrix,
+    columns: Mapping[str, list[Any]],
+    names: Sequence[str],
+    group: str | None,
+    options: Options,
 ) -> dict[str, bool]:
     """Gives, by id, whether each bus is in service."""
     if names and len(names) != len(rows):
@@ -126,7 +131,7 @@ def _add_buses(
 def _is_kept(arc: Record, buses: Mapping[str, bool], place: str) -> bool:
     """Whether the arc is in service, and its buses too. Its own status is removed."""
     is_kept = arc.pop("in_service") > 0
-    for bus in (arc.get("tail", arc["head"]), arc["head"]):
+    for bus in (arc["tail" if "tail" in arc else "head"], arc["head"]):
         if bus not in buses:
             raise InputError(f"{place}: there is no bus {shown(bus)}")
         is_kept = is_kept and buses[bus]

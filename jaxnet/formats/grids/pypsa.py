@@ -22,7 +22,7 @@ from jaxnet.network import values
 
 _ARC_TABLES = {"lines": pypsa.LINES, "transformers": pypsa.LINES, "links": pypsa.LINKS, "generators": pypsa.GENERATORS}
 _SERIES = ("p_set", "p_max_pu", "p_min_pu", "s_max_pu")
-_RULE = "read as a PyPSA folder: lines and transformers carry s_nom, links and generators p_nom, each times its limit per unit"
+_RULE = "read as a PyPSA folder: each branch and generator carries its s_nom or p_nom times its limit per unit"
 
 
 def draft(files: Mapping[str, Path], options: Options) -> Draft:

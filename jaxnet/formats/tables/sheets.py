@@ -25,7 +25,7 @@ _LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
 def table(data: bytes, score: Scorer, title: str | None, likely: str = "") -> Table:
-    """The table on the sheet with this `title`, or on the one whose header scores best, or of those the `likely` one."""
+    """The table on the sheet with this `title`, or on the one whose header scores best. `likely` breaks a tie."""
     with _library_errors():
         archive = zipfile.ZipFile(io.BytesIO(data))
         limits.check(sum(part.file_size for part in archive.infolist()), limits.FILE_BYTES, "bytes when unpacked")
