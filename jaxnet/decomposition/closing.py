@@ -3,15 +3,18 @@
 Every state of the operating part then has exactly that threshold, so each capacity gets bounds of its own.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import (
     Partition,
     Rectangles,
+    can_split,
     difference,
+    go_on,
+    in_turns,
     joined,
     most_at_once,
     operating_corner,
@@ -20,11 +23,13 @@ from jaxnet.decomposition.rectangles import (
     whole_space,
 )
 from jaxnet.flow.solver import Solver
+from jaxnet.network.histogram import Histogram
+from jaxnet.network.problem import Integers
 
-_MOST_CELLS = 2**27
-_MOST_RECTANGLES = 2**21
-_LARGEST_BATCH = 4096
-_BATCH_WORK = 100_000
+_MOST_CELLS = 2**27  # two corners of a byte each, which are copied once as they grow: half a gigabyte
+_MOST_RECTANGLES = 2**21  # each batch goes over all the open ones, which then costs more than its splits
+_LARGEST_BATCH = 4096  # by then the cost of a call is spread thinly enough
+_BATCH_WORK = 100_000  # so that limits on work and time are not overshot by much
 
 
 class Closing:
@@ -45,6 +50,7 @@ class Closing:
             )
         best, self.worst_threshold = solver.thresholds(np.concatenate([root.upper, root.lower]))
         self.splits, self.work = 0, 0.0
+        self._is_stuck = False
         self._settled: list[Rectangles] = [root[:0]]
         self._decided = Histogram()
         self._open = root[:0]
@@ -64,9 +70,10 @@ class Closing:
 
     @property
     def can_advance(self) -> bool:
-        return 0 < len(self._open) < _MOST_RECTANGLES and self._open.lower.size < _MOST_CELLS
+        has_room = len(self._open) < _MOST_RECTANGLES and self._open.lower.size < _MOST_CELLS
+        return has_room and not self.is_closed and not self._is_stuck
 
-    def advance(self, most_splits: int | None = None) -> None:
+    def advance(self, most_splits: int | None = None, stop: Callable[[], bool] = go_on) -> None:
         """Split one batch. It is a small share of what is open, so the order stays close to heaviest first."""
         mass = self._open.mass
         affordable = 1 + int(_BATCH_WORK * self.splits / max(self.work, 1))
@@ -74,18 +81,23 @@ class Closing:
         count = min(wanted, len(mass), most_at_once(self._problem), most_splits or wanted)
         chosen = np.zeros(len(mass), bool)
         chosen[np.argpartition(-mass, count - 1)[:count]] = True
-        parents, self._open = self._open[chosen], self._open[~chosen]
-        self._split(parents)
+        parents = self._open[chosen]
+        operating = operating_corner(self._solver, parents.lower, parents.upper, parents.label)
+        self._is_stuck = not can_split(parents.lower, operating)
+        if not self._is_stuck:
+            self._open = self._open[~chosen]
+            self._split(parents, operating, stop)
 
-    def _split(self, parents: Rectangles) -> None:
+    def _split(self, parents: Rectangles, operating: Integers, stop: Callable[[], bool]) -> None:
         solver, problem, question = self._solver, self._problem, self._solver.question
         lower, upper = parents.lower, parents.upper
-        operating = operating_corner(solver, lower, upper, parents.label)
-        viable = viable_corner(solver, lower, operating, upper, question.largest)
+        viable = viable_corner(solver, lower, operating, upper, question.largest, stop)
         failed, _ = difference(problem, lower, viable, upper, question.never)
         children, _ = difference(problem, viable, operating, upper, parents.label)
-        if question.is_curve:
-            children = replace(children, label=solver.thresholds(children.upper))
+        for turn in in_turns(solver, len(children) * question.is_curve, stop):
+            children.label[turn] = solver.thresholds(children.upper[turn])
+        # Once stopped, a child may work at its upper corner less well than the next split would take for granted.
+        self._is_stuck = stop()
         self._file(children, [rectangles(problem, operating, upper, parents.label), failed])
 
         arcs, flows = lower.shape[1], len(failed) + len(children) * (1 + question.is_curve)

@@ -1,16 +1,23 @@
 """Rectangles of states, and the one split that both the paper's scheme and the closing bounds are made of."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from jaxnet.decomposition.histogram import Histogram
 from jaxnet.flow.solver import Solver
+from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
 
-_RISKS = (0.003, 0.12, 0.35)
-_MOST_CELLS = 2**23
+_RISKS = (0.003, 0.12, 0.35)  # the stages of capacity: nearly sure, likely, and better than even
+_MOST_CELLS = 2**23  # of the states that are solved in one call: 64 MB at most
+_MOST_PIECE_CELLS = 2**24  # of the pieces of one rectangle. Past that, one split takes seconds and a gigabyte.
+_WORK_BETWEEN_LOOKS = 100_000  # nominal work falls short of the real on a large grid, by up to ten times
+
+
+def go_on() -> bool:
+    """For a caller that does not stop."""
+    return False
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,17 +87,34 @@ def operating_corner(solver: Solver, lower: Integers, upper: Integers, expansion
     return np.maximum(lower, problem.level_for(solver.paths.usage(capacities.swapaxes(0, 1))))
 
 
-def viable_corner(solver: Solver, lower: Integers, operating: Integers, upper: Integers, expansion: int) -> Integers:
+def can_split(lower: Integers, operating: Integers) -> bool:
+    """A split leaves a rectangle, and solves a flow, for each arc that is raised. That can be all of them."""
+    return int((operating > lower).sum(axis=1).max(initial=0)) * lower.shape[1] <= _MOST_PIECE_CELLS
+
+
+def in_turns(solver: Solver, count: int, stop: Callable[[], bool]) -> Iterator[slice]:
+    """Slices of `count` states to solve, which end early if `stop` says so."""
+    step = min(_MOST_CELLS // len(solver.question.problem.top), int(_WORK_BETWEEN_LOOKS / solver.work))
+    step = max(step - step % solver.judge.kernel.block, min(step, solver.judge.kernel.block), 8)
+    for start in range(0, count, step):
+        if start and stop():
+            return
+        yield slice(start, start + step)
+
+
+def viable_corner(
+    solver: Solver, lower: Integers, operating: Integers, upper: Integers, expansion: int, stop: Callable[[], bool]
+) -> Integers:
     """A state [rectangles, arcs] below which, on any one arc, every state fails at `expansion`.
 
-    An arc must supply whatever the flow at the upper corner lacks without it.
+    An arc must supply whatever the flow at the upper corner lacks without it. Those not reached stay at `lower`.
     """
     problem = solver.question.problem
     capacities = solver.question.capacities_at(upper, expansion)
     needed = np.zeros(lower.shape, np.int64)
-    pairs, step = np.argwhere(operating > lower), max(1, _MOST_CELLS // lower.shape[1])
-    for start in range(0, len(pairs), step):
-        rectangle, arc = pairs[start : start + step].T
+    pairs = np.argwhere(operating > lower)
+    for turn in in_turns(solver, len(pairs), stop):
+        rectangle, arc = pairs[turn].T
         without = capacities[rectangle]
         without[(np.arange(len(arc)), arc) if problem.leader is None else problem.leader == arc[:, None]] = 0
         needed[rectangle, arc] = problem.demand - solver.flows(without)

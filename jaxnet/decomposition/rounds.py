@@ -13,7 +13,9 @@ import numpy as np
 from jaxnet.decomposition.rectangles import (
     Partition,
     Rectangles,
+    can_split,
     difference,
+    go_on,
     joined,
     most_at_once,
     operating_corner,
@@ -23,11 +25,11 @@ from jaxnet.decomposition.rectangles import (
 )
 from jaxnet.flow.solver import Solver
 
-_MOST_CELLS = 2**27
+_MOST_CELLS = 2**27  # two corners of a byte each, in lists that are joined twice: under a gigabyte
 
 
 def decompose_in_rounds(
-    solver: Solver, rounds: int, splits: int | None = None, stop: Callable[[], bool] = lambda: False
+    solver: Solver, rounds: int, splits: int | None = None, stop: Callable[[], bool] = go_on
 ) -> Partition:
     """Split every undetermined rectangle, `rounds` times over or until `splits` are made or memory is spent."""
     problem, alpha = solver.question.problem, solver.question.smallest
@@ -38,7 +40,10 @@ def decompose_in_rounds(
         fresh = [waiting[:0]]
         while len(waiting) and made != splits and held < _MOST_CELLS and not stop():
             count = min(len(waiting), most_at_once(problem), len(waiting) if splits is None else splits - made)
-            settled, opened = _split(solver, waiting[:count])
+            if (parts := _split(solver, waiting[:count], stop)) is None:
+                held = _MOST_CELLS
+                break
+            settled, opened = parts
             waiting, made = waiting[count:], made + count
             held += settled.lower.size + opened.lower.size
             decided.append(settled)
@@ -51,8 +56,8 @@ def decompose_in_rounds(
     return Partition(joined(decided).histogram, joined([waiting, *left]), made, tuple(decided), held >= _MOST_CELLS)
 
 
-def _split(solver: Solver, parents: Rectangles) -> tuple[Rectangles, Rectangles]:
-    """The decided parts and the open parts of `parents`."""
+def _split(solver: Solver, parents: Rectangles, stop: Callable[[], bool]) -> tuple[Rectangles, Rectangles] | None:
+    """The decided parts and the open parts of `parents`, unless those would be too many."""
     question = solver.question
     problem, alpha, beta, never = question.problem, question.smallest, question.largest, question.never
     best = solver.thresholds(parents.upper)
@@ -61,8 +66,10 @@ def _split(solver: Solver, parents: Rectangles) -> tuple[Rectangles, Rectangles]
 
     lower, upper = parents.lower[best == alpha], parents.upper[best == alpha]
     operating = operating_corner(solver, lower, upper, alpha)
-    viable_at_beta = viable_corner(solver, lower, operating, upper, beta)
-    viable_at_alpha = viable_corner(solver, lower, operating, upper, alpha)
+    if not can_split(lower, operating):
+        return None
+    viable_at_beta = viable_corner(solver, lower, operating, upper, beta, stop)
+    viable_at_alpha = viable_at_beta if alpha == beta else viable_corner(solver, lower, operating, upper, alpha, stop)
     failed, _ = difference(problem, lower, viable_at_beta, upper, never)
     at_beta, origin = difference(problem, viable_at_beta, operating, upper, alpha + 1)
 

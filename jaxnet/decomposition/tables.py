@@ -7,42 +7,38 @@ network is narrow and has few distinct capacities.
 
 Tables are arrays [tables, variants, 2, ..., 2]. A curve has two variants, for the smallest and the largest
 expansion. Each further axis is a seat that one frontier node holds at a time, and has length 1 while empty.
+Each table also has a *tag*, with a bit for each shared risk that has gates on both sides of the sweep.
 """
 
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
-from jaxnet.decomposition.histogram import Histogram
+from jaxnet.decomposition.sweep import Step, plan_sweep
 from jaxnet.flow.shapes import word_type
-from jaxnet.network.graph import Graph
-from jaxnet.network.problem import Flags, Floats, Integers
+from jaxnet.network.histogram import Histogram
+from jaxnet.network.problem import Floats, Integers
 from jaxnet.network.question import Question
 
-_MOST_SEATS = 12
-_MOST_ARCS = 20_000
-_MOST_BYTES = 2**28
-_MOST_TABLES = 2**21
-
-
-@dataclass(frozen=True)
-class _Step:
-    arc: int
-    is_cut: Flags  # [1, 1, seats...]
-    vacated: tuple[int, ...]  # the axes of nodes whose last arc this is
-    seated: tuple[int, ...]  # the axes that are still held afterwards
+ARC_WORK = 300.0  # the least that an arc costs: planning, two passes back, and one step with a single table
+_MOST_BYTES = 2**28  # of one step's tables, of which a few copies exist at a time
+_MOST_TABLES = 2**21  # sorting more than these takes seconds
+_TAG_BITS = 62  # a tag is one signed word
+_ARCS_A_PAUSE = 2048  # planning these takes a tenth of a second
 
 
 class CutTables:
-    """A sweep that can be taken further at any time. `result` is set when it is through."""
+    """A sweep that can be taken further at any time. `result` is set when it is through.
 
-    def __init__(self, question: Question) -> None:
-        self._question = question
+    With `keep_ends`, `ends` is then the joint distribution of the flows [cases, variants], with its chances [cases].
+    """
+
+    def __init__(self, question: Question, *, keep_ends: bool = False) -> None:
+        self._question, self._keep_ends = question, keep_ends
         self.result: Histogram | None = None
+        self.ends: tuple[Integers, Floats] = np.zeros((0, 1 + question.is_curve), np.int64), np.zeros(0)
         self.work = 0.0
-        self.outlook = 0.0  # a guess at the work in all, from that of the last arc
+        self.outlook = ARC_WORK * len(question.problem.top)  # a guess at the work in all, from that of the last arc
         self.can_advance = True
         self._sweep = self._run()
 
@@ -55,33 +51,45 @@ class CutTables:
     def _run(self) -> Iterator[float]:
         question = self._question
         problem, demand = question.problem, question.problem.demand
-        steps = _plan(problem.graph)
-        if not steps or problem.leader is not None:
-            return
-        self.outlook = 300.0 * len(steps)
-        yield 60.0 * len(steps)
-        dtype, axes = word_type(demand), steps[0].is_cut.ndim
-        expansions = [question.smallest, question.largest][: 1 + question.is_curve]
-        costs, chances = [], []
-        for step in steps:
-            possible = problem.probabilities[step.arc] > 0
+        dtype, expansions = word_type(demand), [question.smallest, question.largest][: 1 + question.is_curve]
+        owners = problem.followed(np.arange(len(problem.top)))
+        steps, costs, chances = [], [], []
+        for step in plan_sweep(problem.graph):
+            possible = problem.probabilities[owners[step.arc]] > 0
             caps = expansions if step.arc == question.arc else [demand]
             levels = np.minimum.outer(problem.capacities[step.arc, possible], caps).astype(dtype)
-            costs.append(levels.reshape(levels.shape + (1,) * (axes - 2)) * step.is_cut)
-            chances.append(problem.probabilities[step.arc, possible])
+            steps.append(step)
+            costs.append(levels.reshape(levels.shape + (1,) * (step.is_cut.ndim - 2)) * step.is_cut)
+            chances.append(problem.probabilities[owners[step.arc], possible])
+            if len(steps) % _ARCS_A_PAUSE == 0:
+                yield 0.0
+        gates = _gates(
+            [int(owners[step.arc]) if len(cost) > 1 else None for step, cost in zip(steps, costs, strict=True)]
+        )
+        if not steps or gates is None:
+            return
+        yield 60.0 * len(steps)
         least, most = (_still_to_come(steps, [cost[end][None] for cost in costs], demand) for end in (0, -1))
+        yield 50.0 * len(steps)
         sways = _sways(steps, costs, demand)
-        yield 100.0 * len(steps)
+        yield 50.0 * len(steps)
 
-        tables, mass = np.zeros((1, len(expansions)) + (1,) * (axes - 2), dtype), np.ones(1)
-        settled, inner = Histogram(), tuple(range(2, axes))
+        seats = costs[0].ndim - 2
+        tables, mass = np.zeros((1, len(expansions)) + (1,) * seats, dtype), np.ones(1)
+        tags: Integers = np.zeros(1, np.int64)
+        settled: list[tuple[Integers, Floats]] = []
         for index, step in enumerate(steps):
-            count = len(tables) * len(chances[index])
+            bit, is_first, is_last = gates[index]
+            count = len(tables) * (len(chances[index]) if is_first else 1)
             size = count * np.prod(np.broadcast_shapes(tables.shape[1:], costs[index].shape[1:])) * dtype.itemsize
             if size > _MOST_BYTES or count > _MOST_TABLES:
                 return
-            tables = tables[:, None] + costs[index][None]
-            tables, mass = tables.reshape(count, *tables.shape[2:]), np.outer(mass, chances[index]).ravel()
+            if is_first:
+                tables = tables[:, None] + costs[index][None]
+                tables, mass = tables.reshape(count, *tables.shape[2:]), np.outer(mass, chances[index]).ravel()
+                tags = np.add.outer(tags, bit * np.arange(len(chances[index]))).ravel()
+            else:
+                tables, tags = tables + costs[index][np.sign(tags & bit)], tags & ~(bit * is_last)
             for axis in step.vacated:
                 tables = np.minimum(tables.take([0], axis), tables.take([-1], axis))
             # Forget what cannot matter, so that more tables are equal: cost beyond the demand, and the extra cost
@@ -89,32 +97,73 @@ class CutTables:
             tables = np.minimum(tables, demand - least[index])
             for axis in step.seated:
                 tables = np.minimum(tables, np.flip(tables, axis) + sways[index][axis])
-            worst, best = (_least_entry(tables + rest[index], len(inner)) for rest in (least, most))
-            done = (worst[:, 0] >= demand) | (best[:, -1] < demand) | (index == len(steps) - 1)
-            flows = np.minimum(worst[done].astype(np.int64), demand)
-            thresholds = np.where(flows[:, -1] == demand, question.smallest + demand - flows[:, 0], question.never)
-            settled += Histogram.of(question.snap(thresholds), mass[done])
+            worst, best = (_least_entry(tables + rest[index], seats) for rest in (least, most))
+            fails = best[:, -1] < demand if not self._keep_ends else (best == worst).all(axis=1)
+            done = (worst[:, 0] >= demand) | fails | (index == len(steps) - 1)
+            if done.any():
+                settled.append(self._settled(np.minimum(worst[done].astype(np.int64), demand), mass[done]))
             if done.all():
-                self.result = settled
+                self._conclude(*map(np.concatenate, zip(*settled, strict=True)))
                 return
-            tables, mass = _merged(tables[~done], mass[~done])
+            tables, mass, tags = _merged(tables[~done], mass[~done], tags[~done])
             work = 150 + 0.5 * count + 0.03 * float(size)
             self.outlook = self.work + work * (1 + (len(steps) - index) / 4)
             yield work
+
+    def _settled(self, flows: Integers, mass: Floats) -> tuple[Integers, Floats]:
+        """The distinct ends or thresholds of tables with `flows` [tables, variants], and their masses."""
+        if self._keep_ends:
+            return _distinct(flows, mass)
+        found = Histogram.of(self._thresholds(flows), mass)
+        return found.values, found.weights
+
+    def _conclude(self, settled: Integers, mass: Floats) -> None:
+        if self._keep_ends:
+            self.ends = _distinct(settled, mass)
+        self.result = Histogram.of(self._thresholds(settled) if self._keep_ends else settled, mass)
+
+    def _thresholds(self, flows: Integers) -> Integers:
+        question, demand = self._question, self._question.problem.demand
+        return question.snap(np.where(flows[:, -1] == demand, question.smallest + demand - flows[:, 0], question.never))
+
+
+def _gates(owners: list[int | None]) -> list[tuple[int, bool, bool]] | None:
+    """For each step: its risk's bit in the tags, or 0, and whether it is the first and the last to take that level.
+
+    `owners` are the arcs whose levels the steps take, or None where that is certain. None means too many risks at once.
+    """
+    last = {owner: index for index, owner in enumerate(owners)}
+    free, held, found = [1 << place for place in range(_TAG_BITS)], dict[int | None, int](), []
+    for index, owner in enumerate(owners):
+        is_first, is_last = owner not in held, owner is None or last[owner] == index
+        if is_first and not is_last:
+            if not free:
+                return None
+            held[owner] = free.pop()
+        found.append((held.get(owner, 0), is_first, is_last))
+        if is_last and not is_first:
+            free.append(held.pop(owner))
+    return found
 
 
 def _least_entry(tables: Integers, seats: int) -> Integers:
     return tables.reshape(*tables.shape[:-seats], -1).min(axis=-1)
 
 
-def _merged(tables: Integers, mass: Floats) -> tuple[Integers, Floats]:
+def _merged(tables: Integers, mass: Floats, tags: Integers) -> tuple[Integers, Floats, Integers]:
     rows = np.ascontiguousarray(tables).reshape(len(tables), -1)
+    if tags.any():
+        rows = np.hstack([rows, tags[:, None].view(rows.dtype)])
     keys = rows.view(f"V{rows[0].nbytes}").ravel()
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-    return tables[firsts], np.bincount(groups, mass).astype(np.float64)
+    return tables[firsts], np.bincount(groups, mass).astype(np.float64), tags[firsts]
 
 
-def _still_to_come(steps: list[_Step], costs: list[Integers], demand: int) -> list[Integers]:
+def _distinct(flows: Integers, mass: Floats) -> tuple[Integers, Floats]:
+    return _merged(flows, mass, np.zeros(len(mass), np.int64))[:2]
+
+
+def _still_to_come(steps: list[Step], costs: list[Integers], demand: int) -> list[Integers]:
     """After each step, the table of the arcs that are not swept yet."""
     rests = [np.zeros((1,) * costs[0].ndim, costs[0].dtype)]
     for before, cost in zip(steps[-2::-1], costs[:0:-1], strict=True):
@@ -123,7 +172,7 @@ def _still_to_come(steps: list[_Step], costs: list[Integers], demand: int) -> li
     return rests[::-1]
 
 
-def _sways(steps: list[_Step], costs: list[Integers], demand: int) -> list[dict[int, Integers]]:
+def _sways(steps: list[Step], costs: list[Integers], demand: int) -> list[dict[int, Integers]]:
     """After each step and for each seat, the most that the unswept arcs can add when its node leaves a side [2]."""
     sways: list[dict[int, Integers]] = [{}]
     for before, cost in zip(steps[-2::-1], costs[:0:-1], strict=True):
@@ -134,68 +183,3 @@ def _sways(steps: list[_Step], costs: list[Integers], demand: int) -> list[dict[
             rise = (there - np.minimum(here, there)).max(axis=others, keepdims=True)
             sways[-1][axis] = np.minimum(sways[-2].get(axis, 0) + rise, demand)
     return sways[::-1]
-
-
-def _plan(graph: Graph) -> list[_Step]:
-    """The sweep with the smallest tables among a few, or none if all are too wide."""
-    if graph.arc_count > _MOST_ARCS:
-        return []
-    terminals = {graph.source, graph.sink}
-    ends = list(zip(graph.tail.tolist(), graph.head.tolist(), strict=True))
-    inner = [{tail, head} - terminals if tail != head else set() for tail, head in ends]
-    orders = [found for start in (graph.source, graph.sink) if (found := _sweep_order(ends, inner, start))]
-    if not orders:
-        return []
-    _, seats, order = min(orders)
-    unswept = Counter(node for nodes in inner for node in nodes)
-    axis_of: dict[int, int] = {}
-    steps, axes = [], 2 + max(seats, 1)
-    for arc in order:
-        for node in sorted(inner[arc] - axis_of.keys()):
-            axis_of[node] = min(set(range(2, axes)) - set(axis_of.values()))
-        tail_side, head_side = (
-            np.array([False, True]).reshape([2 if axis == axis_of[node] else 1 for axis in range(axes)])
-            if node in inner[arc]
-            else np.full((1,) * axes, node == graph.source)
-            for node in ends[arc]
-        )
-        unswept.subtract(inner[arc])
-        vacated = tuple(axis_of.pop(node) for node in sorted(inner[arc]) if not unswept[node])
-        is_cut = (tail_side != head_side) & (tail_side | graph.undirected[arc])
-        steps.append(_Step(arc, is_cut, vacated, tuple(axis_of.values())))
-    return steps
-
-
-def _sweep_order(ends: list[tuple[int, int]], inner: list[set[int]], start: int) -> tuple[int, int, list[int]] | None:
-    """Take next the node that leaves the frontier smallest. Returns the tables' entries, the seats and the arcs."""
-    arcs_at: dict[int, list[int]] = {}
-    for arc, nodes in enumerate(inner):
-        for node in nodes:
-            arcs_at.setdefault(node, []).append(arc)
-    unmet = {node: set().union(*(inner[arc] for arc in arcs)) - {node} for node, arcs in arcs_at.items()}
-    seeds = [node for arc, nodes in enumerate(inner) if start in ends[arc] for node in nodes] + list(arcs_at)
-    seeds.reverse()
-    order = [arc for arc, nodes in enumerate(inner) if not nodes]
-    frontier: list[int] = []
-    met: set[int] = set()
-    entries = seats = 0
-
-    def growth(node: int) -> tuple[int, int, int, int]:
-        touched = [place for place, other in enumerate(frontier) if node in unmet[other]]
-        finished = sum(len(unmet[frontier[place]]) == 1 for place in touched)
-        return bool(unmet[node]) - finished, -len(touched), touched[0], node
-
-    while len(met) < len(arcs_at):
-        while seeds[-1] in met:
-            seeds.pop()
-        node = min({new for old in frontier for new in unmet[old]}, key=growth) if frontier else seeds[-1]
-        met.add(node)
-        for other in unmet[node] | set(frontier):
-            unmet[other].discard(node)
-        ready = [arc for arc in arcs_at[node] if inner[arc] <= met]
-        order += sorted(ready, key=lambda arc: all(unmet[other] for other in inner[arc] - {node}))
-        seats, entries = max(seats, len(frontier) + 1), entries + 2 ** len(frontier)
-        frontier = [other for other in (*frontier, node) if unmet[other]]
-        if seats > _MOST_SEATS:
-            return None
-    return entries, seats, order

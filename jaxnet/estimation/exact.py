@@ -8,19 +8,19 @@ from jaxnet.estimation.run import Run
 from jaxnet.flow.solver import Solver
 from jaxnet.network.question import Question
 
-QUICK_TABLES_WORK = 300_000
-EXACT_WORK = 8_000_000
+QUICK_TABLES_WORK = 300_000  # less than compiling one sampler, so a try that fails is hardly felt
+EXACT_WORK = 8_000_000  # about as long as a user waits without having given a time limit
 
 
 def by_tables(question: Question, run: Run, work: float) -> CountedAnswer | None:
     """The exact answer, if cut tables give it for about `work`."""
-    return _sweep(CutTables(question), run, work)
+    return sweep(CutTables(question), run, work)
 
 
 def exact_answer(question: Question, run: Run, work: float) -> CountedAnswer:
     """Cut tables and closing bounds take turns until one is through. Past `work` there are only the bounds."""
     tables, share = CutTables(question), min(work, QUICK_TABLES_WORK)
-    if solved := _sweep(tables, run, share):
+    if solved := sweep(tables, run, share):
         return solved
     closing = Closing(Solver(question))
     while True:
@@ -28,7 +28,7 @@ def exact_answer(question: Question, run: Run, work: float) -> CountedAnswer:
         if closing.is_closed:
             return CountedAnswer("exact", knowledge_of(closing))
         share *= 2
-        if solved := _sweep(tables, run, min(share, work - closing.work)):
+        if solved := sweep(tables, run, min(share, work - closing.work)):
             return solved
         if run.should_stop() or share > 2 * work or not (tables.can_advance or closing.can_advance):
             break
@@ -45,11 +45,12 @@ def certain_failure(question: Question) -> CountedAnswer:
 
 def close(closing: Closing, run: Run, work: float) -> None:
     while closing.can_advance and closing.work < work and not run.should_stop():
-        closing.advance()
+        closing.advance(stop=run.should_stop)
         run.report("decomposing", closing.splits)
 
 
-def _sweep(tables: CutTables, run: Run, work: float) -> CountedAnswer | None:
+def sweep(tables: CutTables, run: Run, work: float) -> CountedAnswer | None:
+    """Take `tables` further, for as long as they promise to be through within `work`."""
     while tables.can_advance and tables.outlook < work and not run.should_stop():
         tables.advance()
     return None if tables.result is None else CountedAnswer("exact", Knowledge(tables.result))

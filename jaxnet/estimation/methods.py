@@ -1,16 +1,19 @@
 """From the name of a method to an answer."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
 from jaxnet.decomposition.closing import Closing
-from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import Partition, whole_space
 from jaxnet.decomposition.rounds import decompose_in_rounds
 from jaxnet.estimation import exact
 from jaxnet.estimation.choice import FIRST_CLOSING_WORK, chosen, close_while_it_pays, sampling_work, work_needed
 from jaxnet.estimation.estimates import Answer, Experiment
+from jaxnet.estimation.pieces import PiecesExperiment, combined, decomposition_of, is_whole, points_of
 from jaxnet.estimation.rare import RareExperiment
 from jaxnet.estimation.rectangle_counts import (
     CountedAnswer,
@@ -20,13 +23,15 @@ from jaxnet.estimation.rectangle_counts import (
     no_knowledge,
     over_rectangles,
 )
+from jaxnet.estimation.reduced import Split, Splitter
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import sample_enough
 from jaxnet.flow.solver import Solver
+from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Integers
 from jaxnet.network.question import Question
 
-_MOST_RARE_SAMPLES = 200_000
+_MOST_RARE_SAMPLES = 200_000  # nearly every weighted draw fails, so these already give a few parts in a thousand
 
 
 def answer(question: Question, watched: Integers, run: Run, *, stratify: bool = True) -> Answer:
@@ -34,27 +39,87 @@ def answer(question: Question, watched: Integers, run: Run, *, stratify: bool = 
 
     Without `stratify`, `auto` samples the open rectangles by importance sampling.
     """
-    settings = run.settings
-    method, is_decomposition_fixed = settings.method, settings.rounds is not None or settings.splits is not None
-    if is_decomposition_fixed and method in ("crude", "exact", "rare"):
+    method = run.settings.method
+    if _is_decomposition_fixed(run) and method in ("crude", "exact", "rare"):
         run.warn(f"rounds and splits have no effect on the method {method}")
     if method == "exact":
-        return exact.exact_answer(question, run, math.inf if settings.time_limit else exact.EXACT_WORK)
+        return _exact(question, watched, run)
     run.require_key()
-    is_free = method == "auto" and not is_decomposition_fixed
-    if is_free and (solved := exact.by_tables(question, run, exact.QUICK_TABLES_WORK)):
-        return solved
+    split = _split(question, watched, run)
+    if is_whole(split, question):
+        experiment = _prepared(split.pieces[0], watched, run, stratify)
+        if isinstance(experiment, CountedAnswer):
+            return experiment
+        return _sampled(experiment, watched, run, isinstance(experiment, RareExperiment))
 
-    solver = Solver(question)
-    if method == "auto":
-        method = "stratified" if stratify else "importance"
+    prepared, decompositions = [], []
+    for piece in split.pieces:
+        with _unannounced(run):
+            prepared.append(_prepared(piece, np.unique(points_of(piece, watched)), run, stratify))
+            decompositions.append(run.decomposition)
+    if prepared and (whole := decomposition_of(question, split, prepared, decompositions)):
+        run.announce(whole)
+    name = "exact" if method == "auto" else method
+    answers: list[Answer] = [each for each in prepared if isinstance(each, CountedAnswer)]
+    if len(answers) == len(prepared):
+        return combined(name, split, answers)
+    is_rare = any(isinstance(each, RareExperiment) for each in prepared)
+    return _sampled(PiecesExperiment(name, split, prepared), watched, run, is_rare)
+
+
+def _is_decomposition_fixed(run: Run) -> bool:
+    return run.settings.rounds is not None or run.settings.splits is not None
+
+
+def _split(question: Question, watched: Integers, run: Run) -> Split:
+    """Plain sampling is a check on all the rest, and rounds and splits are those of the user's own network."""
+    method = run.settings.method
+    if method == "crude" or (_is_decomposition_fixed(run) and method != "rare"):
+        return Split([question])
+    splitter = Splitter(question, run, exact.QUICK_TABLES_WORK * (method == "auto"))
+    split = splitter.exactly()
+    return splitter.nearly(watched) if split.pieces and method == "auto" else split
+
+
+def _exact(question: Question, watched: Integers, run: Run) -> Answer:
+    splitter = Splitter(question, run, exact.EXACT_WORK / 8)
+    split = splitter.exactly(sweep_last=False)
+    work = (math.inf if run.settings.time_limit else exact.EXACT_WORK) / max(len(split.pieces), 1)
+    answers: list[Answer] = [exact.exact_answer(piece, run, work) for piece in split.pieces]
+    found = answers[0] if is_whole(split, question) else combined("exact", split, answers)
+    if not is_whole(split, question):
+        run.decomposition = None
+    if found.method == "bounds" and not (nearly := splitter.nearly(watched)).pieces:
+        other = combined("exact", nearly, [])
+        if other.at(watched).relative_errors().max() < found.at(watched).relative_errors().max():
+            run.decomposition = None
+            return other
+    return found
+
+
+@contextmanager
+def _unannounced(run: Run) -> Iterator[None]:
+    """A piece's decomposition has bounds that are not the network's, so the user does not get to see it."""
+    settings = run.settings
+    if (report := settings.progress) is not None:
+        run.settings = replace(settings, progress=lambda event: None if event.decomposition else report(event))
+    run.decomposition = None
+    try:
+        yield
+    finally:
+        run.settings, run.decomposition = settings, None
+
+
+def _prepared(question: Question, watched: Integers, run: Run, stratify: bool) -> Experiment | CountedAnswer:
+    solver, method = Solver(question), run.settings.method
     if method == "crude":
-        experiment = _crude(solver)
-    elif method == "rare":
-        experiment = _rare(solver, watched, run)
-    else:
-        experiment = (chosen if is_free else _decomposed)(method, solver, watched, run)
-    return experiment if isinstance(experiment, CountedAnswer) else _sampled(experiment, watched, run)
+        return _crude(solver)
+    if method == "rare":
+        return _rare(solver, watched, run)
+    if method != "auto":
+        return _decomposed(method, solver, watched, run)
+    prepare = _decomposed if _is_decomposition_fixed(run) else chosen
+    return prepare("stratified" if stratify else "importance", solver, watched, run)
 
 
 def _crude(solver: Solver) -> Experiment | CountedAnswer:
@@ -81,8 +146,10 @@ def _decomposed(method: str, solver: Solver, watched: Integers, run: Run) -> Exp
     closing = Closing(solver)
     if settings.splits is not None:
         while closing.can_advance and closing.splits < settings.splits and not run.should_stop():
-            closing.advance(settings.splits - closing.splits)
+            closing.advance(settings.splits - closing.splits, run.should_stop)
             run.report("decomposing", closing.splits, settings.splits)
+        if not closing.can_advance and not closing.is_closed and closing.splits < settings.splits and not run.stopped:
+            run.warn(f"the decomposition ran out of memory after {closing.splits:,} splits; the rest is sampled")
     else:
         sampling = sampling_work(solver, run)
         exact.close(closing, run, min(sampling / 4, FIRST_CLOSING_WORK))
@@ -94,8 +161,8 @@ def _decomposed(method: str, solver: Solver, watched: Integers, run: Run) -> Exp
     return over_rectangles(method, solver, closing.partition, knowledge_of(closing), run)
 
 
-def _sampled(experiment: Experiment, watched: Integers, run: Run) -> Answer:
-    most = {"most": _MOST_RARE_SAMPLES} if isinstance(experiment, RareExperiment) else {}
+def _sampled(experiment: Experiment, watched: Integers, run: Run, is_rare: bool) -> Answer:
+    most = {"most": _MOST_RARE_SAMPLES} if is_rare else {}
     return sample_enough(
         run,
         lambda samples, risk: experiment.sample(run, samples, risk),

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from jaxnet.decomposition.closing import Closing
-from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import Partition, whole_space
 from jaxnet.estimation import intervals
 from jaxnet.estimation.estimates import Estimates, Side, estimates
 from jaxnet.estimation.run import Run
 from jaxnet.flow.solver import Solver
+from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.network.question import Question
 from jaxnet.results import Decomposition, Interval

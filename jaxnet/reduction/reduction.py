@@ -1,0 +1,85 @@
+"""A problem as a tree of independent parts, with as much dropped as a given loss can spare."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxnet.network.problem import Integers, Problem
+from jaxnet.reduction.effort import Effort
+from jaxnet.reduction.flows import Flows
+from jaxnet.reduction.merging import tree_of
+from jaxnet.reduction.needs import Objective
+from jaxnet.reduction.parts import Part
+from jaxnet.reduction.risks import independent
+from jaxnet.reduction.ties import Tied, may_tie, relaxed, tie
+
+ROUNDING = 1e-16
+"""A share of a probability that a float cannot tell from nothing."""
+
+_CONVOLUTION_WORK = 5_000_000  # some 200 units whose capacities have five digits; no sampler does as well in that time
+_WORK_AN_ARC = 100  # on top of that, since every arc is merged once
+_CASES_WORK = 500_000  # about ten thousand copies of parts, for the cases of shared risks
+_HOPE = 1e-12  # where no better floor under the loss is known, ties are tried as if it were this, for they may show one
+
+
+class Reduction:
+    """`reach` gives the least and the most capacity [arcs] that will be asked about, if not those that can occur.
+
+    The `expanded` arc can have any. `work` is for convolutions, where that is more than they get anyway.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        stop: Callable[[], bool],
+        *,
+        expanded: int | None = None,
+        reach: tuple[Integers, Integers] | None = None,
+        work: float = 0,
+    ) -> None:
+        least, most = reach = reach or possible(problem)
+        if expanded is not None:
+            least[expanded], most[expanded] = 0, problem.demand
+        self.most, self._stop = most, stop
+        self._work = max(work, _CONVOLUTION_WORK + _WORK_AN_ARC * len(most))
+        self.flows = Flows(problem, Effort(self._work, stop), expanded)
+        self._root = tree_of(problem, *reach, self.flows.effort)
+        self._untied: Tied | None = None
+
+    def within(self, share: float, objective: Objective, expansion: int = 0, *, spare: bool = False) -> Tied:
+        """A tree whose mean loss is short of the real one by at most `share` of it, at that `expansion` or a lower one.
+
+        With `spare`, what is dropped stays a bound whichever one arc is held down. The tree without ties is always the
+        same object.
+        """
+        root, flows = self._root, self.flows
+        worst = float(objective.losses(np.array(0)))
+        if share * worst > 0 and may_tie(root, flows, share):
+            bounding = flows
+            if flows.expanded is not None:
+                expanded = flows.problem.with_top_capacity(flows.expanded, expansion)
+                bounding = Flows(expanded, Effort(self._work, self._stop))
+
+            def allowed(tree: Part) -> float:
+                return share * objective.loss(relaxed(tree, bounding)) / worst
+
+            surely = allowed(root)
+            tied = tie(root, flows, max(surely, _HOPE * share), spare=spare)
+            if tied.dropped > surely and tied.dropped > (surely := max(surely, allowed(tied.root))):
+                tied = tie(root, flows, surely, spare=spare)
+            if tied.root is not root:
+                return self._independent(tied)
+        self._untied = self._untied or self._independent(Tied(root, 0.0))
+        return self._untied
+
+    def _independent(self, tied: Tied) -> Tied:
+        return Tied(
+            independent(tied.root, Effort(_CASES_WORK + _WORK_AN_ARC * len(self.most), self._stop)), tied.dropped
+        )
+
+
+def possible(problem: Problem) -> tuple[Integers, Integers]:
+    """The least and the most capacity [arcs] that can occur."""
+    arcs = np.arange(len(problem.top))
+    lowest, highest = problem.support
+    return problem.capacities[arcs, lowest], problem.capacities[arcs, highest]
