@@ -68,7 +68,7 @@ def objective_rises(
     most[:count] = np.maximum(most[:count], capacities.max(axis=1))
     reduction = Reduction(problem, run.should_stop, reach=(least, most), work=work)
     cores, effort = Cores(reduction.flows, run, work, for_each_arc=True), reduction.flows.effort
-    spare = held or bool((capacities.min(axis=1) < problem.capacities[:count, -1]).any())
+    spare = bool(held or (capacities.min(axis=1) < problem.capacities[:count, -1]).any())
     # A figure can be far smaller than the loss, so cores that are small enough are solved with nothing dropped.
     if (solved := solved_tree(reduction, cores, objective, [0, ROUNDING, slight_share(run)], spare=spare)) is None:
         return None
