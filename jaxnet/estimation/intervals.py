@@ -1,8 +1,13 @@
 """Confidence intervals. `risk` is the chance, both sides together, that one may miss."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from jaxnet.network.problem import Floats
+
+_INVERSE_ERROR = 1e-6  # of a tail's risk. A sound inverse is a million times closer, unless floats are too coarse.
+_Beta = Callable[[Floats, Floats, Floats | float], Floats]
 
 
 def for_count(hits: Floats, trials: int, risk: float) -> Floats:
@@ -16,11 +21,31 @@ def for_count(hits: Floats, trials: int, risk: float) -> Floats:
 
     counts, place = np.unique(hits, return_inverse=True)
     misses, tail = trials - counts, risk / 2
-    low = np.where(counts > 1, special.betaincinv(np.maximum(counts, 1), misses + 1, tail), counts * tail / trials)
-    high = np.where(
-        misses > 1, special.betainccinv(counts + 1, np.maximum(misses, 1), tail), 1 - misses * tail / trials
+    low = _inverse(special.betainc, special.betaincinv, np.maximum(counts, 1), misses + 1, tail, rises=True)
+    high = _inverse(special.betaincc, special.betainccinv, counts + 1, np.maximum(misses, 1), tail, rises=False)
+    low, high = (
+        np.where(counts > 1, low, counts * tail / trials),
+        np.where(misses > 1, high, 1 - misses * tail / trials),
     )
     return np.stack([low[place], high[place]]).reshape(2, *np.shape(hits))
+
+
+def _inverse(forward: _Beta, inverse: _Beta, first: Floats, second: Floats, tail: float, *, rises: bool) -> Floats:
+    """Where `forward` is `tail` [counts]. SciPy 1.17.1's `inverse` is far off when `first` is 1,000 and `second` large.
+
+    So each is checked, and one that fails is found by halving. Positive floats are ordered as their bits are.
+    """
+    found = inverse(first, second, tail)
+    is_wrong = ~(abs(forward(first, second, found) - tail) <= _INVERSE_ERROR * tail)
+    if is_wrong.any():
+        first, second = first[is_wrong], second[is_wrong]
+        below, above = (np.full(len(first), end).view(np.int64) for end in (0.0, 1.0))
+        while (above - below > 1).any():
+            middle = below + (above - below) // 2
+            is_past = (forward(first, second, middle.view(np.float64)) > tail) == rises
+            below, above = np.where(is_past, below, middle), np.where(is_past, middle, above)
+        found[is_wrong] = (below if rises else above).view(np.float64)
+    return found
 
 
 def normal_width(risk: float) -> float:

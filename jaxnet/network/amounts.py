@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxnet import limits
 from jaxnet.errors import InputError, shown
-from jaxnet.network import units, values
+from jaxnet.network import leeway, units, values
 from jaxnet.network.problem import Integers, Problem
 
 
@@ -26,10 +26,21 @@ def checked(given: Iterable[values.Number], what: str) -> list[Decimal]:
 
 
 def in_units(listed: Iterable[Decimal], problem: Problem) -> Integers:
-    """Capacities [points] in units. The demand is whole, so a part of a unit never helps to meet it."""
-    return np.array([units.in_units(each, problem.unit, problem.demand, down=True) for each in listed], np.int64)
+    """Capacities [points] in units. The demand is whole, so a part of a unit never helps to meet it.
+
+    A capacity that shows a float's rounding, such as 0.3 - 0.1, gets the leeway that a demand does.
+    """
+    unit, demand = problem.unit, problem.demand
+    more = leeway.leeway(demand * unit, len(problem.top))
+    counts = (
+        min((Fraction(each) + min(more, Fraction(each))) // unit, demand)
+        if leeway.shows_rounding(each)
+        else units.in_units(each, unit, demand, down=True)
+        for each in listed
+    )
+    return np.fromiter(counts, np.int64)
 
 
 def from_units(count: int, unit: Fraction) -> int | float:
     amount = int(count) * unit
-    return int(amount) if amount.denominator == 1 else float(amount)
+    return int(amount) if amount.denominator == 1 else leeway.as_float(amount)

@@ -9,15 +9,20 @@ MOST_UNITS = 2**60
 """Four times this still fits a signed 64-bit word."""
 
 
+def largest_unit(amounts: Iterable[Decimal]) -> Fraction:
+    """The largest unit of which all `amounts`, finite and not all 0, are whole multiples."""
+    ratios = [amount.as_integer_ratio() for amount in amounts]
+    return Fraction(math.gcd(*(top for top, _ in ratios)), math.lcm(*(bottom for _, bottom in ratios)))
+
+
 def common_unit(amounts: Iterable[Decimal], largest: Decimal) -> tuple[Fraction, bool]:
     """The largest unit of which `largest`, and every amount below it, is a whole multiple.
 
     Where `largest` would be more than `MOST_UNITS` of it, a power of ten takes its place. The flag says so.
     """
-    ratios = [amount.as_integer_ratio() for amount in {*amounts, largest} if 0 < amount <= largest]
-    if not ratios:
+    if not largest:
         return Fraction(1), False
-    unit = Fraction(math.gcd(*(top for top, _ in ratios)), math.lcm(*(bottom for _, bottom in ratios)))
+    unit = largest_unit(amount for amount in {*amounts, largest} if 0 < amount <= largest)
     if Fraction(largest) <= unit * MOST_UNITS:
         return unit, False
     return Fraction(10) ** (largest.adjusted() - 17), True
