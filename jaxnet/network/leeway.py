@@ -50,7 +50,8 @@ def to_meet(network: Network, demands: Iterable[Decimal], *, are_sums: bool = Fa
             return demand
         if not are_rounded and (are_sums or not (shows_rounding(demand) or is_too_fine(demand))):
             return demand
-        lowest = Fraction(demand) - min(leeway(Fraction(demand), terms), smallest / 2)
+        exact = Fraction(demand)  # The loss of a whole arc is not forgiven, unless a float could not show it.
+        lowest = exact - min(leeway(exact, terms), max(smallest / 2, leeway(exact, 2)))
         on_grid = EXACT.divide(*(math.ceil(lowest / unit) * unit).as_integer_ratio())
         short = Context(prec=_FLOAT_DIGITS - 3, rounding=ROUND_CEILING).divide(*lowest.as_integer_ratio())
         return min(demand, on_grid, short)
