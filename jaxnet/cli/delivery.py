@@ -18,7 +18,7 @@ from jaxnet.report.text import printable
 from jaxnet.results import Tabular
 
 PICTURE_SECONDS = 1.0  # to draw one, with Matplotlib already imported
-_ROW_SECONDS = 2e-5  # to turn one row of a result into JSON or CSV
+_ROW_SECONDS = 2e-5  # to turn one row of a result into JSON, CSV or a picture
 _WIDTH_OFF_A_TERMINAL = 120
 
 
@@ -34,7 +34,7 @@ def seconds_needed(shared: ReportOptions, subjects: list[Subject], *, has_rows: 
     """About how long the longest results would take to write. A time limit leaves room for that."""
     rows = sum(len(each.file.network.arcs) for each in subjects if shared.command in ("rank", "importance"))
     rows += sum(len(each.scenarios.weights) for each in subjects if has_rows and each.scenarios)
-    return rows * _ROW_SECONDS * (shared.json + (shared.output is not None))
+    return rows * _ROW_SECONDS * (shared.json + (shared.output is not None) + (shared.plot is not None))
 
 
 def prepare_to_draw() -> None:

@@ -66,12 +66,7 @@ class _Call:
                     delivery.prepare_to_draw()
             if self.is_speaker:
                 self._warnings.tell()
-            if (
-                self._function == "reliability"
-                and len(self._subjects) > 1
-                and not self._shared.scenarios
-                and _crude(self._keywords)
-            ):
+            if self._function == "reliability" and len(self._subjects) > 1 and not self._shared.scenarios:
                 return self._together()
             return self._in_turn()
 
@@ -140,10 +135,6 @@ class _Call:
         return last_resort(
             lambda: not self._display.has_figures and self._clock.is_overdue(needed, self._interrupt.since), give_up
         )
-
-
-def _crude(keywords: dict[str, Any]) -> bool:
-    return keywords["method"] == "crude" and all(keywords[name] is None for name in ("rel_error", "rounds", "splits"))
 
 
 def _still_reading(display: progress.Display) -> int:

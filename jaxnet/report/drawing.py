@@ -189,14 +189,14 @@ def _draw_nodes(
 def _name_largest(axes: Axes, network: Network, values: NDArray, paths: Places, extent: float, is_part: bool) -> None:
     """Each name goes on its arc, if the arc is long enough to show, where it covers no other name.
 
-    In a part, the name of a short arc goes below it.
+    A short arc has its name below or above it, if it is the first or is in a part.
     """
     taken: list[tuple[complex, float]] = []
     for arc in np.argsort(-values, kind="stable")[: min(_MOST_ARCS_NAMED, np.count_nonzero(values > 0))]:
         name = for_plot(network.arcs[arc].id, 20)
         half, spots = 0.008 * extent * (len(name) + 2), paths[arc, [10, 8, 12, 6, 16, 4]]
         if abs(paths[arc, -1] - paths[arc, 0]) < 2.5 * half:
-            if not is_part:
+            if taken and not is_part:
                 continue
             spots = paths[arc, 10] + np.array([-0.05j, 0.06j]) * extent
         for place in spots:

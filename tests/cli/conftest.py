@@ -32,10 +32,11 @@ class Outcome(NamedTuple):
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
-    """The working folder. It holds pair.json: two parallel arcs that work together with probability 0.72."""
+    """The working folder. In pair.json two parallel arcs work together with probability 0.72; load.csv has seasons."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "80")
     (tmp_path / "pair.json").write_text(json.dumps(PAIR))
+    (tmp_path / "load.csv").write_text("season,weight,demand\nsummer,30,1\nwinter,10,2\n")
     return tmp_path
 
 

@@ -1,5 +1,6 @@
 import hashlib
 import json
+import re
 from decimal import Decimal
 
 import pandas
@@ -7,7 +8,9 @@ import pytest
 
 import jaxnet
 from jaxnet.bundled import example_names
-from jaxnet.cli import parsing
+from jaxnet.cli import files, parsing, unanswered
+from jaxnet.report.records import Record, csv_text
+from jaxnet.report.tables import page
 from tests.paths import shared
 
 ANALYSES = ["reliability", "curve --arc upper", "distribution", "rank --add 1", "importance", "plan --budget 1"]
@@ -125,5 +128,40 @@ def test_a_published_file_without_probabilities_points_to_the_option(cli):
     assert "--failure-probability" in outcome.err
 
 
-def test_help_spells_out_the_ranges(cli):
+def test_help_spells_out_the_ranges_and_names_no_python_type(cli):
     assert "FIRST:LAST:STEP" in cli("curve --help").out
+    for command in ("", "shortfall", "convert", "example"):
+        assert not re.search(r"<(bool|str|list)", cli(f"{command} --help").out)
+
+
+def test_the_time_spent_reading_counts_and_files_share_the_rest(cli, monkeypatch):
+    now, limits, load, curve = [1000.0], [], files.load, jaxnet.capacity_curve
+    monkeypatch.setattr("time.monotonic", lambda: now[0])
+
+    def slow_load(*given, **more):
+        now[0] += 10
+        return load(*given, **more)
+
+    def slow_curve(network, time_limit, **options):
+        limits.append(time_limit)
+        now[0] += 45
+        return curve(network, **options)
+
+    monkeypatch.setattr(files, "load", slow_load)
+    monkeypatch.setattr(jaxnet, "capacity_curve", slow_curve)
+    outcome = cli("curve pair.json pair.json ./pair.json --arc upper --time-limit 90 --json")
+    assert (outcome.status, limits, outcome.document["skipped"]) == (0, [20, 7.5], ["./pair.json"])
+    assert "out of time: there is no answer for 1 of the files" in outcome.err
+
+
+@pytest.mark.parametrize("measure", ["reliability", "shortfall"])
+@pytest.mark.parametrize("function", unanswered.FUNCTIONS)
+def test_the_answer_of_last_resort_is_true_and_can_be_shown(function, measure):
+    network = jaxnet.read("pair.json")
+    keywords = {"seed": 0, "confidence": 0.95, "rel_error": None, "arc": "upper", "capacities": None, "add": Decimal(1)}
+    keywords |= {"budget": Decimal(1), "scenarios": jaxnet.read_scenarios("load.csv", network)}
+    keywords |= {} if function in ("reliability", "shortfall") else {"measure": measure}
+    result = unanswered.result(function, network, keywords, "time-limit", "compiling")
+    estimate = result.points[0] if function == "capacity_curve" else getattr(result, "before", result)
+    assert (estimate.ci, estimate.total_weight) == ((0, 1.25 if hasattr(estimate, "eue") else 1), 40)
+    assert "BOUNDS ONLY" in page(result, 80, network) and "time-limit" in csv_text([Record(result, {"file": "f"})])

@@ -1,5 +1,6 @@
 """What shows only in a whole process: imports, signals, pipes, locales and terminals."""
 
+import json
 import os
 import signal
 import sys
@@ -67,7 +68,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_answer_so_far(spawn):
     process = spawn("-m", "jaxnet", "reliability", "pair.json", *ENDLESS.split(), stderr=terminal, TERM="xterm")
     os.close(terminal)
     seen = b""
-    while b"sampling" not in seen:
+    while b"compiling" not in seen or b"sampling" not in seen:
         seen += os.read(screen, 4096)
     process.send_signal(signal.SIGINT)
     with suppress(OSError):
@@ -76,7 +77,8 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_answer_so_far(spawn):
     os.close(screen)
     assert "STOPPED by an interrupt" in process.communicate(timeout=120)[0]
     assert process.returncode == 130
-    assert b"answer so far" in seen and b"Traceback" not in seen
+    assert seen.index(b"reading") < seen.index(b"compiling") < seen.index(b"answer so far")
+    assert b"Traceback" not in seen
 
 
 def test_a_second_ctrl_c_ends_a_process_that_is_busy_in_native_code(spawn):
@@ -110,3 +112,66 @@ def test_a_lost_process_is_an_error_and_native_chatter_stays_off_the_output(spaw
     out, err = process.communicate(timeout=120)
     assert (process.returncode, out) == (1, "")
     assert err == "error: a process of this run was lost, so there is no answer (connection reset by peer)\n"
+
+
+def test_sigterm_gives_the_answer_so_far(cli, monkeypatch):
+    def report(run, stage, done, total=None):
+        if stage == "sampling" and not run.settings.interrupt.is_set():
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr("jaxnet.estimation.run.Run.report", report)
+    handler = signal.getsignal(signal.SIGTERM)
+    outcome = cli(f"reliability pair.json {ENDLESS} --json")
+    assert (outcome.status, outcome.document["stopped"]) == (143, "interrupt")
+    assert signal.getsignal(signal.SIGTERM) is handler
+
+
+def test_ctrl_c_while_reading_ends_the_command_and_while_drawing_keeps_the_answer(cli, monkeypatch, folder, starts):
+    def pressed(*_, **__):
+        signal.raise_signal(signal.SIGINT)
+        pytest.fail("the step went on")
+
+    monkeypatch.setattr("jaxnet.report.plots.plot_with_network", pressed)
+    outcome = cli("reliability pair.json --json --output r.json --plot r.png")
+    assert (outcome.status, outcome.out, outcome.document["stopped"]) == (130, (folder / "r.json").read_text(), None)
+    assert "r.png was not drawn" in outcome.err
+    monkeypatch.setattr("jaxnet.cli.files.load", pressed)
+    assert cli("reliability pair.json")[:2] == (130, "")
+
+
+def stuck_in(step, line, first="pass"):
+    """A whole command in which `step` never returns from native code, and whose grace is short."""
+    code = (
+        "import hashlib, os, signal, jaxnet.cli.commands\n"
+        "jaxnet.cli.deadline._GRACE_SECONDS = 1e9\n"
+        "def stuck(*_, **__):\n"
+        "    jaxnet.cli.deadline._GRACE_SECONDS = 0\n"
+        "    {1}\n"
+        "    hashlib.pbkdf2_hmac('sha512', b'', b'', 2**31 - 1)\n"
+        "jaxnet.cli.{0} = stuck\n"
+        "jaxnet.cli.launch()"
+    )
+    return "-c", code.format(step, first), *line.split()
+
+
+@pytest.mark.parametrize(
+    ("options", "first", "status", "stopped"),
+    [("--time-limit 0.01", "pass", 0, "time-limit"), ("", "os.kill(os.getpid(), signal.SIGTERM)", 143, "interrupt")],
+)
+def test_a_step_that_cannot_be_stopped_is_left_behind(spawn, options, first, status, stopped):
+    process = spawn(*stuck_in("runtime.start_jax", f"reliability pair.json --json {options}", first))
+    out, err = process.communicate(timeout=120)
+    document = json.loads(out)
+    assert (process.returncode, document["stopped"], document["method"], document["ci"]) == (
+        status,
+        stopped,
+        "bounds",
+        [0, 1],
+    )
+    assert "stopped while starting JAX" in err
+
+
+def test_the_time_limit_holds_while_reading(spawn):
+    process = spawn(*stuck_in("files.load", "reliability pair.json --time-limit 0.01"))
+    out, err = process.communicate(timeout=120)
+    assert (process.returncode, out) == (1, "") and "still being read" in err

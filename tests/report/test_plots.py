@@ -53,6 +53,11 @@ ODD_RESULTS = [
     made.distribution({0: 0, 1: 1e-9, 7: 0.4}),
     made.ranking(made.AWKWARD),
     made.plan({}),
+    made.shortfall({"$\\nope{$": 0.5, "b": 0}, 0, 0),
+    made.hours([0.0] * 30),
+    made.hours([0.1, 0], label="$x"),
+    made.credit(3, (0, float("inf"))),
+    made.shortfall_curve({1: 5, 2: 1e-4, 3: 0}, 8760),
     Surface(
         arc="a",
         demands=(2, 1),
@@ -123,3 +128,21 @@ def test_what_cannot_be_drawn_is_refused(tmp_path):
         jaxnet.plot(bridge)
     with pytest.raises(jaxnet.InputError, match="must end in"):
         jaxnet.plot(made.reliability(0.1), tmp_path / "a.gif")
+
+
+def test_a_year_keeps_its_worst_hour_and_is_laid_out_by_day():
+    failures = [0.001] * 8736
+    failures[24 * 100 + 17] = 0.5
+    line, days = jaxnet.plot(made.hours(failures)).axes[:2]
+    assert line.patches[0].get_data().values.max() == 0.5
+    assert days.images[0].get_array()[17, 100] == 0.5
+    assert len(jaxnet.plot(made.hours(failures[:240], label="storm")).axes) == 1
+
+
+def test_of_a_large_network_the_surroundings_of_the_worst_are_drawn():
+    path = network_of([(node, node + 1) for node in range(1000)], source=0, sink=1000)
+    for result in (made.ranking(["500", "501", "20"]), made.shortfall({"500": 0.5, "501": 0.2, "20": 0.1, "9": 0})):
+        first, second, _ = jaxnet.plot_network(path, result).axes
+        assert (first.get_title(), second.get_title()) == ("around 500", "around 20")
+        assert {"498", "500", "503"} <= {text.get_text() for text in first.texts}
+        assert len(first.collections[0].get_segments()) < 20

@@ -1,11 +1,13 @@
+import math
 import random
+from dataclasses import replace
 
 import pytest
 
 import jaxnet
 from jaxnet.report import digits
 from jaxnet.report.tables import page
-from jaxnet.results import Target
+from jaxnet.results import Estimate, Target
 from tests.report import made
 
 
@@ -108,3 +110,32 @@ def test_ids_stay_text():
     text = page(made.ranking(made.AWKWARD))
     assert all(name in text for name in made.AWKWARD if name.isprintable())
     assert "\x1b" not in text and "\\x1b[2J\\n" in text
+
+
+def test_with_scenarios_the_sums_lead():
+    text = page(made.hours([0.001] * 50 + [0.2, 0.05]))
+    assert text.splitlines()[2].split()[:4] == ["LOLE", "0.3000", "+/-", "0.0060"]
+    assert [line.split()[0] for line in text.splitlines() if line.endswith("%")][:2] == ["51", "52"]
+    assert "worst 12 of 52 scenarios" in text and "at demand" not in text
+    assert page(made.shortfall_curve({1: 3}, 100)).splitlines()[4].split()[:3] == ["1", "300", "10"]
+    ranking = replace(made.ranking("a"), before=Estimate(**made.yearly(0.2, 0.01, 1000)))
+    assert page(ranking).startswith("Fall in LOLE") and page(ranking).splitlines()[4].split()[2:4] == ["100.0", "1.0"]
+
+
+def test_of_many_nodes_the_worst_are_shown_with_their_neighbours():
+    path = jaxnet.from_arrays(range(500), range(1, 501), 1)
+    text = page(made.shortfall({str(node): 0.5 / node if node < 400 else 0 for node in range(1, 500)}), 120, path)
+    assert "worst 20 of 399 nodes at risk" in text and len(text.splitlines()) < 40
+    assert next(line for line in text.splitlines() if line.startswith("7 ")).endswith("6, 8")
+
+
+@pytest.mark.parametrize(
+    ("value", "ci", "words"),
+    [
+        (44.848, (44.848, 44.848), "credit  44.848"),
+        (44.848, (41.23, 47.91), "41.2 to 48.0"),
+        (5, (1, math.inf), "to inf"),
+    ],
+)
+def test_a_credit_has_the_digits_of_its_interval(value, ci, words):
+    assert words in page(made.credit(value, ci))
