@@ -100,7 +100,7 @@ def test_the_bounds_come_before_the_sampling(cli, monkeypatch, capfd):
 def test_only_the_first_process_prints_and_writes(cli, monkeypatch, folder):
     monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: False)
     assert cli("reliability pair.json --source t --sink s --output r.csv --plot r.png") == (0, "", "")
-    assert [file.name for file in folder.iterdir()] == ["pair.json"]
+    assert {file.name for file in folder.iterdir()} == {"pair.json", "load.csv"}
 
 
 def test_convert_keeps_the_network_and_the_options(cli, folder, starts):

@@ -38,7 +38,11 @@ def test_the_cache_keeps_the_kernels_last_used_that_fit(folder):
         (folder / name).write_bytes(bytes(100))
         os.utime(folder / name, (1000 - age, 1000 - age))
     runtime._trim(folder, 250)
-    assert {file.name for file in folder.iterdir()} == {"new.program", "jit_f-0-cache", "notes.txt", "pair.json"}
+    assert {file.name for file in folder.iterdir()} - {"pair.json", "load.csv"} == {
+        "new.program",
+        "jit_f-0-cache",
+        "notes.txt",
+    }
 
 
 @pytest.mark.parametrize(

@@ -76,8 +76,8 @@ def test_results_with_different_columns_share_one_table():
     text = csv_text(
         [Record(result, SETTINGS) for result in (made.plan({}), made.shortfall({"a": 0.5}), made.plan({"b": 2}))]
     )
-    loaded = pandas.read_csv(io.StringIO(text)).fillna("")
-    assert loaded[["arc", "node", "budget"]].to_numpy().tolist() == [["", "", 9], ["", "a", ""], ["b", "", 9]]
+    loaded = pandas.read_csv(io.StringIO(text), keep_default_na=False)
+    assert loaded[["arc", "node", "budget"]].to_numpy().tolist() == [["", "", "9"], ["", "a", ""], ["b", "", "9"]]
 
 
 def test_json_is_indented_but_for_the_items_of_a_long_list():
