@@ -163,11 +163,13 @@ def convert(
     converted: Annotated[str, typer.Argument(metavar="OUT", help="The .json file to write.", show_default=False)],
 ) -> None:
     """Save a network in jaxnet's JSON format, with any source, sink and demand given."""
-    files.check_output(converted, (".json",), [original])
+    files.check_output(converted, (".json",), [original, *files.side_files(shared)])
     warnings = streams.Warnings()
     with warnings.held():
         network = files.load(original, shared).network
     warnings.tell()
+    for note in network.origin.notes:
+        streams.tell(f"note: {note}")
     jaxnet.write(network, converted)
 
 

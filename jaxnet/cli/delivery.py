@@ -17,13 +17,13 @@ from jaxnet.report import records, tables
 from jaxnet.report.text import printable
 from jaxnet.results import Tabular
 
-PICTURE_SECONDS = 1.0  # to draw one, with Matplotlib already imported
+PICTURE_SECONDS = 1.5  # to draw one, with Matplotlib already imported
 _ROW_SECONDS = 2e-5  # to turn one row of a result into JSON, CSV or a picture
 _WIDTH_OFF_A_TERMINAL = 120
 
 
 def check(shared: ReportOptions) -> None:
-    read = [*shared.files, *(shared.scenarios or ())]
+    read = [*shared.files, *files.side_files(shared), *(shared.scenarios or ())]
     files.check_output(shared.output, (".csv", ".json"), read)
     files.check_output(shared.plot, (".png", ".svg", ".pdf"), read)
     if shared.plot is not None and len(shared.files) > 1:
@@ -88,7 +88,8 @@ def _pages(subjects: list[Subject], results: list[Tabular]) -> str:
 
 def _with_warnings(result: Any, subject: Subject) -> Tabular:
     """Those from reading come first."""
-    return replace(result, warnings=tuple(dict.fromkeys([*subject.warnings, *result.warnings])))
+    origin = subject.file.network.origin
+    return replace(result, warnings=tuple(dict.fromkeys([*origin.warnings, *origin.notes, *result.warnings])))
 
 
 def _settings(shared: ReportOptions, subject: Subject) -> dict[str, Any]:

@@ -16,11 +16,10 @@ Check = Callable[[Network], object]
 
 
 class Subject(NamedTuple):
-    """`warnings` are those of reading, and `digests` the SHA-256 of each file beside the network's own."""
+    """`digests` has the SHA-256 of each file beside the network's own."""
 
     file: files.Input
     scenarios: Scenarios | None
-    warnings: tuple[str, ...]
     digests: dict[str, str | None]
 
 
@@ -28,12 +27,12 @@ def read(shared: ReportOptions, warnings: streams.Warnings, check: Check | None)
     """`check` refuses a network that the analysis would refuse, without the wait for JAX or for the files before it."""
     subjects, digests = [], {name: _sha256(name) for name in shared.scenarios or ()}
     for name in shared.files:
-        with warnings.held() as raised:
+        with warnings.held():
             file = files.load(name, shared)
         with located(name):
             if check is not None:
                 check(file.network)
-        subjects.append(Subject(file, _scenarios(shared, file), tuple(raised), digests))
+        subjects.append(Subject(file, _scenarios(shared, file), file.side_sha256 | digests))
     return subjects
 
 

@@ -65,13 +65,10 @@ class Warnings:
         self._is_told: dict[str, bool] = {}
 
     @contextmanager
-    def held(self, prefix: str = "") -> Iterator[list[str]]:
-        """The list has the messages once the block is done."""
-        raised: list[str] = []
+    def held(self, prefix: str = "") -> Iterator[None]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", JaxnetWarning)
-            yield raised
-        raised += (str(each.message) for each in caught if issubclass(each.category, JaxnetWarning))
+            yield
         for each in caught:
             self.add(f"{prefix}{each.message}")
 

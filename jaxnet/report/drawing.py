@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -54,7 +54,7 @@ def hubs(network: Network) -> list[str]:
 def draw_network(
     axes: Axes, network: Network, colouring: Colouring, hubs: list[str], *, is_part: bool = False
 ) -> list[str]:
-    """A part of a network is drawn small, beside others."""
+    """A part of a network is drawn small, beside others, and has no room for the names of arcs."""
     index, ends = _numbered(network)
     source, sink = (None if name is None else index[name] for name in (network.source, network.sink))
     nodes, ends = layout.untangled(len(index), ends, [index[hub] for hub in hubs])
@@ -71,7 +71,8 @@ def draw_network(
         colours = np.where(values[:, None] > 0, colouring.scale.to_rgba(values), to_rgba(grey))
         is_pointed = np.array([arc.directed for arc in network.arcs]) & ~layout.stubs(nodes, ends)
         _draw_arcs(axes, is_pointed, paths, values / (colouring.most or 1), colours, extent * (1 + is_part))
-        _name_largest(axes, network, values, paths, extent * (1 + 1.2 * is_part), is_part)
+        if not is_part:
+            _name_largest(axes, network, values, paths, extent)
     _draw_nodes(axes, network, [network.node_ids[node] for node in nodes], places, colouring, set(hubs), is_part)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1 if is_part else 0.06)
@@ -79,21 +80,10 @@ def draw_network(
     return ["Directions are not shown."] * (len(ends) > _MOST_ARROWS)
 
 
-def draw_key(area: Any, panels: list[Axes], colouring: Colouring, meaning: str) -> None:
-    """The colour bar, and one legend for the marks of all `panels`."""
-    if colouring.most > 0:
-        area.colorbar(colouring.scale, ax=panels, label=meaning, shrink=0.7, aspect=30)
-    marks = {str(line.get_label()): line for axes in panels for line in axes.lines if line.get_marker() != "None"}
-    if marks:
-        style: dict[str, Any] = {
-            "loc": "upper center",
-            "bbox_to_anchor": (0.5, 0),
-            "ncols": 2,
-            "fontsize": 8,
-            "frameon": False,
-        }
-        legend = panels[-2 if len(panels) in (3, 6) else -1].legend(marks.values(), marks.keys(), **style)
-        legend.set_in_layout(len(panels) == 1)
+def draw_legend(axes: Axes) -> None:
+    """Of the marks for sources and sinks."""
+    if axes.get_legend_handles_labels()[0]:
+        legend = axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2, fontsize=8, frameon=False)
         for mark in legend.get_lines():
             mark.set(markersize=6, markeredgewidth=1)
 
@@ -186,19 +176,19 @@ def _draw_nodes(
             _write(axes, for_plot(labels.get(name, name), 16), places[spot], above, {"edgecolor": "none", "alpha": 0.6})
 
 
-def _name_largest(axes: Axes, network: Network, values: NDArray, paths: Places, extent: float, is_part: bool) -> None:
+def _name_largest(axes: Axes, network: Network, values: NDArray, paths: Places, extent: float) -> None:
     """Each name goes on its arc, if the arc is long enough to show, where it covers no other name.
 
-    A short arc has its name below or above it, if it is the first or is in a part.
+    The first is always named: below its arc, if that is short.
     """
     taken: list[tuple[complex, float]] = []
     for arc in np.argsort(-values, kind="stable")[: min(_MOST_ARCS_NAMED, np.count_nonzero(values > 0))]:
         name = for_plot(network.arcs[arc].id, 20)
         half, spots = 0.008 * extent * (len(name) + 2), paths[arc, [10, 8, 12, 6, 16, 4]]
         if abs(paths[arc, -1] - paths[arc, 0]) < 2.5 * half:
-            if taken and not is_part:
+            if taken:
                 continue
-            spots = paths[arc, 10] + np.array([-0.05j, 0.06j]) * extent
+            spots = paths[arc, 10] + np.array([-0.045j]) * extent
         for place in spots:
             if all(
                 abs((place - at).real) > half + more or abs((place - at).imag) > 0.045 * extent for at, more in taken
@@ -219,4 +209,5 @@ def _write(axes: Axes, text: str, place: complex, above: float, box: dict[str, o
         fontsize=7,
         bbox={"boxstyle": "round,pad=0.15", "facecolor": "white"} | box,
         zorder=5,
+        in_layout=False,
     )

@@ -33,15 +33,17 @@ def draw(area: Any, network: Network, result: object) -> list[str]:
         columns = min(len(parts), 2 if len(parts) == 4 else 3)
         panels = [area.add_subplot(-(-len(parts) // columns), columns, at + 1) for at in range(len(parts))]
         area.suptitle(title, x=0.01, ha="left", fontsize=11)
-        notes = ["Of the network, only the surroundings of the highest figures are drawn."]
+        notes = ["Only the surroundings of the highest figures are drawn. Squares are sources, and diamonds sinks."]
         for axes, (centre, part) in zip(panels, parts, strict=True):
-            axes.set_title(f"around {for_plot(centre, 24)}", fontsize=9, color=canvas.MUTED)
+            axes.set_title(for_plot(centre, 34), fontsize=8, color=canvas.MUTED)
             drawing.draw_network(axes, part, colouring, [hub for hub in hubs if hub in part.node_ids], is_part=True)
     else:
         panels = [area.subplots()]
         panels[0].set_title(title, loc="left", fontsize=11)
         notes = drawing.draw_network(panels[0], network, colouring, hubs)
-    drawing.draw_key(area, panels, colouring, meaning)
+        drawing.draw_legend(panels[0])
+    if most > 0:
+        area.colorbar(colouring.scale, ax=panels, label=meaning, shrink=0.7, aspect=30)
     has_grey = of_arcs and any(of_arcs.get(arc.id, 0) <= 0 for arc in network.arcs)
     return [f"Grey arcs: no {meaning} found."] * bool(has_grey) + notes
 

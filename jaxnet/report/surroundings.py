@@ -13,7 +13,7 @@ _MOST_NODES, _MOST_ARCS = 14, 36  # what a sixth of a page can name
 def around(
     network: Network, centres: Iterable[tuple[str, str]], hubs: Collection[str]
 ) -> Iterator[tuple[str, Network]]:
-    """For each centre, ("arc", id) or ("node", id), that no earlier part shows: its id and the part around it.
+    """For each centre, ("arc", id) or ("node", id), that no earlier part shows: a title and the part around it.
 
     A part grows outward by the fewest arcs, and never through one of the `hubs`.
     """
@@ -42,4 +42,5 @@ def around(
         shown |= {("arc", arc.id) for arc in arcs} | {("node", node) for node in nodes}
         source, sink = (end if end in nodes else None for end in (network.source, network.sink))
         own = tuple(listed[node] for node in nodes if node in listed)
-        yield name, replace(network, arcs=arcs, nodes=own, risks=(), source=source, sink=sink)
+        title = f"{name} ({ends[0]} to {ends[1]})" if kind == "arc" else f"node {name}"
+        yield title, replace(network, arcs=arcs, nodes=own, risks=(), source=source, sink=sink)

@@ -28,9 +28,10 @@ _MOST_ARCS_OF_A_CUT = 12
 _SHARES = "The shares are sampled, and +/- gives one standard error."
 
 
-def page(result: Tabular, width: int = 80, network: Network | None = None, notes: Sequence[str] = ()) -> str:
-    """The text that a command prints. The `network` adds what `result` does not hold; `notes` say how it was read."""
+def page(result: Tabular, width: int = 80, network: Network | None = None) -> str:
+    """The text that a command prints. Its `network` adds what `result` does not hold, and how it was read."""
     lines = _body(result, width, network)
+    notes = () if network is None else network.origin.notes
     remarks = [*notes, *(wording.cautions(result) if isinstance(result, Result) else ())]
     return "\n".join(lines + [part for remark in remarks for part in prose(remark, width)]) + "\n"
 

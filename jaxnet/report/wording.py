@@ -13,7 +13,7 @@ _KINDS = {
     "exact": "Figures given without an error are exact.",
     "guaranteed": "Intervals are guaranteed: they hold at any number of samples.",
     "asymptotic": "Intervals are asymptotic: they rely on the normal approximation.",
-    "bounds": "Intervals are bounds only: certain, and not from sampling.",
+    "bounds": "Intervals are bounds only: certain, and not from sampling. Each estimate is their midpoint.",
 }
 _SOME_BOUNDS = "Where the draws cannot be trusted, the interval is just the certain bounds."
 
@@ -76,7 +76,7 @@ def credit(result: Credit) -> tuple[str, str]:
 def cautions(result: Result) -> list[str]:
     """What keeps the result from being the answer that was asked for."""
     lines = []
-    if result.method == "bounds":
+    if result.method == "bounds" and result.stopped is not None:
         lines.append("BOUNDS ONLY: there is no exact answer, and each estimate is only the midpoint of its bounds.")
     if result.stopped is not None:
         lines.append(f"STOPPED {_STOPS[result.stopped]}: this is the answer so far.")

@@ -165,3 +165,14 @@ def test_the_answer_of_last_resort_is_true_and_can_be_shown(function, measure):
     estimate = result.points[0] if function == "capacity_curve" else getattr(result, "before", result)
     assert (estimate.ci, estimate.total_weight) == ((0, 1.25 if hasattr(estimate, "eue") else 1), 40)
     assert "BOUNDS ONLY" in page(result, 80, network) and "time-limit" in csv_text([Record(result, {"file": "f"})])
+
+
+def test_what_was_read_is_said_beside_the_result_and_in_its_json(cli, folder):
+    (folder / "links.csv").write_text("from,to,capacity,availability,colour\ns,t,1,0.9,red\ns,T,1,0.9,blue\n")
+    line = "reliability links.csv --source s --sink t --demand 1"
+    outcome = cli(f"{line} --json")
+    alike, one_way = outcome.document["warnings"]
+    assert "look alike" in alike and outcome.err == f"warning: {alike}\n"
+    assert one_way in " ".join(cli(line).out.split())
+    rows = [line.split(maxsplit=1) for line in cli("info links.csv").out.splitlines()]
+    assert ["from", "tail"] in rows and ["colour", "(passed over)"] in rows

@@ -231,7 +231,7 @@ def test_plain_blocks_are_read_in_bulk_and_places_stay_right(read, monkeypatch, 
 
 def test_the_limit_is_above_thirty_years_by_500_columns_and_holds(read, monkeypatch):
     columns.check_size(30 * 8784, 505)
-    monkeypatch.setattr(columns, "MOST_CELLS", 5)
+    monkeypatch.setattr("jaxnet.limits.SCENARIO_CELLS", 5)
     with pytest.raises(InputError, match="6 cells or more is past the limit of 5"):
         read(PLAIN)
 

@@ -143,6 +143,6 @@ def test_of_a_large_network_the_surroundings_of_the_worst_are_drawn():
     path = network_of([(node, node + 1) for node in range(1000)], source=0, sink=1000)
     for result in (made.ranking(["500", "501", "20"]), made.shortfall({"500": 0.5, "501": 0.2, "20": 0.1, "9": 0})):
         first, second, _ = jaxnet.plot_network(path, result).axes
-        assert (first.get_title(), second.get_title()) == ("around 500", "around 20")
+        assert "500" in first.get_title().split() and "20" in second.get_title().split()
         assert {"498", "500", "503"} <= {text.get_text() for text in first.texts}
         assert len(first.collections[0].get_segments()) < 20

@@ -10,12 +10,11 @@ from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats.scenarios.meanings import Meaning, Meanings
 from jaxnet.formats.tables import numerals
-from jaxnet.formats.tables.lines import clean
+from jaxnet.formats.tables.lines import Unknown, clean
 from jaxnet.network import values
 from jaxnet.network.problem import Floats
 
-MOST_CELLS = 200_000_000  # 30 years of hours by 750 columns, which take 1.6 GB as floats
-MOST_ROWS = 10_000_000  # a thousand years of hours
+_MOST_ROWS = 10_000_000  # a thousand years of hours
 
 
 class Column(NamedTuple):
@@ -40,14 +39,16 @@ class Columns(NamedTuple):
 
 def check_size(rows: int, columns: int) -> None:
     limits.check(columns, limits.COLUMNS, "columns")
-    limits.check(rows, MOST_ROWS, "scenarios or more")
-    limits.check(rows * columns, MOST_CELLS, "cells or more")
+    limits.check(rows, _MOST_ROWS, "scenarios or more")
+    limits.check(rows * columns, limits.SCENARIO_CELLS, "cells or more")
 
 
 def cell_number(cell: Any, meaning: Meaning, mark: str | None) -> float:
     """One cell, before the percent sign of its heading is applied."""
     if cell is None or (isinstance(cell, str) and not cell.strip()):
         raise InputError("the cell is blank")
+    if isinstance(cell, Unknown):
+        raise InputError(f"{shown(str(cell))} is not a number: {cell.cause}")
     if isinstance(cell, bool | np.bool_):
         raise InputError(f"{cell} is not a number")
     number = numerals.number(cell, mark) if isinstance(cell, str) else cell

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice
 
+from jaxnet import limits
 from jaxnet.errors import InputError, located
 from jaxnet.formats.loading import ZIP, load
 from jaxnet.formats.scenarios.body import Body
@@ -17,8 +18,6 @@ from jaxnet.formats.scenarios.meanings import Meanings
 from jaxnet.formats.tables import numerals
 from jaxnet.formats.tables.lines import HEADER_LINES, clean
 from jaxnet.formats.text import decode
-
-MOST_BYTES = 2**31  # 30 years of hours by 500 columns, at 15 characters a number
 
 _SEPARATORS = {"\t": None, ";": ",", "|": None, ",": ".", " ": "."}
 """With the decimal mark that usually goes with each. Of those that fit equally well, the first is taken."""
@@ -34,7 +33,7 @@ def from_file(
     encoding: str | None,
     sheet: str | None,
 ) -> Columns:
-    content = _content(load(path, MOST_BYTES), encoding)
+    content = _content(load(path, limits.SCENARIO_BYTES), encoding)
     if isinstance(content, bytes):
         return _from_workbook(content, name, meanings, mark, sheet)
     return _from_text(content, name, meanings, mark)

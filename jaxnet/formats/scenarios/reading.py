@@ -1,13 +1,12 @@
 """One entry for scenarios in every form."""
 
 import os
-import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from importlib import resources
 from typing import Any
 
-from jaxnet.errors import InputError, JaxnetWarning, located, shown, unknown
+from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.formats.notices import gathered
 from jaxnet.formats.scenarios.columns import Columns, from_memory
 from jaxnet.formats.scenarios.files import from_file
@@ -53,13 +52,14 @@ def read_scenarios(
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise InputError("scenarios is an empty list; give a path, a mapping of columns or a DataFrame")
-    meanings, tables = Meanings(network), []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", JaxnetWarning)
-        for place, source in enumerate(sources):
-            name = "scenarios" if len(sources) == 1 else f"scenarios[{place}]"
+    meanings, tables, noted = Meanings(network), [], list[str]()
+    for place, source in enumerate(sources):
+        is_path = isinstance(source, str | os.PathLike)
+        name = str(source) if is_path else "scenarios" if len(sources) == 1 else f"scenarios[{place}]"
+        with gathered(name) as notices, located(name):
             tables.append(_table(source, name, meanings, decimal, encoding, sheet))
-    noted = [str(each.message) for each in caught if each.category is JaxnetWarning]
+            noted += notices.warnings
+            notices.warnings.clear()
     return joined(tables, network, noted + _doubts(tables, meanings))
 
 
@@ -79,12 +79,11 @@ def table_file(path: str | os.PathLike[str]) -> Any:
 
 def _table(source: Any, name: str, meanings: Meanings, *options: str | None) -> Columns:
     if isinstance(source, str | os.PathLike):
-        with table_file(source) as path, gathered(str(source)), located(str(source)):
-            return from_file(path, str(source), meanings, *options)
-    with located(name):
-        if isinstance(source, Mapping) or hasattr(source, "columns") or hasattr(source, "to_frame"):
-            return from_memory(source, meanings, name)
-        raise InputError(f"expected a path, a DataFrame or a mapping such as {{'demand': [...]}}, not {shown(source)}")
+        with table_file(source) as path:
+            return from_file(path, name, meanings, *options)
+    if isinstance(source, Mapping) or hasattr(source, "columns") or hasattr(source, "to_frame"):
+        return from_memory(source, meanings, name)
+    raise InputError(f"expected a path, a DataFrame or a mapping such as {{'demand': [...]}}, not {shown(source)}")
 
 
 def _doubts(tables: Sequence[Columns], meanings: Meanings) -> list[str]:
