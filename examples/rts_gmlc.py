@@ -1,78 +1,55 @@
-"""Build the RTS-GMLC power system from its published tables, and estimate how often it cannot serve its load.
+"""A year of RTS-GMLC (DOE/NREL/Alliance; github.com/GridMod/RTS-GMLC) from its files as they are published.
 
-    python examples/rts_gmlc.py FOLDER [OUT.json]
+    python examples/rts_gmlc.py FOLDER [NETWORK.json]
 
-FOLDER holds bus.csv, branch.csv and gen.csv of github.com/GridMod/RTS-GMLC (DOE/NREL/Alliance), whose notice
-applies to OUT.json too. This is a transport model of the thermal and hydro units and the AC lines, not a power flow.
+FOLDER holds bus.csv, branch.csv, gen.csv and the five DAY_AHEAD files of load, wind, solar and hydro. Buses are grouped
+by region and units keep their ids, so those files' headings name them. With NETWORK.json the network is written there,
+for `jaxnet reliability NETWORK.json --scenarios DAY_AHEAD_regional_Load.csv --scenarios DAY_AHEAD_wind.csv ...`.
+
+Lines have their continuous rating. The battery, the solar plant with storage and the one DC line are left out.
 """
 
-import argparse
 import csv
-from decimal import Decimal
+import sys
 from pathlib import Path
 
 import jaxnet
 
-SUPPLY = "supply"
-UNIT_TYPES = {"CC", "CT", "HYDRO", "NUCLEAR", "ROR", "STEAM"}
-HOURS_A_YEAR = 8760
+PROFILES = [f"DAY_AHEAD_{name}.csv" for name in ("regional_Load", "wind", "pv", "rtpv", "hydro")]
+LEFT_OUT = ("STORAGE", "CSP", "SYNC_COND")
+HOURS = 8760
 
 
-def build(folder: str | Path) -> "jaxnet.Network":
-    """Each bus demands its load, each line is an undirected arc, and each unit is an arc from one supply node."""
-    buses, branches, units = (_rows(Path(folder) / f"{name}.csv") for name in ("bus", "branch", "gen"))
-    nodes = [{"id": SUPPLY, "supply": "inf"}]
-    nodes += [{"id": bus["Bus ID"], "label": bus["Bus Name"], "demand": bus["MW Load"]} for bus in buses]
-    arcs = [_line(branch) for branch in branches] + [_unit(unit) for unit in units if unit["Unit Type"] in UNIT_TYPES]
-    about = "RTS-GMLC (DOE/NREL/Alliance) as a transport model. The data's own notice applies."
-    return jaxnet.from_dict({"name": "RTS-GMLC", "about": about, "nodes": nodes, "arcs": arcs})
+def build(folder: Path) -> jaxnet.Network:
+    buses, branches, units = (
+        list(csv.DictReader((folder / f"{name}.csv").read_text().splitlines())) for name in ("bus", "branch", "gen")
+    )
+    nodes = [
+        {"id": bus["Bus ID"], "demand": bus["MW Load"], "group": bus["Area"]} for bus in buses if float(bus["MW Load"])
+    ]
+    arcs = []
+    for line in branches:
+        hours_out = float(line["Perm OutRate"]) * float(line["Duration"])
+        ends = {"tail": line["From Bus"], "head": line["To Bus"], "directed": False}
+        rating = {"capacity": line["Cont Rating"], "failure_probability": hours_out / (HOURS + hours_out)}
+        arcs.append({"id": line["UID"], "group": "lines"} | ends | rating)
+    for unit in units:
+        if unit["Unit Type"] not in LEFT_OUT:
+            ends = {"tail": "supply", "head": unit["Bus ID"]}
+            rating = {"capacity": unit["PMax MW"], "failure_probability": unit["FOR"]}
+            arcs.append({"id": unit["GEN UID"], "group": unit["Unit Type"].lower()} | ends | rating)
+    return jaxnet.from_dict({"format": 2, "name": "RTS-GMLC", "source": "supply", "nodes": nodes, "arcs": arcs})
 
 
-def _rows(path: Path) -> list[dict[str, str]]:
-    with path.open(newline="", encoding="utf-8-sig") as file:
-        return list(csv.DictReader(file))
-
-
-def _line(branch: dict[str, str]) -> dict[str, object]:
-    hours_out = Decimal(branch["Perm OutRate"]) * Decimal(branch["Duration"])
-    return {
-        "id": branch["UID"],
-        "tail": branch["From Bus"],
-        "head": branch["To Bus"],
-        "directed": False,
-        "capacity": branch["Cont Rating"],
-        "failure_probability": hours_out / (HOURS_A_YEAR + hours_out),
-    }
-
-
-def _unit(unit: dict[str, str]) -> dict[str, object]:
-    return {
-        "id": unit["GEN UID"],
-        "tail": SUPPLY,
-        "head": unit["Bus ID"],
-        "capacity": unit["PMax MW"],
-        "failure_probability": unit["FOR"],
-    }
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("folder", help="holds bus.csv, branch.csv and gen.csv")
-    parser.add_argument("out", nargs="?", help="where to save the network as JSON")
-    arguments = parser.parse_args()
-    try:
-        network = build(arguments.folder)
-        if arguments.out:
-            jaxnet.write(network, arguments.out)
-    except KeyError as error:
-        parser.error(f"the tables have no column {error}")
-    except (OSError, jaxnet.InputError) as error:
-        parser.error(str(error))
-    load = sum(node.demand or 0 for node in network.nodes)
-    print(f"{len(network.nodes) - 1} buses, {len(network.arcs)} lines and units, {load} MW of load")
-    result = jaxnet.reliability(network, seed=1)
-    print(f"Pr[every load is served] = {result.reliability:.5f}, standard error {result.std_error:.1e}")
+def main(folder: Path) -> jaxnet.Reliability:
+    year = jaxnet.reliability(build(folder), scenarios=[folder / name for name in PROFILES], rel_error=0.05, seed=0)
+    print(f"LOLE {year.lole:.4f} +- {year.lole_std_error:.4f} hours in {year.total_weight:,.0f}")
+    return year
 
 
 if __name__ == "__main__":
-    main()
+    if len(sys.argv) not in (2, 3):
+        sys.exit(__doc__)
+    if len(sys.argv) == 3:
+        jaxnet.write(build(Path(sys.argv[1])), sys.argv[2])
+    main(Path(sys.argv[1]))

@@ -1,20 +1,25 @@
 """How does reliability change as one arc is expanded?"""
 
 from collections.abc import Iterable
-from typing import Unpack
+from decimal import ROUND_UP, Context, Decimal
+from typing import Any, Unpack
 
 import numpy as np
 
 from jaxnet.analysis import questions
+from jaxnet.errors import InputError
 from jaxnet.estimation.run import Run
 from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Integers, build_problem
 from jaxnet.network.question import about_arc
-from jaxnet.results import CapacityPoint, Curve
+from jaxnet.results import CapacityPoint, Curve, Measure, ShortfallPoint
 from jaxnet.settings import Options
+from jaxnet.yearly.building import YearBuilder, one_row
+from jaxnet.yearly.curves import year_curve
 
-_MOST_STEPS = 10_000
+_MOST_STEPS = 10_000  # more would swamp a table or a plot
+_SPREAD_POINTS = 15  # the least addition is then under 1% of the peak
 
 
 def capacity_curve(
@@ -23,15 +28,24 @@ def capacity_curve(
     capacities: Iterable[values.Number] | None = None,
     *,
     target: float | None = None,
+    measure: Measure = "reliability",
     **options: Unpack[Options],
 ) -> Curve:
     """Reliability with `arc` expanded to each of `capacities`, all from one experiment.
 
     Without `capacities`, the points are those at which the curve steps up, from 0 to where it levels off. With
-    `target`, the result also names the least capacity that reaches that reliability.
+    `target`, the result also names the least capacity that reaches that reliability. With the `measure`
+    "shortfall", the points hold the expected shortfall.
+
+    With scenarios the steps are too many to list, so the default points are a spread of round numbers. Where the arc's
+    capacity follows a column, each capacity is a nameplate, and the column grows in proportion.
     """
     network, run = questions.begin(network, options)
     position, target = network.find_component(arc), questions.checked_target(target)
+    if questions.checked_measure(measure) == "shortfall" and target is not None:
+        raise InputError("a target is a reliability, so it goes with the measure reliability only")
+    if run.settings.scenarios is not None or measure == "shortfall":
+        return _over_scenarios(network, position, capacities, target, run, measure)
     problem = build_problem(network)
     if capacities is None:
         present = int(problem.capacities[position, -1])
@@ -50,6 +64,41 @@ def capacity_curve(
         target=questions.reached(target, found, labels, largest=False),
         **questions.summary(network, run, answer.method, answer.samples),
     )
+
+
+def _over_scenarios(
+    network: Network,
+    arc: int,
+    capacities: Iterable[values.Number] | None,
+    target: float | None,
+    run: Run,
+    measure: Measure,
+) -> Curve:
+    scenarios = run.settings.scenarios or one_row()
+    plain = YearBuilder(network, scenarios)
+    present = questions.present_capacity(network, plain, arc, run)
+    questions.inspect(plain.problem(), run, arc)
+    peak = float(plain.demand * plain.unit)
+    listed = _spread(present, peak) if capacities is None else amounts.checked(capacities, "capacities")
+    found, labels = year_curve(network, scenarios, arc, listed, run, measure), [values.plain(each) for each in listed]
+    kind = ShortfallPoint if measure == "shortfall" else CapacityPoint
+    fields = zip(labels, found.fields(measure), strict=True)
+    points: Any = tuple(kind(capacity=label, **questions.with_totals(own, run)) for label, own in fields)
+    return Curve(
+        arc=network.component_ids[arc],
+        points=points,
+        target=None if target is None else questions.reached(target, found.estimates(), labels, largest=False),
+        measure=measure,
+        **questions.summary(network, run, found.method, found.samples),
+    )
+
+
+def _spread(present: Decimal, peak: float) -> list[Decimal]:
+    """0, the `present` capacity, and round additions that grow by about half from one to the next, up to the `peak`."""
+    start = present if present < peak else values.ZERO
+    rounded = Context(prec=2, rounding=ROUND_UP).create_decimal
+    more = (start + rounded(repr((peak - float(start)) * 2 ** (-step / 2))) for step in range(_SPREAD_POINTS))
+    return sorted({values.ZERO, start, *more})
 
 
 def thinned(steps: Integers, run: Run) -> Integers:

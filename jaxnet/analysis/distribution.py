@@ -20,13 +20,21 @@ from jaxnet.estimation.estimates import Answer
 from jaxnet.estimation.run import Run
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.network import amounts, values
+from jaxnet.network.leeway import to_meet
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of
 from jaxnet.network.question import about_arc
 from jaxnet.results import DemandPoint, Distribution
 from jaxnet.settings import Options, positive_below
+from jaxnet.yearly.spread import UNLIMITED_FLOW, FlowSpread
 
-_MOST_UNITS_LISTED = 500
+_MOST_UNITS_LISTED = 500  # a table of this many lines can still be read
+_SHORTFALL_FIELDS: Any = (
+    "expected_shortfall",
+    "expected_shortfall_std_error",
+    "shortfall_cvar",
+    "shortfall_cvar_std_error",
+)
 
 
 def distribution(
@@ -41,27 +49,29 @@ def distribution(
 
     Without `demands`, the points include every flow that occurs. With `target`, the result names the largest demand
     that is carried with that reliability.
+
+    With scenarios, the flow is that of a scenario drawn by its weight, and the shortfall is below that one's demand.
     """
     network, run = questions.begin(network, options)
     cvar_level, target = positive_below(cvar_level, "cvar_level", 1), questions.checked_target(target)
     listed = None if demands is None else amounts.checked(demands, "demands")
+    if run.settings.scenarios is not None:
+        return _over_scenarios(network, listed, cvar_level, target, run)
     largest, demand = top_flow(network), demand_of(network)
     if largest.is_infinite():
-        raise InputError(
-            "the flow can be unlimited, so it has no distribution; give a path of unlimited arcs a capacity"
-        )
+        raise InputError(UNLIMITED_FLOW)
     if not largest:
         run.warn(questions.UNREACHABLE)
     problem = build_problem(network, largest).with_bypass()
     if problem.is_rounded:
         run.warn(questions.ROUNDED)
     stated = [] if demand is None else [demand]
-    watched = np.unique(np.maximum(_gaps(problem, listed or stated or [largest]), 0))
+    watched = np.unique(np.maximum(_gaps(problem, to_meet(network, listed or stated or [largest])), 0))
     answer = methods.answer(about_arc(problem, problem.graph.arc_count - 1, None), watched, run, stratify=False)
 
     if listed is None:
         listed = sorted({*stated, *_flows_that_occur(problem, answer, run)})
-    found, labels = answer.at(_gaps(problem, listed)), [values.plain(each) for each in listed]
+    found, labels = answer.at(_gaps(problem, to_meet(network, listed))), [values.plain(each) for each in listed]
     unit = float(problem.unit)
     negated_flow, flow_error = answer.mean(lambda thresholds: (thresholds - problem.demand).astype(np.float64) * unit)
     return Distribution(
@@ -70,8 +80,33 @@ def distribution(
         mean_flow_std_error=flow_error,
         cvar_level=cvar_level,
         target=questions.reached(target, found, labels, largest=True),
-        **_shortfall(answer, problem, demand, cvar_level),
+        **_shortfall(
+            answer, problem, demand and to_meet(network, stated, are_sums=network.demand is None)[0], cvar_level
+        ),
         **questions.summary(network, run, answer.method, answer.samples),
+    )
+
+
+def _over_scenarios(
+    network: Network, listed: list[Decimal] | None, level: float, target: float | None, run: Run
+) -> Distribution:
+    spread = FlowSpread(network, run)
+    if listed is None:
+        listed = spread.labels(thinned(spread.flows, run))
+        found = spread.below(listed)
+    else:
+        found = spread.below(listed, sharpened=True)
+    labels, (mean_flow, flow_error) = [values.plain(each) for each in listed], spread.mean_flow()
+    fields = zip(labels, found.fields("reliability"), strict=True)
+    figures = spread.shortfall(level)
+    return Distribution(
+        points=tuple(DemandPoint(demand=label, **questions.with_totals(own, run)) for label, own in fields),
+        mean_flow=mean_flow,
+        mean_flow_std_error=flow_error,
+        cvar_level=level,
+        target=questions.reached(target, found.estimates(), labels, largest=True),
+        **dict(zip(_SHORTFALL_FIELDS, figures or [None] * 4, strict=True)),
+        **questions.summary(network, run, spread.method, spread.samples),
     )
 
 
@@ -89,9 +124,8 @@ def _gaps(problem: Problem, demands: list[Decimal]) -> Integers:
 
 
 def _shortfall(answer: Answer, problem: Problem, demand: Decimal | None, level: float) -> dict[str, Any]:
-    names = ("expected_shortfall", "expected_shortfall_std_error", "shortfall_cvar", "shortfall_cvar_std_error")
     if demand is None:
-        return dict.fromkeys(names)
+        return dict.fromkeys(_SHORTFALL_FIELDS)
     spare, part = divmod(problem.demand - Fraction(demand) / problem.unit, 1)
 
     def shortfall(thresholds: Integers) -> Floats:
@@ -102,5 +136,9 @@ def _shortfall(answer: Answer, problem: Problem, demand: Decimal | None, level: 
     quantile = float(shortfall(steps[answer.at(steps).fails.value <= 1 - level][0]))
     excess, error = answer.mean(lambda thresholds: np.maximum(shortfall(thresholds) - quantile, 0))
     return dict(
-        zip(names, (*answer.mean(shortfall), quantile + excess / (1 - level), error / (1 - level)), strict=True)
+        zip(
+            _SHORTFALL_FIELDS,
+            (*answer.mean(shortfall), quantile + excess / (1 - level), error / (1 - level)),
+            strict=True,
+        )
     )

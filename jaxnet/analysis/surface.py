@@ -11,18 +11,21 @@ from jaxnet.analysis import questions
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.errors import InputError
 from jaxnet.estimation import intervals
+from jaxnet.estimation.estimates import Estimates
 from jaxnet.estimation.run import Run
 from jaxnet.flow.solver import Solver
 from jaxnet.network import amounts, values
-from jaxnet.network.model import Network
+from jaxnet.network.leeway import to_meet
+from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import Floats, build_problem
 from jaxnet.network.question import about_arc, about_network
 from jaxnet.results import Surface
 from jaxnet.sampling.draws import build_draws
 from jaxnet.sampling.listing import Lister
 from jaxnet.settings import Options
+from jaxnet.yearly.curves import year_curve
 
-_FEW_FAILURES = 100
+_FEW_FAILURES = 100  # with fewer, plain samples leave an error above 10%
 
 _Found = tuple[str, int, Floats]
 """The method, the samples, and [5, demands, capacities]: the arrays of a `Surface`, in its order."""
@@ -38,7 +41,8 @@ def surface(
     """Reliability at each of `demands` with `arc` expanded to each of `capacities`.
 
     `crude` takes it all from one set of plain samples, and so does `auto` unless those hardly ever fail. Any other
-    method, or a `rel_error`, runs one capacity curve for each demand.
+    method, or a `rel_error`, runs one capacity curve for each demand. So do scenarios, which must then leave the
+    demand alone.
     """
     network, run = questions.begin(network, options)
     position = network.find_component(arc)
@@ -47,8 +51,13 @@ def surface(
     if max(down).is_infinite():
         raise InputError("a value in demands must be finite")
     is_plain = run.settings.method in ("auto", "crude") and run.settings.rel_error is None
-    found = _from_samples(network, position, across, down, run) if is_plain else None
-    method, samples, (works, fails, error, low, high) = found or _from_curves(network, position, across, down, run)
+    if run.settings.scenarios is not None:
+        found = _over_scenarios(network, position, across, down, run)
+    else:
+        needed = to_meet(network, down)
+        sampled = _from_samples(network, position, across, needed, run) if is_plain else None
+        found = sampled or _from_curves(network, position, across, needed, run)
+    method, samples, (works, fails, error, low, high) = found
     return Surface(
         arc=network.component_ids[position],
         demands=tuple(map(values.plain, down)),
@@ -62,14 +71,29 @@ def surface(
     )
 
 
+def _over_scenarios(network: Network, arc: int, capacities: list[Decimal], demands: list[Decimal], run: Run) -> _Found:
+    scenarios = run.settings.scenarios
+    if scenarios.demand is not None or scenarios.demands:
+        raise InputError("surface sets the demand itself, so its scenarios cannot; curve takes scenarios that do")
+    curves = [
+        year_curve(aimed(network, demand=each), scenarios, arc, capacities, run, "reliability") for each in demands
+    ]
+    weakest = max(curves, key=lambda curve: (curve.method == "bounds", curve.samples))
+    rows = [_arrays(curve.estimates()) for curve in curves]
+    return weakest.method, weakest.samples, np.array(rows).swapaxes(0, 1)
+
+
+def _arrays(found: Estimates) -> list[Floats]:
+    return [found.works.value, found.fails.value, found.std_error, *found.fails.ci]
+
+
 def _from_curves(network: Network, arc: int, capacities: list[Decimal], demands: list[Decimal], run: Run) -> _Found:
     rows, answers = [], []
     for demand in demands:
         problem = build_problem(network, demand)
         points = amounts.in_units(capacities, problem)
         answers.append(questions.solve(about_arc(problem, arc, points), np.unique(points), run))
-        found = answers[-1].at(points)
-        rows.append([found.works.value, found.fails.value, found.std_error, *found.fails.ci])
+        rows.append(_arrays(answers[-1].at(points)))
     run.decomposition = None
     return *questions.least_sure(answers), np.array(rows).swapaxes(0, 1)
 

@@ -58,6 +58,11 @@ class Year:
         return weights / weights.sum(axis=-1, keepdims=True)
 
     @cached_property
+    def harshness(self) -> _Floats:
+        """The logarithm [weathers, kinds] of what multiplies the odds, kept finite."""
+        return np.log(np.maximum(self.scales, 1e-300)) @ np.array([1.0, -1.0])
+
+    @cached_property
     def varying_place(self) -> _Integers:
         """Each arc's place [arcs] in `arcs`, or -1."""
         return self._places(self.arcs)

@@ -35,12 +35,13 @@ def by_areas(problem: Problem, measure: Measure, budget: Budget) -> Floats:
     assert year is not None
     if len(problem.top) > _MOST_ARCS:
         raise OutOfReach
-    held = _held_arcs(problem)
+    peak = problem.demand - int(year.columns[:, -1].min())
+    held = _held_arcs(problem, peak)
     combinations = list(itertools.product(*(np.flatnonzero(problem.probabilities[arc]).tolist() for arc in held)))
     forests = []
     for levels in combinations:
         budget.spend(600 + 2 * len(problem.top))
-        forests.append((case := _holding(problem, held, levels), forest_of(case)))
+        forests.append((case := _holding(problem, held, levels), forest_of(case, peak)))
     budget.spend(len(year) * (0.3 + 0.02 * year.columns.shape[1]))
     rows, places = distinct_rows(np.column_stack([year.columns, year.weather]))
     found = np.zeros(len(rows))
@@ -53,13 +54,13 @@ def by_areas(problem: Problem, measure: Measure, budget: Budget) -> Floats:
     return found[places]
 
 
-def _held_arcs(problem: Problem) -> list[int]:
+def _held_arcs(problem: Problem, peak: int) -> list[int]:
     graph, counts = problem.graph, np.count_nonzero(problem.probabilities, axis=1)
     leaders = (
         set() if problem.leader is None else set(problem.leader[problem.leader != np.arange(len(counts))].tolist())
     )
     is_inner = ~np.isin(graph.tail, [graph.source, graph.sink]) & ~np.isin(graph.head, [graph.source, graph.sink])
-    wide = np.flatnonzero(is_inner & (counts > 1) & (problem.capacities[:, -1] >= problem.demand)).tolist()
+    wide = np.flatnonzero(is_inner & (counts > 1) & (problem.capacities[:, -1] >= peak)).tolist()
     for held in (sorted({*leaders, *wide}), sorted(leaders)):
         if math.prod(counts[held].tolist()) <= _MOST_COMBINATIONS:
             return held

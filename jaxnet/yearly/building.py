@@ -11,6 +11,7 @@ import numpy as np
 from jaxnet.errors import InputError
 from jaxnet.network import units, values
 from jaxnet.network.model import Network
+from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of, node_demand
 from jaxnet.network.scenarios import Scenarios
 from jaxnet.network.year import Year
@@ -90,12 +91,28 @@ class YearBuilder:
         assert year is not None
         if year.varying_place[arc] < 0:
             return problem.with_top_capacity(arc, units.in_units(capacity, self.unit, self.demand, down=True))
-        nameplate, factor = self.nameplate(arc), year.factor.copy()
-        if capacity.is_infinite():
-            factor[year.varying_place[arc]] = self.demand
-        elif nameplate:
-            factor[year.varying_place[arc]] = _at_least(Fraction(capacity) / Fraction(nameplate))
+        factor = year.factor.copy()
+        factor[year.varying_place[arc]] = self._factor(arc, capacity)
         return _with_largest(replace(problem, capacities=self._base.capacities), replace(year, factor=factor))
+
+    def capacities_of(self, arc: int, listed: list[Decimal], states: Outages) -> Integers:
+        """What `arc` has [states, capacities] in each of `states`, once it is `expanded` to each of `listed`."""
+        base, year, rows = self._base, self._base.year, states.rows
+        assert year is not None and rows is not None
+        if (place := year.varying_place[arc]) < 0:
+            tops = np.array([[units.in_units(each, self.unit, self.demand, down=True) for each in listed]])
+        else:
+            factors = [self._factor(arc, each) for each in listed]
+            tops = np.minimum(np.ceil(np.outer(year.columns[rows, year.column[place]], factors)), self.demand)
+        caps, own = np.full(len(states), self.demand), states.arc == arc
+        caps[states.state[own]] = base.capacities[arc, states.level[own]]
+        return np.minimum(tops.astype(np.int64), caps[:, None])
+
+    def _factor(self, arc: int, capacity: Decimal) -> float:
+        nameplate = self.nameplate(arc)
+        return (
+            float(self.demand) if capacity.is_infinite() else _at_least(Fraction(capacity) / Fraction(nameplate or 1))
+        )
 
     def _floats(self, column: Column) -> Floats:
         return np.full(self._rows, float(column.constant)) if column.amounts is None else column.amounts

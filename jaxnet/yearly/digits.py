@@ -12,6 +12,9 @@ from jaxnet.network.problem import Floats
 MOST_UNITS = 2**50
 """Below this, a float times a float's worth of units is within 0.4 of the true count."""
 
+FINE_DEMAND = MOST_UNITS // 20
+"""With fewer units than this in its demand, no amount of a problem was rounded."""
+
 _MOST_DECIMALS = 22  # powers of ten up to here are exact floats
 _GLANCE = 64  # values that settle the number of decimals before the whole column is tried
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Floats, Integers, Problem
+from jaxnet.network.problem import Flags, Floats, Integers, Problem
 
 _SURE = 1 - 2.0**-53  # the largest chance whose rate is finite
 
@@ -26,7 +26,7 @@ def worst_outage_chances(problem: Problem) -> Floats:
     """Each arc's largest chance [arcs], in any row, of being below its top level."""
     chances, year = problem.probabilities.copy(), problem.year
     if year is not None and len(year.chancy):
-        worst = np.arctan2(year.scales[..., 0], year.scales[..., 1]).argmax(axis=0)
+        worst = year.harshness.argmax(axis=0)
         chances[year.chancy] = year.probabilities(worst[year.kind], np.arange(len(year.chancy)))
     return below_top(problem, np.arange(len(chances)), chances).sum(axis=1)
 
@@ -49,6 +49,16 @@ def levels_at(chances: Floats, spots: Floats) -> Integers:
 def listed(state: Integers, arc: Integers, level: Integers, rows: Integers) -> Outages:
     """From entries whose `state` ascends."""
     return Outages(np.searchsorted(state, np.arange(len(rows) + 1)), arc, level, rows)
+
+
+def overlaid(states: Outages, kept: Flags | slice, state: Integers, arc: Integers, level: Integers) -> Outages:
+    """The `kept` entries of `states` and some more. Where both name an arc in a state, the kept one stands."""
+    assert states.rows is not None
+    state, arc = np.append(states.state[kept], state), np.append(states.arc[kept], arc)
+    keys = state * (int(arc.max(initial=0)) + 1) + arc
+    order = np.argsort(keys, kind="stable")
+    order = order[np.diff(keys[order], prepend=-1) > 0]
+    return listed(state[order], arc[order], np.append(states.level[kept], level)[order], states.rows)
 
 
 class PlainDraws:

@@ -5,16 +5,20 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
+from jaxnet.estimation.arc_by_arc import objective_rises
 from jaxnet.estimation.common_samples import Figures
 from jaxnet.estimation.run import Run
+from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers, Problem
+from jaxnet.reduction.needs import Objective
 from jaxnet.results import Measure
 from jaxnet.yearly.areas import by_areas
 from jaxnet.yearly.budget import Budget, OutOfReach
 from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.histograms import by_histograms
+from jaxnet.yearly.histograms import Histograms, kinds_of_row, own_demands, tables_work, without_bypass
 
-_AUTO_WORK = 6_000_000  # enough for three areas with a year of loads each; sampling them to 1% costs about as much
+_AUTO_WORK = 10_000_000  # enough to rank the units of two areas with a year of loads; sampling to 1% costs as much
+_ONE_PASS_WORK = 1_500_000  # of cut tables for all arcs at once, as without scenarios
 _EXACT_WORK = 60_000_000  # a minute, for a user who asks for nothing else
 _CANCELLED = 1e-12  # a difference below this share of its terms is rounding
 
@@ -27,17 +31,13 @@ class ExactYear:
 
     def __init__(self, problem: Problem, run: Run, measure: Measure, count: int = 1) -> None:
         self._run, self._measure, self.flows = run, measure, Flows(problem)
-        self._work = allowed_work(run) / count
-        self._engines: list[Callable[[Problem, Budget], Floats]] = [
-            lambda variant, budget: by_areas(variant, measure, budget),
-            lambda variant, budget: by_histograms(variant, measure, budget, run, self.flows),
-        ]
+        self._work, self._histograms = allowed_work(run) / count, Histograms(run, self.flows)
 
     def rows(self, variant: Problem) -> Floats | None:
         """Each row's unreliability, or its expected shortfall in the user's amounts [rows]."""
-        for engine in self._engines if self._work else ():
+        for engine in (by_areas, self._histograms.risks) if self._work else ():
             try:
-                found = engine(variant, Budget(self._work, self._run.should_stop))
+                found = engine(variant, self._measure, Budget(self._work, self._run.should_stop))
             except OutOfReach:
                 continue
             return found * float(variant.unit) if self._measure == "shortfall" else np.minimum(found, 1)
@@ -70,9 +70,15 @@ def exact_rows(problem: Problem, run: Run, measure: Measure) -> Floats | None:
 def exact_gains(problem: Problem, additions: Integers, run: Run, measure: Measure) -> Rises | None:
     """The fall in the measure from each of `additions` [arcs, points] to an arc's top level."""
 
+    def ends(case: Problem) -> Integers:
+        tops = case.capacities[: len(additions), -1:]
+        return np.minimum(np.hstack([tops, tops + additions]), case.demand)
+
     def variant(arc: int, amount: int) -> Callable[[], Problem]:
         return lambda: problem.with_additions(np.where(np.arange(len(problem.top)) == arc, amount, 0))
 
+    if rises := _in_one_pass(problem, run, measure, ends, held=False):
+        return rises
     kinds = _kinds(problem, len(additions))
     cases = sorted({(kinds[arc], amount) for arc, row in enumerate(additions.tolist()) for amount in row if amount})
     found = ExactYear(problem, run, measure, len(cases) + 1).means(
@@ -98,6 +104,8 @@ def exact_birnbaum(problem: Problem, arcs: int, run: Run, measure: Measure) -> R
 
         return build
 
+    if rises := _in_one_pass(problem, run, measure, lambda case: case.capacities[:arcs, [0, -1]], held=True):
+        return rises
     kinds = _kinds(problem, arcs)
     cases = sorted({kind for kind in kinds if problem.capacities[kind, 0] < problem.capacities[kind, -1]})
     variants = [variant(arc, level) for arc in cases for level in (0, problem.top[arc])]
@@ -107,6 +115,31 @@ def exact_birnbaum(problem: Problem, arcs: int, run: Run, measure: Measure) -> R
     known = dict(zip(cases, found[1:].reshape(-1, 2), strict=True))
     ends = np.array([known.get(kind, found[[0, 0]]) for kind in kinds])
     return float(found[0]), _falls(ends[:, :1], ends[:, 1:]), ends[:, 1:]
+
+
+def _in_one_pass(
+    problem: Problem, run: Run, measure: Measure, ends: Callable[[Problem], Integers], *, held: bool
+) -> Rises | None:
+    """For few kinds of row: all arcs at once in each kind, from the first of their `ends` [arcs, 1 + points] on."""
+    year, budget = problem.year, Budget(allowed_work(run) / 2, run.should_stop)
+    assert year is not None
+    try:
+        groups = kinds_of_row(problem, budget)
+        work = min(tables_work(problem, 5 * len(groups), budget, run, _ONE_PASS_WORK / 5) * 5, _EXACT_WORK / 8)
+    except OutOfReach:
+        return None
+    demands, scale = own_demands(problem), float(problem.unit) if measure == "shortfall" else 1.0
+    before, (falls, left) = 0.0, np.zeros((2, *ends(problem)[:, 1:].shape))
+    for rows in groups:
+        if not len(rows := rows[(demands[rows] > 0) & (year.shares[rows] > 0)]):
+            continue
+        case = without_bypass(problem, rows[0], int(demands[rows].max()))
+        objective = Objective(Histogram.of(demands[rows], year.shares[rows]), measure)
+        found = objective_rises(case, ends(case), objective, run, work, held)
+        if found is None or found.dropped or found.gain.std_error.any():
+            return None
+        before, falls, left = before + found.before[0], falls + found.gain.value * scale, left + found.left * scale
+    return before * scale, Figures(falls, np.zeros_like(falls), np.stack([falls, falls])), left
 
 
 def _falls(before: Floats, after: Floats) -> Figures:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxnet.flow.solver import Solver
+from jaxnet.flow.solver import PathSolver, Solver
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Integers, Problem
 from jaxnet.network.question import about_network
@@ -21,6 +21,14 @@ class Flows:
     @cached_property
     def solver(self) -> Solver:
         return Solver(about_network(self._problem))
+
+    @cached_property
+    def paths(self) -> PathSolver:
+        return PathSolver(self._problem.graph, self._problem.demand)
+
+    @property
+    def cut_work(self) -> float:
+        return 10 + self.paths.work
 
     @property
     def work(self) -> float:

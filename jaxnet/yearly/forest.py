@@ -12,8 +12,8 @@ import numpy as np
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Flags, Integers, Problem
 from jaxnet.yearly.budget import OutOfReach
+from jaxnet.yearly.digits import FINE_DEMAND
 
-_FINE_DEMAND = 10**13  # with fewer units than this, no load was rounded
 _ROUNDING = 3  # the most units by which one load is rounded up
 
 
@@ -41,10 +41,10 @@ def least_capacities(problem: Problem) -> Integers:
     return problem.capacity_of(arcs, problem.support[0].astype(np.int64), rows)
 
 
-def forest_of(problem: Problem) -> Forest:
-    """Raises `OutOfReach` if ties form a ring. No arc of `problem` may follow another."""
+def forest_of(problem: Problem, peak: int) -> Forest:
+    """Raises `OutOfReach` if ties form a ring. No row demands more than `peak`, and no arc follows another."""
     graph, most = problem.graph, problem.capacities_at(problem.support[1]).astype(np.int64)
-    tail, head, both, live = _contracted(graph, least_capacities(problem), most, problem.demand)
+    tail, head, both, live = _contracted(graph, least_capacities(problem), most, peak)
     into_sink = np.flatnonzero(live & (head == graph.sink))
     areas, links = defaultdict[int, Area](Area), defaultdict[int, dict[int, list[int]]](dict)
     tolerance = _tolerance(problem, into_sink, tail[into_sink] == graph.source)
@@ -93,7 +93,7 @@ def _tolerance(problem: Problem, arcs: Integers, is_direct: Flags) -> int | None
     own = places[places >= 0]
     fixed = sum(problem.capacities[arcs, levels][places < 0].tolist()) + sum(year.added[own].tolist())
     sums = year.columns @ np.bincount(year.column[own], year.factor[own], year.columns.shape[1])
-    surplus, tolerance = sums + float(fixed - problem.demand), _ROUNDING * len(arcs) * (problem.demand >= _FINE_DEMAND)
+    surplus, tolerance = sums + float(fixed - problem.demand), _ROUNDING * len(arcs) * (problem.demand >= FINE_DEMAND)
     return 2 * tolerance if (np.abs(surplus) <= tolerance).all() else None
 
 

@@ -1,0 +1,63 @@
+"""How much more demand does an expansion carry? Its capacity credit, or effective load-carrying capability."""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+from typing import Unpack
+
+from jaxnet.analysis import questions
+from jaxnet.errors import InputError
+from jaxnet.network import values
+from jaxnet.network.model import Network
+from jaxnet.results import Amount, Credit, Estimate, Measure, ShortfallEstimate
+from jaxnet.settings import Options
+from jaxnet.yearly.building import YearBuilder, one_row
+from jaxnet.yearly.credit import CreditSearch
+
+_SPARE_DEMANDS = (2, 1000)  # times the peak: how much more is allowed for at first, and before calling it unlimited
+
+
+def credit(
+    network: Network,
+    arc: str | int,
+    capacity: values.Number,
+    *,
+    measure: Measure = "reliability",
+    **options: Unpack[Options],
+) -> Credit:
+    """The most demand that can be added, once `arc` is expanded to `capacity`, with the `measure` no worse than before.
+
+    The demand is added to every scenario, and nodes share it in proportion to their own. Where the arc's capacity
+    follows a column of the scenarios, `capacity` is its new nameplate, and the column grows in proportion.
+    """
+    network, run = questions.begin(network, options)
+    position, capacity = network.find_component(arc), values.amount(capacity, "capacity")
+    measure, scenarios = questions.checked_measure(measure), run.settings.scenarios or one_row()
+    plain = YearBuilder(network, scenarios)
+    present = questions.present_capacity(network, plain, position, run)
+    if capacity < present:
+        raise InputError(f"the arc has a capacity of {present} already; a credit is for a larger one, not {capacity}")
+    questions.inspect(plain.problem(), run, position)
+    added = capacity - present if capacity.is_finite() else values.ZERO
+    for times in _SPARE_DEMANDS:
+        peak = Decimal(f"{float(plain.demand * plain.unit) or 1:.2e}")
+        builder = YearBuilder(network, scenarios, [present, capacity], spare=times * (peak + min(added, times * peak)))
+        found = CreditSearch(builder, position, present, capacity, run, measure).found()
+        if found.credit < math.inf or run.should_stop():
+            break
+    else:
+        run.warn("no added demand makes the measure worse than it was, so the credit has no limit")
+    before = questions.with_totals(found.before.fields(measure)[0], run)
+    return Credit(
+        arc=network.component_ids[position],
+        capacity=values.plain(capacity),
+        credit=_plain(found.credit),
+        ci=(float(found.ci[0]), float(found.ci[1])),
+        before=ShortfallEstimate(**before) if measure == "shortfall" else Estimate(**before),
+        measure=measure,
+        **questions.summary(network, run, found.before.method, found.samples),
+    )
+
+
+def _plain(amount: Fraction | float) -> Amount:
+    return int(amount) if amount < math.inf and amount == int(amount) else float(amount)

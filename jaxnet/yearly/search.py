@@ -1,0 +1,191 @@
+"""Finding the cuts that carry a year's risk: best first in a few telling rows, then from unexplained failures."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxnet.decomposition.cuts import likely_cuts
+from jaxnet.estimation.run import Run
+from jaxnet.network.outages import Outages
+from jaxnet.network.problem import Flags, Floats, Integers
+from jaxnet.yearly.building import snapshot
+from jaxnet.yearly.catalogue import Catalogue
+from jaxnet.yearly.draws import PlainDraws, listed
+from jaxnet.yearly.flows import MOST_CELLS, Flows
+from jaxnet.yearly.harsh import HarshDraws
+
+# Together about three seconds where all of it is needed. Small networks are through long before.
+_BEST_FIRST_WORK, _CATALOGUE_WORK, _ROUND_WORK, _SHARPENING_WORK = 500_000, 1_000_000, 150_000, 700_000
+_MOST_ROUNDS, _MOST_DRAWS_A_ROUND, _CUTS_A_ROUND = 6, 12_000, 96
+_ROWS_SEARCHED = 8  # best first; the others are left to the rounds, which favour them too
+_FITTED_TO = 50  # effective samples; weights are flattened until there are this many
+
+
+@dataclass(frozen=True, eq=False)
+class Pilot:
+    """Harsh draws, of which these `states` fail."""
+
+    count: int
+    states: Outages
+    weights: Floats  # [states]
+    is_explained: Flags  # [states]
+
+
+def effective(weights: Floats) -> float:
+    """How many equal terms would have the same relative error."""
+    scaled = weights / max(float(weights.max(initial=0)), 1e-300)
+    return float(scaled.sum() ** 2 / max(scaled @ scaled, 1e-300))
+
+
+def flattened(weights: Floats, wanted: float = _FITTED_TO) -> Floats:
+    """`weights` to the highest power that leaves the `wanted` effective samples, with a sum of 1."""
+    weights = np.maximum(weights / max(float(weights.max()), 1e-300), 1e-300)
+    while effective(weights) < min(wanted, len(weights) / 2):
+        weights = weights**0.8
+    return weights / weights.sum()
+
+
+class Search:
+    """Afterwards `harsh` is fitted to the failures that the `catalogue` leaves, and `pilot` has fresh draws of it."""
+
+    def __init__(self, catalogue: Catalogue, flows: Flows, plain: PlainDraws, run: Run) -> None:
+        self.catalogue, self._flows, self._plain, self._run = catalogue, flows, plain, run
+        self._problem, self._year = catalogue.problem, catalogue.year
+        self._random = np.random.default_rng(run.next_key())
+        self._telling = self._telling_rows()
+        run.report("searching for cuts", 0)
+        self._learn_from(self._held(self._telling[: self._affordable(flows.cut_work)], at_top=True))
+        self._best_first()
+        self._unexplained: tuple[Outages, Floats] | None = None
+        for done in range(_MOST_ROUNDS + 1):
+            run.report("searching for cuts", len(catalogue.entries))
+            self._draw_pilot()
+            unexplained = np.flatnonzero(~self.pilot.is_explained)
+            if done == _MOST_ROUNDS or not len(unexplained) or run.should_stop():
+                break
+            states, weights = self.pilot.states[unexplained], self.pilot.weights[unexplained]
+            likeliest = np.argsort(-weights, kind="stable")[: min(_CUTS_A_ROUND, self._affordable(flows.cut_work))]
+            has_learnt = self._learn_from(states[likeliest])
+            left = ~catalogue.explains(states)
+            is_fitted, self._unexplained = (
+                self._unexplained is not None,
+                (states[left], weights[left]) if left.any() else None,
+            )
+            if not has_learnt and is_fitted and weights.sum() < 0.01 * catalogue.mass * self.pilot.count:
+                break
+        catalogue.sharpen(_SHARPENING_WORK, run.should_stop)
+
+    def can_fail(self) -> bool:
+        """False only if every row carries its demand with every arc at its lowest."""
+        rows = np.arange(len(self._year))
+        if len(self.pilot.states) or len(rows) > 4 * self._affordable(self._flows.work):
+            return True
+        step = MOST_CELLS // len(self._problem.top) + 1
+        parts = (self._held(rows[start : start + step], at_top=False) for start in range(0, len(rows), step))
+        return any(self._flows.shortfalls(self._problem, part).any() for part in parts)
+
+    def _affordable(self, work: float) -> int:
+        return int(_ROUND_WORK / work) + 1
+
+    def _held(self, rows: Integers, *, at_top: bool) -> Outages:
+        """Each of `rows` with every arc at its top, or else at its lowest."""
+        lowest = self._problem.support[0]
+        arcs = np.flatnonzero((lowest < self._problem.top) & (not at_top))
+        return listed(
+            np.repeat(np.arange(len(rows)), len(arcs)), np.tile(arcs, len(rows)), np.tile(lowest[arcs], len(rows)), rows
+        )
+
+    def _telling_rows(self) -> Integers:
+        """Rows at an extreme: of the demand less all that varies, of the weather, of each load and of each capacity."""
+        year, graph = self._year, self._problem.graph
+        into_sink = (graph.head[year.arcs] == graph.sink) & (graph.tail[year.arcs] != graph.source)
+        is_load = np.bincount(year.column, into_sink, year.columns.shape[1]) > 0
+        margins = year.columns @ np.bincount(year.column, year.factor * ~into_sink, len(is_load))
+        lows, highs = year.columns.argmin(axis=0), year.columns.argmax(axis=0)
+        rows = [margins.argmin(), lows[-1], year.shares.argmax() if np.ptp(year.shares) else lows[-1]]
+        for harshness in year.harshness.T[: MOST_CELLS // len(year) + 1]:
+            worst = np.flatnonzero(harshness[year.weather] == harshness.max())
+            rows.append(worst[margins[worst].argmin()])
+        is_varied = year.columns[lows, np.arange(len(lows))] < year.columns[highs, np.arange(len(lows))]
+        rows += [*highs[is_varied & is_load], *lows[is_varied]]
+        return np.array(list(dict.fromkeys(map(int, rows))))
+
+    def _best_first(self) -> None:
+        """In each telling row, the likeliest cuts. They are named by their random arcs, whose sides are found again."""
+        catalogue, known, left = self.catalogue, {}, float(_BEST_FIRST_WORK)  # type: ignore[var-annotated]
+        rows = self._telling[~catalogue.is_certain[self._telling]][:_ROWS_SEARCHED]
+        for row in rows.tolist():
+            if left < 60 * self._flows.cut_work or self._run.should_stop():
+                return
+            case = snapshot(self._problem, row)
+            found = likely_cuts(case, known, left / 3, self._run.should_stop)
+            left -= found.work
+            shortages = sorted(found.shortages, key=lambda each: -each.automaton.probability)[:_CUTS_A_ROUND]
+            firm = np.where(case.followed(case.support[0] < case.top), case.demand, case.capacities[:, -1])
+            capacities = np.tile(firm, (len(shortages), 1))
+            for own, shortage in zip(capacities, shortages, strict=True):
+                own[case.followed(np.isin(np.arange(len(own)), shortage.arcs))] = 0
+            self._add_cuts(capacities)
+
+    def _draw_pilot(self) -> None:
+        catalogue, rows, fitted = self.catalogue, len(self._year), None
+        risks = sum(
+            (catalogue.risks(entry) for entry in sorted(catalogue.entries, key=lambda each: -each.mass)[:16]),
+            np.zeros(rows),
+        )
+        parts = [
+            (0.3, catalogue.shares),
+            (0.1, np.ones(rows)),
+            (0.2, np.bincount(self._telling, minlength=rows)),
+            (0.4, np.sqrt(risks)),
+        ]
+        if self._unexplained is not None:
+            states, weights = self._unexplained[0], flattened(self._unexplained[1])
+            down = np.bincount(states.arc, weights[states.state], len(self._problem.top))
+            fitted = np.maximum(down - self._plain.worst, 0) / np.maximum(1 - self._plain.worst, 1e-9)
+            parts.append((0.2, np.bincount(states.rows, weights, rows)))  # type: ignore[arg-type]
+        favour = sum(share * each / each.sum() for share, each in parts if each.any()) * (~catalogue.is_certain + 1e-9)
+        self.harsh = HarshDraws(self._problem, self._plain, favour, fitted)
+        count = min(
+            _MOST_DRAWS_A_ROUND, catalogue.most_at_once, self._affordable(self.harsh.work + self._flows.work) + 30
+        )
+        states, weights = self.harsh.draw(count, self._random)
+        is_explained = catalogue.explains(states)
+        is_failing = is_explained.copy()
+        is_failing[~is_explained] = self._flows.shortfalls(self._problem, states[~is_explained]) > 0
+        is_failing &= ~catalogue.is_certain[states.rows]
+        self.pilot = Pilot(count, states[is_failing], weights[is_failing], is_explained[is_failing])
+
+    def _learn_from(self, states: Outages) -> bool:
+        """List the minimum cuts of `states`, a few at a time, passing over those that are explained by then."""
+        has_learnt, step = False, min(16, MOST_CELLS // len(self._problem.top) + 1)
+        for start in range(0, len(states), step):
+            some = states[start : start + step]
+            some = some[~self.catalogue.explains(some)]
+            has_learnt |= self._add_cuts(self._problem.capacities_in(some.rows, some.dense(self._problem)))
+        return has_learnt
+
+    def _add_cuts(self, capacities: Integers) -> bool:
+        """A minimum cut may enclose several pockets that are short each by itself. Each is a cut of its own."""
+        from scipy.sparse import coo_array, csgraph
+
+        catalogue, graph, has_learnt = self.catalogue, self._problem.graph, False
+        if not len(capacities) or catalogue.work > _CATALOGUE_WORK:
+            return False
+        flows, sides = self._flows.paths.cuts(capacities)
+        for own, side in zip(
+            capacities[flows < self._problem.demand], sides[flows < self._problem.demand], strict=True
+        ):
+            if catalogue.work > _CATALOGUE_WORK or self._run.should_stop():
+                break
+            is_sink = np.arange(graph.node_count) == graph.sink
+            short = ~side & ~is_sink
+            inside = short[graph.tail] & short[graph.head]
+            links = coo_array((np.ones(inside.sum()), (graph.tail[inside], graph.head[inside])), shape=(len(side),) * 2)
+            pocket = np.where(short, csgraph.connected_components(links, directed=False)[1], -1)
+            cuts = [graph.crossing((pocket != name) & ~is_sink) for name in np.unique(pocket[short])[:_CUTS_A_ROUND]]
+            failing = [cut for cut in cuts if sum(own[cut].tolist()) < self._problem.demand]
+            catalogue.work += 200 + 0.02 * len(own) * (3 + len(cuts))
+            for cut in failing or [graph.crossing(side)]:
+                has_learnt |= catalogue.add(cut)
+        return has_learnt
