@@ -1,14 +1,16 @@
 """What was read?"""
 
+import math
 import warnings
 
 from jaxnet.analysis import questions
 from jaxnet.errors import JaxnetWarning
 from jaxnet.flow.top_flow import top_flow
+from jaxnet.formats.scenarios import Given, read_scenarios
 from jaxnet.network import values
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import demand_of
-from jaxnet.results import Info
+from jaxnet.results import Info, ScenarioTable
 
 
 def info(
@@ -17,8 +19,9 @@ def info(
     source: str | int | None = None,
     sink: str | int | None = None,
     demand: values.Number | None = None,
+    scenarios: Given | None = None,
 ) -> Info:
-    """Counts, terminals, the demand, and the maximum flow with everything at its top level."""
+    """Counts, terminals, the demand, the maximum flow with everything at its top level, and how files were read."""
     network = aimed(network, source, sink, demand)
     has_source = network.source is not None or any(node.supply is not None for node in network.nodes)
     has_sink = network.sink is not None or any(node.demand is not None for node in network.nodes)
@@ -28,6 +31,11 @@ def info(
         notes.append(questions.UNREACHABLE)
     elif flow is not None and wanted is not None and flow < wanted:
         notes.append("the demand is more than the network carries even with every arc at its top level")
+    table = None
+    if scenarios is not None:
+        read = read_scenarios(scenarios, network)
+        table = ScenarioTable(rows=len(read.weights), total_weight=math.fsum(read.weights), columns=read.columns)
+        notes += read.warnings
     for note in notes:
         warnings.warn(note, JaxnetWarning, stacklevel=2)
     return Info(
@@ -44,4 +52,5 @@ def info(
         max_flow=None if flow is None else values.plain(flow),
         warnings=(*network.origin.warnings, *network.origin.notes, *notes),
         columns=dict(network.origin.columns),
+        scenarios=table,
     )

@@ -65,9 +65,11 @@ def _fill_in(draft: Draft, options: Options) -> None:
         for arc in draft.arcs:
             if lacks(arc, "capacity", "capacities"):
                 arc["capacity"] = capacity
+    is_asked = options.failure_probability is not None or options.unit_failure_probability is not None
+    if not is_asked and not options.attached and draft.units is None:
+        return
     certain = [arc for arc in draft.arcs if lacks(arc, *PROBABILITY_KEYS)]
-    is_any_random = len(certain) < len(draft.arcs)
-    is_any_random |= options.failure_probability is not None or options.unit_failure_probability is not None
+    is_any_random = is_asked or len(certain) < len(draft.arcs)
     if draft.units is None:
         if options.unit_failure_probability is not None:
             raise InputError("--unit-failure-probability is for the units of a MATPOWER case or a PyPSA folder")

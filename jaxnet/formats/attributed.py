@@ -30,8 +30,8 @@ def draft(
     edge_rows = _without_twins(edge_rows)
     if all(isinstance(row.cells.get(ORDER), int | str) and str(row.cells[ORDER]).isdecimal() for row in edge_rows):
         edge_rows = sorted(edge_rows, key=lambda row: str(row.cells[ORDER]).zfill(20))
-    edges = attribute_listing(edge_rows)
-    found = arcs.draft(edges, options, arcs.match(edges, options, headings.EDGE_COLUMNS), directed)
+    edges = attribute_listing(edge_rows, directed)
+    found = arcs.draft(edges, options, arcs.match(edges, options, headings.EDGE_COLUMNS))
     found.nodes, found.node_places = _nodes(node_rows, options), [row.place for row in node_rows]
     found.settle_names()
     _number_if_repeated(found.arcs, "id" in options.columns)

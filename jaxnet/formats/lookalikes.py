@@ -20,6 +20,8 @@ def warn_of_lookalikes(network: Network) -> None:
 
 
 def _folded(name: str) -> str:
+    if name.isdecimal() and name.isascii():
+        return name.lstrip("0")
     if not name.isascii():
         name = unicodedata.normalize("NFKD", name).replace("\u2019", "'").replace("\u2013", "-")
         name = "".join(letter for letter in name if unicodedata.category(letter) != "Cf" and letter not in _ACCENTS)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from jaxnet.errors import InputError, located, unknown
 from jaxnet.formats import additions, foreign
-from jaxnet.formats.additions import Paths
+from jaxnet.formats.additions import Additions, Paths
 from jaxnet.formats.assembling import assemble
 from jaxnet.formats.draft import Draft
 from jaxnet.formats.loading import ZIP, load
@@ -128,11 +128,11 @@ def read(
         added, options = additions.load(options, attach, nodes, risks)
         content, format = _content(path, format, encoding)
         _check_options(options, format)
-        draft: Draft = import_module(f"jaxnet.formats.readers.{_FORMATS[format].module}").parse(content, options)
-        network = aimed(assemble(draft, options, added), source, sink, demand)
+        network, format = _assembled(content, format, options, added)
+        network = aimed(network, source, sink, demand)
         check_all_used(options, notices)
         warn_of_lookalikes(network)
-        return with_origin(network, notices.origin(draft.format or format))
+        return with_origin(network, notices.origin(format))
 
 
 def check_all_used(options: Options, notices: Notices) -> None:
@@ -171,6 +171,12 @@ def _content(path: str | os.PathLike[str], format: str | None, encoding: str | N
         return data, "xlsx"
     text = decode(data, encoding)
     return text, format or _recognise(text[:_START], Path(str(path).lower().removesuffix(".gz")).suffix)
+
+
+def _assembled(content: bytes | str | Path, format: str, options: Options, added: Additions) -> tuple[Network, str]:
+    """The network and its format. The draft ends here, before the collector would go through it."""
+    draft: Draft = import_module(f"jaxnet.formats.readers.{_FORMATS[format].module}").parse(content, options)
+    return assemble(draft, options, added), draft.format or format
 
 
 def _check_options(options: Options, format: str) -> None:

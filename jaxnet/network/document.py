@@ -9,6 +9,7 @@ from jaxnet import limits
 from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.network import values
 from jaxnet.network.model import Arc, Component, Network, Node, Risk
+from jaxnet.network.shortcuts import plain_arc, plain_node
 
 FORMAT = 2
 """The newest format. It adds `risks` and `group`, and is written only for a network that has them."""
@@ -58,8 +59,8 @@ def build(top: Mapping[str, Any], places: Mapping[str, Sequence[str]]) -> Networ
 
     directed = top["directed"]
     return Network(
-        each("arc", lambda record, position: _arc_from_record(record, position, directed)),
-        each("node", lambda record, _: _node_from_record(record)),
+        each("arc", lambda record, at: plain_arc(record, at, directed) or _arc_from_record(record, at, directed)),
+        each("node", lambda record, _: plain_node(record) or _node_from_record(record)),
         risks=each("risk", lambda record, _: _risk_from_record(record)),
         **{key: top[key] for key in _HEADING_KEYS if key in top},
     )

@@ -6,6 +6,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
+from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 from jaxnet import limits
@@ -165,8 +167,8 @@ class Network:
     @cached_property
     def node_ids(self) -> tuple[str, ...]:
         """Every node: the listed ones, then the others in the order in which arcs name them."""
-        listed = [node.id for node in self.nodes]
-        return tuple(dict.fromkeys(listed + [end for arc in self.arcs for end in (arc.tail, arc.head)]))
+        ends = chain.from_iterable(map(attrgetter("tail", "head"), self.arcs))
+        return tuple(dict.fromkeys(chain((node.id for node in self.nodes), ends)))
 
     @cached_property
     def components(self) -> tuple[Component, ...]:

@@ -16,7 +16,8 @@ EXACT = Context(prec=4 * (limits.DECIMAL_EXPONENT + limits.DECIMAL_DIGITS))
 
 ZERO, ONE = Decimal(0), Decimal(1)
 UNLIMITED = Decimal("Infinity")
-_PLAIN_INTEGER = 10**limits.DECIMAL_EXPONENT
+_LEAST, _MOST = Decimal(f"1e-{limits.DECIMAL_EXPONENT}"), Decimal(f"1e{limits.DECIMAL_EXPONENT}")
+_PLAIN_INTEGER = int(_MOST)
 
 
 def signed(value: object, what: str) -> Decimal:
@@ -51,7 +52,12 @@ def product(first: Decimal, second: Decimal, what: str) -> Decimal:
 
 def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:
     """A capacity, demand or cost."""
-    if value is ZERO or value is ONE:
+    if (
+        type(value) is Decimal
+        and value.is_finite()
+        and _LEAST <= value <= _MOST
+        and len(str(value)) <= limits.DECIMAL_DIGITS
+    ):
         return value
     number = decimal(value, what)
     if number.is_infinite():
@@ -60,7 +66,7 @@ def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:
     elif abs(number.adjusted()) > limits.DECIMAL_EXPONENT:
         edge = limits.DECIMAL_EXPONENT
         raise InputError(f"{what} {shown(number)} is outside the limits of 1e-{edge} and 1e{edge}")
-    elif len(str(number)) > limits.DECIMAL_DIGITS:  # Far quicker than counting the digits.
+    elif len(str(number)) > limits.DECIMAL_DIGITS:  # That is far quicker to ask than the number of digits.
         limits.check(len(number.as_tuple().digits), limits.DECIMAL_DIGITS, f"digits in {what}")
     return number
 

@@ -27,3 +27,15 @@ def refusal(load):
         return str(caught.value)
 
     return refusal
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save text under a name, and give its path."""
+
+    def saved(content, name):
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(content, encoding="utf-8")
+        return tmp_path / name
+
+    return saved

@@ -122,6 +122,14 @@ def test_files_that_networkx_writes(tmp_path):
     assert [arc.capacities for arc in network.arcs] == [(0, 10**10)] * 3
 
 
-def test_the_stored_file_makes_the_round_trip():
-    network = read(Path(__file__).with_name("format1.json"))
+def test_tuples_of_numpy_integers_are_the_tuples_of_python():
+    graph = networkx.Graph([((np.int64(0), np.int32(1)), (np.int64(1), np.int64(1))), ((1, 1), (2, 1))])
+    network = from_networkx(graph, source=(0, 1), sink=tuple(np.array([2, 1])), default_capacity=1)
+    assert (network.node_ids, network.source, network.sink) == (("(0, 1)", "(1, 1)", "(2, 1)"), "(0, 1)", "(2, 1)")
+    assert network.find_node((np.int8(1), 1)) == "(1, 1)"
+
+
+@pytest.mark.parametrize("name", ["format1.json", "format2.json"])
+def test_the_stored_files_make_the_round_trip(name):
+    network = read(Path(__file__).with_name(name))
     assert from_networkx(to_networkx(network)) == network

@@ -13,7 +13,7 @@ from jaxnet.atomic import write_atomically
 from jaxnet.errors import InputError, JaxnetWarning
 from jaxnet.formats.reading import read
 from jaxnet.formats.writing import network_text, write
-from jaxnet.network.model import Arc, Network, Node
+from jaxnet.network.model import Arc, Network, Node, Risk
 from tests.paths import ROOT
 
 STORED = Path(__file__).with_name("format1.json")
@@ -43,6 +43,20 @@ def test_format_1_keeps_its_meaning():
             max_addition=3,
         ),
     )
+
+
+def test_format_2_keeps_its_meaning_and_is_written_only_when_needed():
+    path = STORED.with_name("format2.json")
+    network = read(path)
+    assert network.risks == (
+        Risk(id="duct-7", probability=0.001, arcs=("a", "7"), nodes=("pump",)),
+        Risk(id="flood", probability=1e-9, arcs=("7",)),
+    )
+    assert [part.group for part in (*network.arcs, *network.nodes)] == ["overhead", None, "overhead", "north"]
+    assert network_text(network) == path.read_text()
+    plain = read(STORED)
+    uses = [plain, Network(plain.arcs, risks=[Risk(id="r", probability=0.5)]), Network(network.arcs)]
+    assert [json.loads(network_text(each))["format"] for each in uses] == [1, 2, 2]
 
 
 @pytest.mark.parametrize("path", [STORED, *sorted((ROOT / "jaxnet/data").glob("*.json"))], ids=lambda path: path.name)
@@ -88,6 +102,7 @@ def test_options_fill_only_what_is_missing(load):
         ('{"name": "\\ud800", ' + ONE_ARC[1:], "surrogate"),
         ("[" * 200_000, "nested too deeply"),
         ("[1]", "expected an object"),
+        (ONE_ARC.replace("2", '2, "risks": ["a"]'), "arc 1: 'risks' is a column of tables"),
         ("", "empty"),
         (" \r\n", "empty"),
         (bytes(range(256)), "not a text file"),

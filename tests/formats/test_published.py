@@ -1,27 +1,17 @@
 """Other people's files, against their known values. NetworkX computes the flows."""
 
+import json
 import runpy
 from collections import Counter
 
-import networkx
 import pytest
 
-from jaxnet.errors import InputError
+from jaxnet.errors import InputError, JaxnetWarning
 from jaxnet.formats.reading import read
+from tests.formats.flows import max_flow
 from tests.paths import ROOT, shared
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def max_flow(network, source, sink):
-    source, sink = network.find_node(source), network.find_node(sink)
-    closed = {node.id for node in network.nodes if not node.through} - {source}
-    capacities = Counter()
-    for arc in network.arcs:
-        capacities[arc.tail, arc.head] += arc.capacities[-1]
-        capacities[arc.head, arc.tail] += 0 if arc.directed else arc.capacities[-1]
-    graph = networkx.DiGraph((*ends, {"capacity": top}) for ends, top in capacities.items() if ends[0] not in closed)
-    return float(networkx.maximum_flow_value(graph, source, sink))
 
 
 @pytest.mark.parametrize(
@@ -31,6 +21,7 @@ def max_flow(network, source, sink):
         ("dimacs/max_flow6.dat", 100, 400, None, None, 112),
         ("tntp/SiouxFalls_net.tntp", 24, 76, 1, 20, 28361.654118),
         ("tntp/Anaheim_net.tntp", 416, 914, 25, 33, 21600),
+        ("pypsa/lines.csv", 8, 7, "London", "Norwich", 80000),
         ("topology-zoo/Rediris.gml", 19, 32, "Baleares", "Nacional", 1.399e9),
         ("topology-zoo/Rediris.graphml", 19, 32, "Baleares", "Nacional", 1.399e9),
     ],
@@ -79,3 +70,43 @@ def test_the_rts_example_holds_the_lines_units_and_loads_of_rts73():
     assert {node.id: node.demand for node in network.nodes if node.demand} == loads
     assert sum(loads.values()) == reference.demand
     assert [node.id for node in network.nodes if node.supply] == [reference.source]
+
+
+def test_gmns_arlington():
+    with pytest.warns(JaxnetWarning, match="carry nothing|taken for 1"):
+        network = read(shared("data/gmns/link.csv"))
+    assert (len(network.node_ids), len(network.arcs), max_flow(network, 2, 5)) == (20, 27, 1000)
+
+
+def test_topohub_polska():
+    network = read(shared("data/topohub/polska.json"), default_capacity=1)
+    assert (len(network.node_ids), len(network.arcs), max_flow(network, 0, 10)) == (12, 18, 3)
+
+
+def test_munich_has_no_first_through_node_and_one_blank_time():
+    network = read(shared("data/tntp/munich_net.tntp"))
+    assert (len(network.node_ids), len(network.arcs), network.nodes) == (742, 1872, ())
+
+
+def test_the_pypsa_folder():
+    between = read(shared("data/pypsa"), source="London", sink="Norwich")
+    assert (len(between.node_ids), len(between.arcs)) == (9, 7 + 4)
+    assert max_flow(between, "London", "Norwich") == 80000 + 900
+    loads = [line.split(",")[1:] for line in shared("data/pypsa/loads-p_set.csv").read_text().splitlines()[1:]]
+    whole = read(shared("data/pypsa"))
+    assert float(sum(node.demand or 0 for node in whole.nodes)) == pytest.approx(
+        max(sum(map(float, row)) for row in loads)
+    )
+
+
+def test_pglib_cases_have_their_known_sizes():
+    answers = json.loads(shared("cases/answers.json").read_text())
+    for name in ("pglib_opf_case300_ieee", "pglib_opf_case2000_goc", "pglib_opf_case2383wp_k"):
+        network, known = read(shared(f"data/pglib/{name}.m")), answers[name]
+        kinds = Counter(arc.id.partition("-")[0] for arc in network.arcs)
+        assert (len(network.nodes) - 1, kinds["branch"], kinds["gen"]) == (
+            known["buses"],
+            known["branches"],
+            known["units"],
+        )
+        assert float(sum(node.demand or 0 for node in network.nodes)) == pytest.approx(known["demand"], abs=1e-5)

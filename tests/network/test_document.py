@@ -2,6 +2,8 @@ import json
 from decimal import Decimal
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from jaxnet.errors import InputError
 from jaxnet.network.document import from_dict, to_dict
@@ -73,3 +75,26 @@ def test_refused_documents(top, expected):
 def test_refused_arcs(fields, expected):
     with pytest.raises(InputError, match=f"arc 2: .*{expected}"):
         from_dict({"arcs": [ARC, ARC | fields]})
+
+
+NAMES = st.sampled_from(["a", "b", " ", "é", 1, 2.0, True, None])
+NUMBERS = st.sampled_from([0, 1, 0.1, "0.30", Decimal("-0"), -1, 7, "inf", "1e999", float("nan"), True, None, "x"])
+
+
+@settings(max_examples=300, derandomize=True, database=None, deadline=None)
+@given(
+    arc=st.fixed_dictionaries(
+        {"tail": st.just("s"), "head": NAMES, "capacity": NUMBERS},
+        optional={"id": NAMES, "failure_probability": NUMBERS, "directed": st.sampled_from([True, False, 1, None])},
+    ),
+    node=st.fixed_dictionaries({"id": st.sampled_from(["s", 1, ""])}, optional={"demand": NUMBERS}),
+)
+def test_the_shortcuts_give_what_the_constructors_give(arc, node):
+    def outcome(extra):
+        try:
+            network = from_dict({"arcs": [arc | extra], "nodes": [node | extra]})
+        except InputError as error:
+            return str(error)
+        return repr(network.arcs + network.nodes), hash(network)
+
+    assert outcome({}) == outcome({"unit_cost": 1})

@@ -1,10 +1,13 @@
+import pickle
+from dataclasses import replace
 from decimal import Decimal
 
 import pytest
 
 from jaxnet import limits
 from jaxnet.errors import InputError
-from jaxnet.network.model import Arc, Network, Node
+from jaxnet.network.model import Arc, Network, Node, aimed
+from jaxnet.network.origin import Origin
 
 
 def arc(**fields):
@@ -46,3 +49,17 @@ def test_too_many_levels():
     count = limits.LEVELS + 1
     with pytest.raises(InputError, match="levels is past the limit"):
         arc(capacities=tuple(range(count)), probabilities=(1 / count,) * count)
+
+
+def test_a_label_can_be_asked_for_where_an_id_has_its_name():
+    network = Network([arc()], [Node(id="s", label="t"), Node(id="t", label="Town")])
+    assert network.find_node("label:t") == "s"
+
+
+def test_a_new_question_gets_a_new_hash_and_no_hash_is_pickled():
+    network = Network([arc()], source="s", sink="t", demand=1, origin=Origin(format="csv"))
+    assert network == Network([arc()], source="s", sink="t", demand=1) and hash(network) == hash(replace(network))
+    asked = aimed(network, demand=2)
+    assert (asked.demand, asked.origin.format, network.demand) == (2, "csv", 1)
+    assert hash(asked) == hash(replace(network, demand=2))
+    assert b"_hash" not in pickle.dumps(network)

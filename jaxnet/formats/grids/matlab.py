@@ -7,8 +7,8 @@ from typing import NamedTuple
 from jaxnet import limits
 from jaxnet.errors import InputError, shown
 
-Matrix = list[tuple[str, list[str]]]
-"""Each row's place, and its numbers as text."""
+Matrix = list[tuple[str, str]]
+"""Each row's place, and its numbers with spaces between them."""
 
 _BLOCK_MARK = re.compile(r"(?m)^[ \t]*[%#]([{}])[ \t]*$")
 _GAP = re.compile(r"(?:[\s;,]++|[%#].*+)*+")
@@ -18,7 +18,8 @@ _STRING = re.compile(r"""'((?:[^'\n]|'')*+)'|"((?:[^"\n]|"")*+)\"""")
 _STRING_OR_COMMENT = re.compile(rf"{_STRING.pattern}|[%#].*")
 _FUNCTION = re.compile(r"function\b\s*+(?:(\w++|\[[^\]]*+\])\s*+=)?\s*+(\w*)")
 _ASSIGNMENT = re.compile(r"([A-Za-z][\w.]*+(?:\s*+[({][^=]*+)?|\[[^\]]*+\])\s*+=(?!=)(?:\s|\.\.\..*+)*+")
-_NOT_PLAIN = re.compile(r"[^0-9.eE \t\n+-]|[+-](?![0-9.])")
+_PLAIN_LETTERS = dict.fromkeys(map(ord, "0123456789.eE \t\n+-"))
+_OPERATORS = ("- ", "+ ", "-\t", "+\t", "-\n", "+\n")
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]++)?|[Ii]nf|NaN|nan)")
 
 
@@ -130,9 +131,15 @@ def _next_line(text: str, at: int) -> int:
     return text.find("\n", at) + 1 or len(text)
 
 
+def _is_plain(text: str) -> bool:
+    """Whether `text` has only what numbers are made of, and no sign that stands alone."""
+    text += "\n"
+    return not text.translate(_PLAIN_LETTERS) and not any(operator in text for operator in _OPERATORS)
+
+
 def _matrix(body: str, first_line: int, name: str) -> Matrix:
     rows: Matrix = []
-    plain, pending, started = [], [], 0
+    pending, started = [], 0
     for number, line in enumerate(body.replace(",", " ").split("\n"), first_line):
         if "%" in line or "#" in line:
             line = line.partition("%")[0].partition("#")[0]
@@ -143,16 +150,12 @@ def _matrix(body: str, first_line: int, name: str) -> Matrix:
         if pending:
             line, number, pending, started = " ".join([*pending, line]), started, [], 0
         for part in line.split(";"):
-            if cells := part.split():
-                rows.append((f"line {number}", cells))
-                plain.append(part)
+            if part and not part.isspace():
+                rows.append((f"line {number}", part))
     limits.check(len(rows), limits.ARCS, f"rows of {name}")
-    if _NOT_PLAIN.search("\n".join(plain)):
-        for (place, cells), part in zip(rows, plain, strict=True):
-            for cell in cells if _NOT_PLAIN.search(part) else ():
+    if not _is_plain("\n".join(row for _, row in rows)):
+        for place, row in rows:
+            for cell in () if _is_plain(row) else row.split():
                 if not _NUMBER.fullmatch(cell):
                     raise InputError(f"{place}: {shown(cell)} in {name} is not a number, and a case is never run")
-    for place, cells in rows:
-        if len(cells) != len(rows[0][1]):
-            raise InputError(f"{place} has {len(cells)} numbers but the first row of {name} has {len(rows[0][1])}")
     return rows

@@ -1,11 +1,11 @@
 """The tables of a MATPOWER case as a transport model, by the column numbers of its `caseformat`."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
+from operator import itemgetter
 from typing import Any
 
 from jaxnet.errors import InputError, located, shown, unknown
-from jaxnet.formats.draft import Draft, Record
+from jaxnet.formats.draft import Draft
 from jaxnet.formats.grids import supply
 from jaxnet.formats.grids.matlab import Matrix
 from jaxnet.formats.notices import note, read_as, warn
@@ -36,21 +36,25 @@ def draft(tables: Mapping[str, Matrix], names: Sequence[str], options: Options) 
     found = Draft(top={"directed": False})
     in_service = _add_buses(found, tables["bus"], columns["bus"], names, keys["bus"].get("group"), options)
     units = []
-    for name in ("branch", "dcline", "gen"):
-        for number, ((place, _), *cells) in enumerate(
-            zip(tables.get(name, ()), *columns.get(name, {}).values(), strict=True), 1
-        ):
-            arc: Record = dict(zip(keys[name], cells, strict=True), id=f"{name}-{number}")
-            if not _is_kept(arc, in_service, place) or (name == "gen" and arc["capacity"] <= 0):
+    for name in (name for name in ("branch", "dcline", "gen") if name in tables):
+        own = columns[name]
+        cells = zip(
+            tables[name], own.get("tail", own["head"]), own["head"], own["in_service"], own["capacity"], strict=True
+        )
+        for position, ((place, _), tail, head, status, capacity) in enumerate(cells):
+            if tail not in in_service or head not in in_service:
+                raise InputError(f"{place}: there is no bus {shown(head if tail in in_service else tail)}")
+            arc = {"id": f"{name}-{position + 1}", "tail": tail, "head": head, "capacity": capacity}
+            if not (status > 0 and in_service[tail] and in_service[head]) or (name == "gen" and capacity <= 0):
                 found.left_out.add(arc["id"])
             elif name == "gen":
                 units.append((place, arc))
             elif name == "branch":
-                arc["capacity"] = arc["capacity"] or values.UNLIMITED
+                arc["capacity"] = capacity or values.UNLIMITED
                 found.add_arc(place, arc)
             else:
-                limits = max(arc["capacity"], values.ZERO), max(arc["reverse_capacity"].copy_negate(), values.ZERO)
-                found.add_arc(place, arc | dict(zip(("capacity", "reverse_capacity"), limits, strict=True)))
+                back = max(own["reverse_capacity"][position].copy_negate(), values.ZERO)
+                found.add_arc(place, arc | {"capacity": max(capacity, values.ZERO), "reverse_capacity": back})
                 note("each DC line is an arc dcline-N that carries up to Pmax, and -Pmin back, without losses")
     supply.add_units(found, units, options)
     return found
@@ -72,22 +76,30 @@ def _chosen(options: Options) -> dict[str, dict[str, str]]:
 
 def _columns(name: str, rows: Matrix, keys: Mapping[str, str]) -> dict[str, list[Any]]:
     """By key: the ids of buses as text, and the other numbers."""
-    width = len(rows[0][1]) if rows else len(COLUMNS[name])
+    width = len(rows[0][1].split()) if rows else len(COLUMNS[name])
     by_title = {title: key for key, title in keys.items()}
     read_as({title: by_title.get(title) for title in COLUMNS[name][:width]}, name + ".")
+    positions = [COLUMNS[name].index(title) for title in keys.values()]
+    if (last := max(positions)) >= width:
+        raise InputError(
+            f"{rows[0][0]}: a row of {name} has {width} numbers, and {COLUMNS[name][last]} is number {last + 1}"
+        )
+    pick, picked = itemgetter(*positions), []
+    for place, row in rows:
+        if len(cells := row.split()) != width:
+            raise InputError(f"{place} has {len(cells)} numbers but the first row of {name} has {width}")
+        picked += pick(cells)
     columns = {}
-    for key, title in keys.items():
-        position = COLUMNS[name].index(title)
-        if position >= width:
-            raise InputError(f"{rows[0][0]}: a row of {name} has {width} numbers, and {title} is number {position + 1}")
-        convert = cache(_bus if key in ("id", "tail", "head") else values.signed)
-        column: list[Any] = []
+    for at, (key, title) in enumerate(keys.items()):
+        convert = _bus if key in ("id", "tail", "head") else values.signed
+        texts = picked[at :: len(keys)]
+        known: dict[str, Any] = dict.fromkeys(texts)
         try:
-            for _, cells in rows:
-                column.append(convert(cells[position], title))
+            for text in known:
+                known[text] = convert(text, title)
         except InputError as error:
-            raise InputError(f"{rows[len(column)][0]}: {error}") from None
-        columns[key] = column
+            raise InputError(f"{rows[texts.index(text)][0]}: {error}") from None
+        columns[key] = [known[text] for text in texts]
     return columns
 
 
@@ -126,13 +138,3 @@ def _add_buses(
                 node["group"] = f"{group}-{values.identifier(columns['group'][position], f'{place}: {group}')}"
             found.add_node(place, node)
     return in_service
-
-
-def _is_kept(arc: Record, buses: Mapping[str, bool], place: str) -> bool:
-    """Whether the arc is in service, and its buses too. Its own status is removed."""
-    is_kept = arc.pop("in_service") > 0
-    for bus in (arc["tail" if "tail" in arc else "head"], arc["head"]):
-        if bus not in buses:
-            raise InputError(f"{place}: there is no bus {shown(bus)}")
-        is_kept = is_kept and buses[bus]
-    return is_kept

@@ -156,7 +156,7 @@ def _arcs(file: str, listing: Listing, dialect: Dialect, buses: set[str], option
             listing.rows = [row._replace(settled={"tail": ""}) for row in listing.rows]
             options = replace(options, failure_probability=options.unit_failure_probability, directed=None)
         arcs.match(listing, options, ("head", *headings.EDGE_COLUMNS) if is_unit else headings.ARC_COLUMNS, dialect)
-        table = arcs.draft(listing, options, dialect, None)
+        table = arcs.draft(listing, options, dialect)
         for place, arc in zip(table.arc_places, table.arcs, strict=True):
             for end in ("head",) if is_unit else ("tail", "head"):
                 if arc.get(end) not in buses:

@@ -56,4 +56,10 @@ def _matrix(name: str, file: Path, options: Options) -> Matrix:
         for place, cells in lines[start + 1 :]:
             if len(cells) != len(header):
                 raise InputError(f"{place} has {len(cells)} cells but the header has {len(header)}")
-        return [(f"{file.name}, {place}", texts(cells[first(header) :])) for place, cells in lines[start + 1 :]]
+        return [
+            (
+                f"{file.name}, {place}",
+                " ".join(cell.replace(" ", "_") or "NaN" for cell in texts(cells[first(header) :])),
+            )
+            for place, cells in lines[start + 1 :]
+        ]

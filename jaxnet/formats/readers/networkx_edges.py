@@ -8,7 +8,6 @@ from typing import Any
 
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.draft import Draft
-from jaxnet.formats.notices import note
 from jaxnet.formats.options import Options
 from jaxnet.formats.tables import arcs, headings
 from jaxnet.formats.tables.rows import Row, attribute_listing
@@ -28,10 +27,7 @@ def parse(text: str, options: Options) -> Draft:
             place = f"line {number}"
             rows.append(Row(place, _attributes(brace + rest, place), _ends(start.strip(" \t,;"), place)))
     listing = attribute_listing(rows)
-    found = arcs.draft(listing, options, arcs.match(listing, options, headings.EDGE_COLUMNS), None)
-    if options.directed is None and not listing.columns.keys() & {"directed", "undirected"}:
-        note(arcs.ONE_WAY)
-    return found
+    return arcs.draft(listing, options, arcs.match(listing, options, headings.EDGE_COLUMNS))
 
 
 def _ends(text: str, place: str) -> dict[str, str]:

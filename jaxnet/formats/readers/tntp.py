@@ -27,7 +27,7 @@ def parse(text: str, options: Options) -> Draft:
     """The network of a TNTP file. Nodes below FIRST THRU NODE are zones, which carry no through flow."""
     counts: dict[str, int] = {}
     header = _STANDARD_HEADER
-    links: list[tuple[str, list[str]]] = []
+    links: list[tuple[str, str]] = []
     for number, line in enumerate(map(str.strip, io.StringIO(text)), 1):
         if tag := _TAG.match(line):
             if (name := " ".join(tag[1].upper().split())) in _LIMITS:
@@ -37,17 +37,20 @@ def parse(text: str, options: Options) -> Draft:
             titles = [title.strip() for title in re.split(r"\t|\s{2,}" if "\t" in line else r"\s", line.strip("~; \t"))]
             if not links and headings.header_score(titles[: limits.COLUMNS], options.unclaimed) == 2:
                 header = [title for title in titles[: limits.COLUMNS] if title]
-        elif words := line.rstrip(";").split():
-            links.append((f"line {number}", words))
+        elif line.rstrip("; \t"):
+            links.append((f"line {number}", line.rstrip("; \t")))
     if _LINKS not in counts:
         raise InputError(f"<{_LINKS}> is missing; jaxnet reads the network file, whose name ends in _net.tntp")
     if len(links) != counts[_LINKS]:
         raise InputError(f"<{_LINKS}> is {counts[_LINKS]} but the file holds {len(links)}")
-    listing = Listing(header, [])
+    listing = Listing(header, [], directed=True)
     arcs.match(listing, replace(options, dialect="none"), headings.ARC_COLUMNS)
     ends = listing.columns["tail"].name, listing.columns["head"].name
-    listing.rows = [_row(place, words, header, ends, len(links[0][1])) for place, words in links]
-    found = arcs.draft(listing, options, None, True)
+    width = max((len(line.split()) for _, line in links[:2]), default=0)
+    unread = set(listing.unread())
+    needed = [position for position, name in enumerate(header) if name not in unread]
+    listing.rows = [_row(place, _words(place, line, width, needed), header, ends) for place, line in links]
+    found = arcs.draft(listing, options, None)
     if _FIRST_THROUGH not in counts:
         note(f"the file has no <{_FIRST_THROUGH}>, so flow may pass through every node")
     for zone in sorted({int(arc[end]) for arc in found.arcs for end in ("tail", "head")}):
@@ -56,9 +59,18 @@ def parse(text: str, options: Options) -> Draft:
     return found
 
 
-def _row(place: str, words: list[str], header: list[str], ends: tuple[str, str], width: int) -> Row:
-    if len(words) != width:
-        raise InputError(f"{place} has {len(words)} values but the first link has {width}")
+def _words(place: str, line: str, width: int, needed: list[int]) -> list[str]:
+    """Tabs show which value of a short line is missing, which does not matter unless it is `needed`."""
+    words = line.split()
+    if len(words) == width:
+        return words
+    cells = [cell.strip() for cell in line.split("\t")]
+    if len(cells) != width or not all(cells[position] for position in needed if position < width):
+        raise InputError(f"{place} has {len(words)} values but the first links have {width}")
+    return cells
+
+
+def _row(place: str, words: list[str], header: list[str], ends: tuple[str, str]) -> Row:
     cells = dict(zip(header, words, strict=False))
     for end in ends:
         word = cells.get(end, "")

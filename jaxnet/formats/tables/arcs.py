@@ -12,8 +12,6 @@ from jaxnet.formats.options import Options
 from jaxnet.formats.tables import columns, headings, multiples, overlooked
 from jaxnet.formats.tables.rows import Listing
 
-ONE_WAY = "the table says nothing of direction, so each link is one-way; for two-way links, give --undirected"
-
 
 def match(listing: Listing, options: Options, keys: Sequence[str], dialect: Dialect | None = None) -> Dialect | None:
     """Find the columns of `keys`, by the rules of the tool whose table this is, if any."""
@@ -27,8 +25,8 @@ def match(listing: Listing, options: Options, keys: Sequence[str], dialect: Dial
     return dialect
 
 
-def draft(listing: Listing, options: Options, dialect: Dialect | None, directed: bool | None) -> Draft:
-    """One arc a row, in service or not. `directed` is the file's default, or None if it has none."""
+def draft(listing: Listing, options: Options, dialect: Dialect | None) -> Draft:
+    """One arc a row, in service or not."""
     if not listing.rows:
         raise InputError("the network has no arcs")
     limits.check(len(listing.rows), limits.ARCS, "arcs")
@@ -53,13 +51,12 @@ def draft(listing: Listing, options: Options, dialect: Dialect | None, directed:
     _check_capacities(listing, records, options)
     overlooked.check_names(listing, records, options, refuse=options.failure_probability is None)
     states_direction = bool(listing.columns.keys() & {"directed", "undirected", "reverse_capacity"})
-    if directed is None and dialect is not None:
-        directed = dialect.directed
+    directed = dialect.directed if dialect and listing.directed is None else listing.directed
+    is_open = directed is None and options.directed is None and not states_direction
+    if is_open and "directed" not in options.attached:
+        note("the file says nothing of direction, so each link is one-way; for two-way links, give --undirected")
     if listing.is_table:
-        is_open = directed is None and options.directed is None and not states_direction
         overlooked.check_cells(listing, records, options, is_direction_open=is_open)
-        if is_open and "directed" not in options.attached:
-            note(ONE_WAY)
     if options.directed is False or states_direction:
         _warn_of_doubling(records, options.direction(directed is not False))
     listing.report()

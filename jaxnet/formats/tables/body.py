@@ -21,7 +21,12 @@ def listing(header: Line, lines: Sequence[Line], usual_mark: str | None) -> List
     with located(place):
         limits.check(len(titles), limits.COLUMNS, "columns")
     names = texts(titles)
-    rows = [_row(place, cells, names) for place, cells in lines if cells != titles and not _is_rule(cells)]
+    rows, width = [], len(names)
+    for place, cells in lines:
+        if cells == titles or (_RULE.fullmatch(str(cells[0])) and _is_rule(cells)):
+            continue
+        is_full = len(cells) == width and "" not in cells
+        rows.append(Row(place, dict(zip(names, cells))) if is_full else _row(place, cells, names))  # noqa: B905 (slower)
     return Listing(names, rows, usual_mark, is_table=True)
 
 
@@ -35,7 +40,7 @@ def trim(listing: Listing, keys: Sequence[str]) -> None:
     rows, first_name, last_name = listing.rows, names[0], names[-1]
     firsts = [next(iter(row.cells.values()), "") for row in rows]
     hashes_are_names = all(map(is_comment, firsts))
-    heads = {row.cells.get(last_name) for row in rows} if len(names) > 1 else ()
+    heads = {row.cells.get(last_name) for row in rows} if len(names) > 1 and any(map(is_comment, firsts)) else ()
     kept = []
     for row, first in zip(rows, firsts, strict=True):
         is_named = first_name in row.cells and last_name in row.cells
@@ -50,21 +55,16 @@ def trim(listing: Listing, keys: Sequence[str]) -> None:
 
 
 def _is_rule(cells: Sequence[Any]) -> bool:
-    for cell in cells:  # noqa: SIM110 (nearly every row is settled by its first cell, before a generator could start)
-        if not (isinstance(cell, str) and _RULE.fullmatch(cell)):
-            return False
-    return True
+    return all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
 
 
 def _row(place: str, cells: Sequence[Any], header: Sequence[str]) -> Row:
-    if len(cells) > len(header) and any(cell != "" for cell in cells[len(header) :]) and not is_comment(cells[0]):
+    if any(cell != "" for cell in cells[len(header) :]) and not is_comment(cells[0]):
         raise InputError(
             f"{place} has {len(cells)} cells but the header has {len(header)}; "
             "name every column, and put quotes round a cell that holds the separator"
         )
-    if "" in cells:
-        return Row(place, {name: cell for name, cell in zip(header, cells, strict=False) if cell != ""})
-    return Row(place, dict(zip(header, cells, strict=False)))
+    return Row(place, {name: cell for name, cell in zip(header, cells, strict=False) if cell != ""})
 
 
 def _holds_units(row: Row, names: Sequence[str]) -> bool:

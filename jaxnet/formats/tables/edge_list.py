@@ -20,15 +20,10 @@ from jaxnet.formats.tables.rows import Listing
 def scorer(options: Options) -> Scorer:
     """What knows the header of an edge list."""
     chosen = options.unclaimed
-    if all(name.isdecimal() for name in chosen.values()):  # Positions, which a row of numbers must not pass for.
-        return lambda names: (
-            0 if any(map(is_number, names[:3])) and _is_row(names) else headings.header_score(names, chosen)
-        )
+    ends = [chosen.get(end, "") for end in ("tail", "head")]
+    if all(end.isdecimal() for end in ends) and "0" not in ends:  # Positions. Headings from pandas count from 0.
+        return lambda names: 0
     return partial(headings.header_score, chosen=chosen)
-
-
-def _is_row(names: Sequence[str]) -> bool:
-    return not headings.header_score(names, {})
 
 
 def draft(table: Table, options: Options, dialect: Dialect | None = None) -> Draft:
@@ -46,7 +41,7 @@ def draft(table: Table, options: Options, dialect: Dialect | None = None) -> Dra
         dialect = arcs.match(listing, options, headings.ARC_COLUMNS, dialect)
     body.trim(listing, ("tail", "head"))
     _settle_by_content(listing, options, dialect)
-    return arcs.draft(listing, options, dialect, None)
+    return arcs.draft(listing, options, dialect)
 
 
 def _settle_by_content(listing: Listing, options: Options, dialect: Dialect | None) -> None:

@@ -98,8 +98,10 @@ def _listing(
 
     def score(header: Sequence[str]) -> int:
         chosen = choose(header)
-        if "id" not in chosen or (kind != "arc" and headings.header_score(header, {})):
+        if "id" not in chosen:
             return 0
+        if kind != "arc" and headings.header_score(header, {}) == 2:  # The sheet of arcs in the same workbook.
+            return 1
         return 2 if len(chosen) > 1 or headings.has_any(header, [key for key in keys if key != "id"]) else 1
 
     table = open_table(path, score, encoding=options.encoding, likely_sheet=kind + "s")

@@ -22,19 +22,26 @@ _COUNTS = {
 }
 _FOR_EACH = re.compile(r"(?i)(per|/|each)[\W_]{0,3}(lane|ln|circuit|ckt|unit|line|pipe|cable)|^lane|\beach\b|phpl")
 _IN_ALL = re.compile(r"(?i)total|overall|aggregate")
-_FORWARD = "ab|atob|forward|fwd|fw|ij|ft|fromto|12|uv"
-_BACKWARD = "ba|btoa|reversed?|rev|backwards?|back|bwd|bw|ji|tf|tofrom|21|vu|return|opposite|otherway"
+_FORWARD = "ab|atob|forward|fwd|fromto"
+_BACKWARD = "ba|btoa|reversed?|rev|backwards?|back|bwd|tofrom|return|opposite|otherway"
+_PAIRS = {"ij": "ji", "ft": "tf", "12": "21", "uv": "vu", "fw": "bw", "up": "down", "down": "up"}
+"""These mark the other direction only beside their partner. Alone, 21 may be a year."""
 _CAPACITY = "capacity|cap|rating|bandwidth|throughput"
 _ONE = ("", "1", "1.0")
 
 
 def reverse_column(header: Sequence[str], capacity: str | None) -> str | None:
-    """The heading that gives the capacity of the other direction. `capacity` is the heading that the user chose."""
-    subject = _CAPACITY
+    """The heading that gives the capacity of the other direction. `capacity` is the heading of the first, if known."""
+    subject, marks = _CAPACITY, _BACKWARD
     if capacity is not None:
         stem = headings.stem(capacity)
-        subject = re.escape(re.sub(rf"^(?:{_FORWARD})(?=.)|(?<=.)(?:{_FORWARD})$", "", stem, count=1))
-    backward = re.compile(rf"(?:{_BACKWARD})(?:direction)?(?:{subject})|(?:{subject})(?:{_BACKWARD})(?:direction)?")
+        pair = next((mark for mark in _PAIRS if stem.startswith(mark) or stem.endswith(mark)), None)
+        marks += f"|{_PAIRS[pair]}" if pair else ""
+        forward = pair or _FORWARD
+        subject = (
+            re.escape(stem) + "|" + re.escape(re.sub(rf"^(?:{forward})(?=.)|(?<=.)(?:{forward})$", "", stem, count=1))
+        )
+    backward = re.compile(rf"(?:{marks})(?:direction)?(?:{subject})|(?:{subject})(?:{marks})(?:direction)?")
     for name in header:
         stem = headings.stem(name)
         if name != capacity and (backward.fullmatch(stem) or backward.fullmatch(stem + headings.unit(name))):
@@ -45,6 +52,8 @@ def reverse_column(header: Sequence[str], capacity: str | None) -> str | None:
 def find(listing: Listing) -> None:
     """Take a count of lanes or circuits where the capacity is said to be for each, and doubt it where nothing is."""
     capacity = next((listing.columns[key].name for key in ("capacity", "capacities") if key in listing.columns), None)
+    if capacity and "reverse_capacity" not in listing.columns and (name := reverse_column(listing.unread(), capacity)):
+        listing.columns["reverse_capacity"] = listing.column(name)
     if "reverse_capacity" not in listing.columns and (name := reverse_column(listing.unread(), None)):
         listing.unsettled(name, "may be the capacity of the other direction", "use --column reverse_capacity=NAME")
     for name in listing.unread():
@@ -52,9 +61,9 @@ def find(listing: Listing) -> None:
         if key is None or key in listing.columns:
             continue
         counts = set(listing.words(name)).difference(_ONE)
-        if not any(count[0].isdigit() for count in counts) or _IN_ALL.search(capacity or ""):
-            listing.passed.add(name)
-        elif capacity is None:
+        if not any(re.match(r"\W*\d", count) for count in counts) or _IN_ALL.search(capacity or ""):
+            continue
+        if capacity is None:
             warn(f"{shown(name)} was not read, because no capacity stands beside it")
         elif _FOR_EACH.search(capacity) or _FOR_EACH.search(listing.stated_units.get(capacity, "")):
             listing.columns[key] = Column(name, "")

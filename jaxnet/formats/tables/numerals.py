@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal, InvalidOperation
 
 from jaxnet.errors import InputError, shown
@@ -17,7 +17,8 @@ _SPELLINGS = {
     )
     for mark, gap in ((".", ","), (",", "."))
 }
-_PLAIN = re.compile(r"[0-9]+(\.[0-9]+)?([eE]-[0-9]{1,3})?")
+_PLAIN = {True: re.compile(r"(?:[0-9]++(?:\.[0-9]++)?+(?:[eE]-[0-9]{1,3})?+ )++"), False: re.compile("(?:[0-9]++ )++")}
+"""By whether the decimal mark is the point: numbers that `Decimal` reads as they stand, each before a space."""
 _UNLIMITED = ("inf", "+inf", "infinity", "infinite", "unlimited", "∞")
 _LEVEL_GAP = re.compile(r"[,;]?[ \t\n]+|;")
 
@@ -59,7 +60,7 @@ def decimal_mark(texts: Iterable[str], usual: str | None) -> str | None:
 
 def number(text: str, mark: str | None) -> Decimal:
     """The number in `text`. With no `mark`, one that the two marks read differently is refused."""
-    if _PLAIN.fullmatch(text) and (mark == "." or "." not in text):
+    if _PLAIN[mark == "."].fullmatch(text + " ") and " " not in text:
         return Decimal(text)
     bare = _bare(text)
     if bare.lower() in _UNLIMITED:
@@ -77,6 +78,14 @@ def number(text: str, mark: str | None) -> Decimal:
         )
     found = readings.popitem()[1]
     return percent(found) if text.rstrip().endswith(("%", "\uff05")) else found
+
+
+def plain_numbers(texts: Sequence[str], mark: str | None) -> list[Decimal] | None:
+    """A whole column at once, which is several times as fast, or None if any of it needs a closer look."""
+    joined = " ".join(texts) + " "
+    return (
+        list(map(Decimal, texts)) if _PLAIN[mark == "."].fullmatch(joined) and joined.count(" ") == len(texts) else None
+    )
 
 
 def _bare(text: str) -> str:

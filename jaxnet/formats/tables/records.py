@@ -16,7 +16,7 @@ from jaxnet.network import values
 from jaxnet.network.document import PROBABILITY_KEYS
 
 _NAME_KEYS = ("id", "tail", "head")
-_TEXT_KEYS = (*_NAME_KEYS, "label", "group", "risks", "arcs", "nodes")
+_TEXT_KEYS = (*_NAME_KEYS, "label", "group", "risks", "arcs", "nodes", "start_node")
 _FLAG_KEYS = ("directed", "undirected", "through")
 _LIST_KEYS = ("capacities", "probabilities")
 _DIRECTIONS = {"directed": True, "oneway": True, "forward": True}
@@ -68,23 +68,33 @@ def _holds_values(key: str) -> bool:
 def _read_column(
     pairs: Sequence[tuple[Row, Record]], key: str, column: Column, mark: str | None, is_signed: bool
 ) -> None:
-    name, is_text = column.name, key in _TEXT_KEYS
+    name = column.name
+    cells: list[Any] = [row.cells.get(name) for row, _ in pairs]
+    if (plain := _plain_values(cells, key, column, mark)) is not None:
+        for (_, record), value in zip(pairs, plain, strict=True):
+            record[key] = value
+        return
     known: dict[str, Any] = {}  # Most columns hold a few texts many times.
-    for row, record in pairs:
-        cell = row.cells.get(name)
-        if cell is None:
-            continue
+    for (row, record), cell in zip(pairs, cells, strict=True):
         try:
-            if type(cell) is not str:
+            if type(cell) is str:
+                record[key] = (
+                    known[cell] if cell in known else known.setdefault(cell, _value(key, cell, column, mark, is_signed))
+                )
+            elif cell is not None:
                 record[key] = _value(key, cell, column, mark, is_signed)
-            elif is_text and cell not in _SPREADSHEET_ERRORS:
-                record[key] = cell
-            elif cell in known:
-                record[key] = known[cell]
-            else:
-                record[key] = known[cell] = _value(key, cell, column, mark, is_signed)
         except InputError as error:
             raise InputError(f"{row.place}, {shown(name)}: {error}") from None
+
+
+def _plain_values(cells: list[Any], key: str, column: Column, mark: str | None) -> list[Any] | None:
+    """The values of a full column of text that can be taken as it stands."""
+    if set(map(type, cells)) != {str} or key in _FLAG_KEYS or key in _LIST_KEYS or column.unit == "%":
+        return None
+    if key in _TEXT_KEYS:
+        return cells if _SPREADSHEET_ERRORS.isdisjoint(cells) else None
+    numbers = numerals.plain_numbers(cells, mark)
+    return None if numbers is None or (key in PROBABILITY_KEYS and max(numbers) > 1) else numbers
 
 
 def _marks(rows: Sequence[Row], columns: Mapping[str, Column], usual: str | None) -> Mapping[str, str | None]:
@@ -155,8 +165,8 @@ def _flag(key: str, cell: object) -> bool:
 def _rescale(record: Record, key: str, factor: Decimal) -> None:
     if isinstance(record.get(key), list):
         record[key] = [values.product(level, factor, key) for level in record[key]]
-    elif key in record and record[key] > 0:
-        record[key] = values.product(record[key], factor, key)
+    elif key in record:
+        record[key] = values.product(record[key].copy_abs(), factor, key).copy_sign(record[key])
 
 
 def _drop_repeats(record: Record) -> None:

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Context, Decimal
 
 from jaxnet.errors import InputError, shown
@@ -25,29 +25,29 @@ _FAMILIES: list[Mapping[str, int]] = [
 """Units that measure one thing, with their sizes. "M" alone is how lists of link speeds write Mbit/s."""
 _BYTES = re.compile(r"[kKMGT]?B(ps|/s)?")
 _RATIO = Context(prec=15)  # Exact for every ratio of these units that has an end.
-_CAPACITY_KEYS = ("capacity", "capacities", "reverse_capacity")
+_AMOUNT_KEYS = ("capacity", "capacities", "reverse_capacity", "max_addition", "supply", "demand")
 _TIME_KEYS = ("mttf", "mttr", "outage_duration")
 _UNIT_HEADING = re.compile(r"(.*?)(units?|uom|unitofmeasure(?:ment)?|einheit|unité|unidad)")
 
 
 def apply(listing: Listing) -> None:
     """Give columns the unit that their rows state. Where rows differ, bring them to one unit or refuse."""
-    capacity = next((key for key in _CAPACITY_KEYS if key in listing.columns), None)
-    subjects = {"": capacity, "capacity": capacity}
+    amounts = [key for key in _AMOUNT_KEYS if key in listing.columns]
+    capacities = [key for key in amounts if key not in ("supply", "demand")]
+    subjects = {"": amounts, "capacity": capacities}
     for key, column in listing.columns.items():
-        if key in (*_CAPACITY_KEYS, *headings.CHANCE_COLUMNS, "length"):
-            subjects[headings.stem(column.name)] = key
-    if (chosen := listing.columns.get("capacity_unit")) and capacity:
-        _convert_capacities(listing, chosen.name, is_certain=True)
+        if key in (*_AMOUNT_KEYS, *headings.CHANCE_COLUMNS, "length"):
+            subjects[headings.stem(column.name)] = capacities if key in ("capacity", "capacities") else [key]
+    if (chosen := listing.columns.pop("capacity_unit", None)) and amounts:
+        _convert_amounts(listing, chosen.name, amounts, is_certain=True)
     for name in listing.unread():
         parts = _UNIT_HEADING.fullmatch(headings.stem(name))
-        subject = subjects.get(parts[1]) if parts else None
-        if parts is None or subject is None:
+        if parts is None or not (keys := subjects.get(parts[1])):
             continue
-        if subject not in _CAPACITY_KEYS:
-            _convert_measure(listing, name, subject)
-        elif "capacity_unit" not in listing.columns:
-            _convert_capacities(listing, name, is_certain=bool(parts[1]) or not parts[2].startswith("unit"))
+        if keys[0] not in _AMOUNT_KEYS:
+            _convert_measure(listing, name, keys[0])
+        elif keys[0] not in listing.scales:
+            _convert_amounts(listing, name, keys, is_certain=bool(parts[1]) or not parts[2].startswith("unit"))
 
 
 def _spelt(listing: Listing, name: str) -> list[str]:
@@ -55,35 +55,35 @@ def _spelt(listing: Listing, name: str) -> list[str]:
     return [re.sub(r"[\s^]", "", cell.replace(" per ", "/")) for cell in cells]
 
 
-def _convert_capacities(listing: Listing, name: str, *, is_certain: bool) -> None:
+def _convert_amounts(listing: Listing, name: str, keys: Sequence[str], *, is_certain: bool) -> None:
     """Under a bare heading, a "unit" may as well be a generator's name or number."""
     spelt = _spelt(listing, name)
     units = {unit: (unit.casefold(), 8 if _BYTES.fullmatch(unit) else 1) for unit in spelt if unit}
     known = [unit for unit, (folded, _) in units.items() if any(folded in family for family in _FAMILIES)]
     if not is_certain and not any(len(unit) > 1 for unit in known) and not any("/" in unit for unit in units):
         if len(set(units.values())) > 1 and all(len(unit) > 1 and unit.isalpha() for unit in units):
-            warn(f"{shown(name)} was not read; if it holds the capacities' units, bring them to one unit")
+            warn(f"{shown(name)} was not read; if it holds the rows' units, bring them to one unit")
         return
     if len(set(units.values())) > 1:
         family = next((each for each in _FAMILIES if all(folded in each for folded, _ in units.values())), None)
-        if family is None or ("" in spelt and _has_capacity_without_unit(listing, spelt)):
+        if family is None or ("" in spelt and _has_amount_without_unit(listing, keys, spelt)):
             doubt = (
                 "leaves some rows without a unit"
                 if family
                 else f"holds units that differ ({headings.listed([*units])})"
             )
-            listing.unsettled(name, doubt, "give every capacity in one unit")
+            listing.unsettled(name, doubt, "give every row in one unit")
             return
         sizes = {unit: family[folded] * bits for unit, (folded, bits) in units.items()}
         least = min(sizes, key=sizes.__getitem__)
         ratios = {unit: _RATIO.divide(size, sizes[least]) for unit, size in sizes.items()}
-        listing.scales |= dict.fromkeys(_CAPACITY_KEYS, [ratios.get(unit, Decimal(1)) for unit in spelt])  # noqa: RUF024
-        warn(f"the units in {shown(name)} differ, so capacities were converted to {least}; give the demand in {least}")
-    listing.columns["capacity_unit"] = Column(name, "")
+        listing.scales |= {key: [ratios.get(unit, Decimal(1)) for unit in spelt] for key in keys}
+        warn(f"the units in {shown(name)} differ, so its rows were converted to {least}; give other amounts in that")
+    listing.columns[f"{keys[0]}_unit"] = Column(name, "")
 
 
-def _has_capacity_without_unit(listing: Listing, spelt: list[str]) -> bool:
-    names = [listing.columns[key].name for key in _CAPACITY_KEYS if key in listing.columns]
+def _has_amount_without_unit(listing: Listing, keys: Sequence[str], spelt: list[str]) -> bool:
+    names = [listing.columns[key].name for key in keys]
     return any(
         not unit and any(name in row.cells for name in names) for unit, row in zip(spelt, listing.rows, strict=True)
     )

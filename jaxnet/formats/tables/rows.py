@@ -33,8 +33,10 @@ class Listing:
     """The decimal mark that the kind of file implies."""
     is_table: bool = False
     """A table is typed by people. A graph's attributes come from a program, and are often of no concern here."""
+    directed: bool | None = None
+    """The file's own default, if it has one."""
     columns: dict[str, Column] = field(default_factory=dict)
-    """By key."""
+    """By key. A second column for one key is under that key, a space and its heading."""
     scales: dict[str, list[Decimal]] = field(default_factory=dict)
     """By key: what each row's number is multiplied by, where the rows' units differ."""
     passed: set[str] = field(default_factory=set)
@@ -69,11 +71,11 @@ class Listing:
         notices.read_as({name: keys.get(name) for name in self.header if name})
 
 
-def attribute_listing(rows: list[Row]) -> Listing:
+def attribute_listing(rows: list[Row], directed: bool | None = None) -> Listing:
     """The listing of a graph's edges or nodes, under every name that one of them has a cell for."""
     header = list(dict.fromkeys(name for row in rows for name in row.cells))
     limits.check(len(header), limits.COLUMNS, "attribute names")
-    return Listing(header, rows)
+    return Listing(header, rows, directed=directed)
 
 
 def word(cell: object) -> str:

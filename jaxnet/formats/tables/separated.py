@@ -59,6 +59,8 @@ def _aligned(lines: Iterator[Line], scorer: Scorer) -> Iterator[Line]:
     """Spaces cannot show which cell of a short row is the empty one."""
     first = list(islice(lines, HEADER_LINES))
     score, start = find_header(first, scorer)
+    if score and first[start][1][0] == "#" and len(first[start][1]) == len(first[-1][1]) + 1:  # As NumPy writes it.
+        del first[start][1][0]
     for position, (place, cells) in enumerate(chain(first, lines)):
         if score and position > start and len(cells) != len(first[start][1]) and not cells[0].startswith("#"):
             raise InputError(
