@@ -7,6 +7,7 @@ from .analysis.plan import plan as plan
 from .analysis.rank import gain_curves as gain_curves
 from .analysis.rank import rank as rank
 from .analysis.reliability import reliability as reliability
+from .analysis.shortfall import shortfall as shortfall
 from .analysis.surface import surface as surface
 from .bundled import example as example
 from .differentiable.prepared import Evaluation as Evaluation

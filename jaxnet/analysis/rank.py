@@ -1,170 +1,143 @@
 """Which arc should be expanded?
 
-Adding to an arc helps in just those states whose threshold for it lies between its top level and the new one, and
-then only when the arc is at its top level. That chance is multiplied in, not drawn. All such states fail as the
-network stands, so only failing samples are looked into.
+Adding to an arc helps only in failing states in which it is at its top level and in every minimum cut. There it
+lessens the shortfall by its *relief*, and saves the state if that is all of the shortfall.
 """
 
 import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Unpack
 
 import numpy as np
 
 from jaxnet import limits
-from jaxnet.analysis import questions
+from jaxnet.analysis import questions, standing
 from jaxnet.estimation import intervals
-from jaxnet.estimation.arc_by_arc import exact_rises
-from jaxnet.estimation.common_samples import CommonSamples, Drawn, Figures
-from jaxnet.estimation.estimates import Answer
 from jaxnet.estimation.run import Run
-from jaxnet.estimation.stopping import sample_enough
-from jaxnet.flow.each_arc import EachArc
 from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
-from jaxnet.network.problem import Flags, Floats, Integers, Problem, build_problem
-from jaxnet.network.question import THE_POINT
-from jaxnet.results import ArcGain, GainCurves, Ranking
-from jaxnet.sampling.listing import Samples
+from jaxnet.network.problem import Floats, Integers, Problem
+from jaxnet.results import ArcGain, GainCurves, Measure, Ranking
 from jaxnet.settings import Options
+from jaxnet.study import exactly
+from jaxnet.study.study import Look, Measured, Study, unit_of
 
-_CELLS_KEPT = 2**23
-
-
-@dataclass(frozen=True, eq=False)
-class _Gains:
-    before: Answer
-    gain: Figures  # [arcs, additions]
-    left: Floats  # [arcs, additions], the unreliability afterwards
-    left_error: Floats  # [arcs, additions]
-    difference_error: Callable[[int, int], float]  # of two arcs' gains from the first addition
-
-    @property
-    def samples(self) -> int:
-        return self.before.samples
+_EQUAL = 1e-12  # exact gains that differ by less, relatively, differ by rounding
 
 
-def rank(network: Network, add: values.Number, **options: Unpack[Options]) -> Ranking:
-    """The gain in reliability from adding `add` to each arc's top level, best first, all from one experiment."""
+def rank(
+    network: Network, add: values.Number, *, measure: Measure = "reliability", **options: Unpack[Options]
+) -> Ranking:
+    """The gain from adding `add` to each arc's top level, best first, all from one experiment.
+
+    The gain is the rise in reliability, or with `measure="shortfall"` the fall in expected shortfall.
+    """
     network, run = questions.begin(network, options)
-    amount = values.amount(add, "add")
-    found = _gains(network, [amount], run)
-    gain = found.gain.value[:, 0]
-    # A leader leads partly by luck, so the risk is shared among all the pairs that could have been compared.
-    width = intervals.normal_width(run.risk / max(1, math.comb(np.count_nonzero(gain), 2)))
-    arcs: list[ArcGain] = []
-    leader = place = 0
-    for arc in np.argsort(-gain, kind="stable").tolist():
-        if not arcs or gain[leader] - gain[arc] > width * found.difference_error(leader, arc) + 1e-12 * gain[leader]:
-            leader, place = arc, len(arcs) + 1
-        low, high = found.gain.ci[:, arc, 0].tolist()
-        figures = {"gain": float(gain[arc]), "std_error": float(found.gain.std_error[arc, 0])}
-        arcs.append(ArcGain(rank=place, arc=network.component_ids[arc], ci=(low, high), **figures))
+    amount, measure = values.amount(add, "add"), standing.checked_measure(measure)
+    problem, added = _posed(network, [amount], measure, run)
+    arcs = len(network.components)
+    found = exactly.gains(problem, arcs, added, run, measure)
+    if found is None:
+        study = Study(problem, run, measure)
+        found = study.measured(_look(study, arcs, added, is_curve=False))
+    gain = found.figures[:arcs, 0] if found.figures.value.ndim > 1 else found.figures[:arcs]
+    ranks, gain = _ranks(found, gain.value, gain.std_error, run.risk), gain.times(unit_of(problem, measure))
+    rows = zip(network.component_ids, gain.value.tolist(), gain.std_error.tolist(), gain.ci.T.tolist(), strict=True)
+    listed = [{"arc": arc, "gain": value, "std_error": error, "ci": tuple(ci)} for arc, value, error, ci in rows]
     return Ranking(
         add=values.plain(amount),
-        before=found.before.at(THE_POINT).first(),
-        arcs=tuple(arcs),
-        **questions.summary(network, run, found.before.method, found.samples),
+        measure=measure,
+        before=standing.of_study(found, problem, measure, run).estimate,
+        arcs=tuple(ArcGain(rank=place, **listed[arc]) for arc, place in ranks.items()),  # type: ignore[arg-type]
+        **questions.summary(network, run, found.method, found.samples),
     )
 
 
 def gain_curves(network: Network, additions: Iterable[values.Number], **options: Unpack[Options]) -> GainCurves:
     """Every arc's whole curve, over the `additions` to its top level, all from one experiment."""
     network, run = questions.begin(network, options)
-    listed = amounts.checked(additions, "additions")
-    limits.check(len(listed) * len(network.components), limits.RESULT_CELLS, "arcs times additions")
-    found = _gains(network, listed, run)
-    before = found.before.at(THE_POINT).first()
+    listed, arcs = amounts.checked(additions, "additions"), len(network.components)
+    limits.check(len(listed) * arcs, limits.RESULT_CELLS, "arcs times additions")
+    problem, added = _posed(network, listed, "reliability", run)
+    found = exactly.gains(problem, arcs, added, run, "reliability")
+    if found is None:
+        study, (distinct, column) = Study(problem, run, "reliability"), np.unique(added, return_inverse=True)
+        found = study.measured(_look(study, arcs, distinct, is_curve=True))
+        gain = found.figures.transposed[:arcs][:, column].times(added[None] > 0)
+    else:
+        gain = found.figures
+    before = standing.of_study(found, problem, "reliability", run).estimate
+    left = np.clip(before.unreliability - gain.value, 0, 1) if found.left is None else found.left
     return GainCurves(
         arcs=network.component_ids,
         additions=tuple(map(values.plain, listed)),
         before=before,
-        gain=found.gain.value,
-        gain_std_error=found.gain.std_error,
-        reliability=np.where(found.left < 0.5, 1 - found.left, before.reliability + found.gain.value),
-        unreliability=found.left,
-        std_error=found.left_error,
-        **questions.summary(network, run, found.before.method, found.samples),
+        gain=gain.value,
+        gain_std_error=gain.std_error,
+        reliability=np.where(left < 0.5, 1 - left, before.reliability + gain.value),
+        unreliability=left,
+        std_error=_error_of_what_is_left(found, gain.value, gain.std_error),
+        **questions.summary(network, run, found.method, found.samples),
     )
 
 
-def _gains(network: Network, additions: list[Decimal], run: Run) -> _Gains:
-    problem = build_problem(network)
+def _posed(network: Network, additions: list[Decimal], measure: Measure, run: Run) -> tuple[Problem, Integers]:
+    """A part of a unit never saves a state, but it does lessen a shortfall."""
+    problem = questions.problem_of(network, run, additions if measure == "shortfall" else ())
     questions.inspect(problem, run)
-    top, added = problem.capacities[: len(network.components), -1:], amounts.in_units(additions, problem)
-    if exact := exact_rises(problem, np.minimum(top + np.append(0, added), problem.demand), run):
-        before, gain, left = exact
-        error = gain.std_error + before.at(THE_POINT).std_error
-        return _Gains(before, gain, left, error, lambda one, other: float(gain.std_error[[one, other], 0].sum()))
-
-    common = CommonSamples(problem, run)
-    each_arc = EachArc(common.solver)
-
-    def sample(samples: int, risk: float) -> _Gains:
-        sums = _GainSums(problem, each_arc, len(top), added, common)
-        return sums.gains(common.draw(samples, risk, sums.add, each_arc.most_at_once(common.failing_share)))
-
-    work = common.work + common.failing_share * each_arc.work
-    return sample_enough(run, sample, lambda each: each.gain.verdict(each.before), work, run.default_samples(work))
+    return problem, amounts.in_units(additions, problem)
 
 
-class _GainSums:
-    """Sums of weights over the samples that each addition to each arc would save."""
+def _look(study: Study, arcs: int, additions: Integers, *, is_curve: bool) -> Look:
+    """For the first `arcs` and ascending `additions` [points]."""
+    problem = study.problem
+    can_gain = problem.capacities[:, -1] < problem.demand
+    if problem.year is not None:
+        can_gain[problem.year.arcs] = True
+    added = additions[-1] * (can_gain & (np.arange(len(can_gain)) < arcs))
+    return Look(
+        lambda states: study.inspector.expansions(states, added, study.worth),
+        reach=study.worth(added, added).astype(float),
+        control=None if is_curve else "sole" if study.measure == "reliability" else "sum",
+        onsets=additions if is_curve else None,
+        keeps=not is_curve,
+    )
 
-    def __init__(self, problem: Problem, each_arc: EachArc, arcs: int, added: Integers, common: CommonSamples) -> None:
-        self._each_arc, self._unit, self._is_weighted = each_arc, common.unit, common.is_weighted
-        self._top, self._demand = problem.capacities[:arcs, -1], problem.demand
-        self._added, self._column = np.unique(added, return_inverse=True)
-        self._can_gain = (self._top < problem.demand)[:, None] & (added > 0)
-        self._at_top = problem.probabilities[np.arange(arcs), problem.top[:arcs], None]
-        self._sums = np.zeros((2, arcs, len(self._added)))
-        self._failing = np.zeros(2)
-        self._kept: list[tuple[Flags, Floats]] = []  # the first samples, which show how arcs' gains go together
 
-    def add(self, drawn: Samples) -> None:
-        fails = drawn.thresholds > 0
-        weights = np.stack([drawn.weights[fails], (drawn.weights[fails] / self._unit) ** 2])
-        thresholds = self._each_arc.thresholds(drawn.states(fails))[: len(self._top)]
-        top, reach = (
-            np.minimum(self._top + more, self._demand).astype(thresholds.dtype)[:, None]
-            for more in (0, self._added[-1])
-        )
-        saved = (thresholds > top) & (thresholds <= reach)
-        if len(self._added) > 1 or self._is_weighted:
-            arc, sample = np.nonzero(saved)
-            cell = arc * len(self._added) + np.searchsorted(self._added, thresholds[arc, sample] - self._top[arc])
-            for sums, terms in zip(self._sums, weights, strict=True):
-                sums += np.bincount(cell, terms[sample], sums.size).reshape(sums.shape)
-        else:
-            self._sums += [[np.count_nonzero(row)] for row in saved]
-        self._failing += weights.sum(axis=1)
-        if sum(kept.size for kept, _ in self._kept) < _CELLS_KEPT:
-            self._kept.append((saved, weights[1]))
+def _ranks(found: Measured, gain: Floats, error: Floats, risk: float) -> dict[int, int]:
+    """Each arc's rank, best first. An arc shares that of its leader until their difference is beyond doubt."""
+    # A leader leads partly by luck, so the risk is shared among all the pairs that could have been compared.
+    width = intervals.normal_width(risk / max(1, math.comb(np.count_nonzero(gain), 2)))
 
-    def gains(self, drawn: Drawn) -> _Gains:
-        sums, squares = np.cumsum(self._sums, axis=2)[:, :, self._column]
-        chance = self._at_top * self._can_gain
-        left = self._failing[0] - chance * sums
-        left_error = drawn.std_error(left, self._failing[1] - chance * (2 - chance) * squares)
-        saved, kept_squares = (np.concatenate(parts, axis=-1) for parts in zip(*self._kept, strict=True))
+    def is_behind(leader: int, arc: int) -> bool:
+        lead = gain[leader] - gain[arc] - _EQUAL * gain[leader]
+        if found.means is None or lead <= 0:
+            return bool(lead > width * (error[leader] + error[arc]))
+        # One disagreement that the kept draws would not show is allowed for as well.
+        unseen = found.floor[[leader, arc]].max() / math.sqrt(found.means.kept_share)
+        if not width * unseen < lead <= width * (error[leader] + error[arc] + unseen):
+            return bool(lead > width * unseen)
+        return bool(lead > width * math.hypot(found.means.difference_error(leader, arc), unseen))
 
-        def difference_error(one: int, other: int) -> float:
-            """The squared differences sum to a^2 + b^2 - 2ab cos, for terms of norms a and b. The cosine comes from the
-            kept samples, each of which stands for several, so one disagreement among them is allowed for as well."""
-            both, first, second = (
-                kept_squares[saved[a] & saved[b]].sum() for a, b in ((one, other), (one, one), (other, other))
-            )
-            alike = both / np.sqrt(first) / np.sqrt(second) if both else 0
-            sizes = (chance * np.sqrt(squares))[[one, other], 0]
-            spread = (sizes[0] - sizes[1]) ** 2 + 2 * (1 - alike) * sizes.prod()
-            error = drawn.std_error(chance[one, 0] * sums[one, 0] - chance[other, 0] * sums[other, 0], spread)
-            unseen = drawn.resolution(True) * np.sqrt(
-                self._failing[1] / kept_squares.sum() if kept_squares.any() else 1
-            )
-            return float(np.hypot(error, unseen))
+    ranks: dict[int, int] = {}
+    leader = place = 0
+    for arc in np.argsort(-gain, kind="stable").tolist():
+        if not ranks or is_behind(leader, arc):
+            leader, place = arc, len(ranks) + 1
+        ranks[arc] = place
+    return ranks
 
-        left_error = np.maximum(left_error, drawn.resolution(True))
-        gain = drawn.figures(sums, squares).times(chance)
-        return _Gains(drawn.before, gain, np.clip(left / drawn.samples, 0, 1), left_error, difference_error)
+
+def _error_of_what_is_left(found: Measured, gain: Floats, error: Floats) -> Floats:
+    """The states that are saved are among those that fail, so their errors partly cancel."""
+    before, whole = float(found.before.value), float(found.before.std_error)
+    if found.means is None or found.least:
+        return error + whole if found.means is None else np.hypot(error, whole)
+    if not before:
+        return np.full_like(gain, whole)
+    share, left = gain / before, np.maximum(1 - gain / before, 0)
+    relative = (
+        (whole / before) ** 2 - np.minimum(error / before, whole / before) ** 2 + 2 * share * left / found.samples
+    )
+    return np.maximum(before * np.sqrt(relative), np.maximum(whole * left, found.blindness.resolution))

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxnet.estimation import exact
-from jaxnet.estimation.common_samples import Figures
 from jaxnet.estimation.cores import Cores
+from jaxnet.estimation.figures import Figures
 from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge
 from jaxnet.estimation.reduced import loss_bounds, objective_for, slight_share, solved_tree
 from jaxnet.estimation.run import Run

@@ -10,12 +10,12 @@ from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.estimation import intervals, rare
 from jaxnet.estimation.anchors import propose
-from jaxnet.estimation.estimates import Answer
+from jaxnet.estimation.figures import Figures
 from jaxnet.estimation.rectangle_counts import CountedAnswer, knowledge_of, no_knowledge
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import pilot_size
 from jaxnet.flow.solver import Solver
-from jaxnet.network.problem import Flags, Floats, Problem
+from jaxnet.network.problem import Floats, Problem
 from jaxnet.network.question import THE_POINT, about_network
 from jaxnet.sampling.counting import Tally
 from jaxnet.sampling.draws import build_draws
@@ -23,30 +23,6 @@ from jaxnet.sampling.listing import Lister, Samples
 from jaxnet.sampling.mixture import NOMINAL_SHARE
 
 _RARE_BELOW = 0.005
-
-
-@dataclass(frozen=True, eq=False)
-class Figures:
-    """Probabilities of events, each with its error."""
-
-    value: Floats  # [...]
-    std_error: Floats  # [...]
-    ci: Floats  # [2, ...]
-
-    def times(self, factor: Floats | Flags) -> "Figures":
-        return Figures(self.value * factor, self.std_error * factor, self.ci * factor)
-
-    def where(self, chosen: Flags, other: "Figures") -> "Figures":
-        """These figures where `chosen` [...], and the `other` ones elsewhere."""
-        pairs = ((self.value, other.value), (self.std_error, other.std_error), (self.ci, other.ci))
-        return Figures(*(np.where(chosen, *pair) for pair in pairs))
-
-    def verdict(self, before: Answer) -> tuple[float, str | None]:
-        """The relative error of the largest figure, or of the unreliability if all are 0, and any doubt."""
-        best = np.unravel_index(self.value.argmax(), self.value.shape)
-        half = float(np.ptp(self.ci, axis=0)[best] if self.value[best] else self.ci[1].max()) / 2
-        size = float(self.value[best]) or before.at(THE_POINT).first().unreliability
-        return half / size if size else np.inf if half else 0, before.doubt(THE_POINT)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,6 +24,7 @@ from jaxnet.estimation.rectangle_counts import (
     over_rectangles,
 )
 from jaxnet.estimation.reduced import Split, Splitter
+from jaxnet.estimation.repaired import repaired
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import sample_enough
 from jaxnet.flow.solver import Solver
@@ -111,7 +112,11 @@ def _unannounced(run: Run) -> Iterator[None]:
 
 
 def _prepared(question: Question, watched: Integers, run: Run, stratify: bool) -> Experiment | CountedAnswer:
-    solver, method = Solver(question), run.settings.method
+    method = run.settings.method
+    is_free = method == "crude" or (method == "auto" and not _is_decomposition_fixed(run))
+    if is_free and (by_repair := repaired(question, run)):
+        return by_repair
+    solver = Solver(question)
     if method == "crude":
         return _crude(solver)
     if method == "rare":

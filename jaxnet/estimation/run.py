@@ -89,7 +89,7 @@ class Run:
     def conclude(self, method: str, samples: int) -> dict[str, Any]:
         """Issue the warnings, and return the fields that every `Result` has, but for the demand."""
         if self.settings.rel_error is not None:
-            self.precision_met = method != "bounds" and self.precision_met is not False
+            self.precision_met = not (method == "bounds" and self.stopped) and self.precision_met is not False
         if self.stopped is not None:
             asked = "precision" if self.settings.rel_error is not None or method == "bounds" else "work"
             short = "" if self.precision_met else f", short of the {asked} asked for"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import numpy as np
@@ -80,7 +81,7 @@ class Repairer:
         is_last = np.ones(len(changes), bool) if is_last is None else is_last
         ends, cores = np.flatnonzero(is_last) + 1, self._mesh.size
         shortfalls, counts = np.zeros((2, len(changes)), np.int64)
-        listed: dict[int, Integers] = {-1: np.zeros(0, np.int64)}
+        listed: dict[int, Any] = {-1: np.zeros(0, np.int64)}
         edges = np.append(0, ends)[np.arange(cores + 1) * len(ends) // cores].tolist()
         begun = edges[:-1]
         while begun != edges[1:]:

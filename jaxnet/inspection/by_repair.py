@@ -166,7 +166,14 @@ class ByRepair:
         return self.repairer.play(Changes.gathered(len(trials), parts), np.roll(opens, -1)).shortfalls
 
     def _valued(
-        self, states: Outages, shortfalls: Integers, state: Integers, arc: Integers, after: Any, worth: Worth, scale: Any
+        self,
+        states: Outages,
+        shortfalls: Integers,
+        state: Integers,
+        arc: Integers,
+        after: Any,
+        worth: Worth,
+        scale: Any,
     ) -> tuple[Integers, Effects]:
         values = worth(shortfalls[state] - after, shortfalls[state]) * scale
         return shortfalls, sparse(values, state, arc, self._shape(states))

@@ -30,7 +30,7 @@ class Inspector(Protocol):
     def shortfalls(self, states: Outages) -> Integers: ...
 
     def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
-        """Which arcs [states, arcs], of those `among`, are in a failing state's minimum cut nearest the sink. Sparse."""
+        """Which of the arcs `among` are in a failing state's minimum cut nearest the sink: sparse, [states, arcs]."""
 
     def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
         """Which of the arcs `loads` into the sink some maximum flow leaves short [states, loads], in failing states."""

@@ -25,13 +25,13 @@ class Graph:
     def arc_count(self) -> int:
         return len(self.tail)
 
-    def with_bypass(self) -> "Graph":
-        """The same graph with one more arc, straight from the source to the sink."""
+    def with_feeds(self, nodes: NDArray[Any]) -> "Graph":
+        """The same graph with more arcs, straight from the source to each of `nodes`."""
         return replace(
             self,
-            tail=np.append(self.tail, np.int32(self.source)),
-            head=np.append(self.head, np.int32(self.sink)),
-            undirected=np.append(self.undirected, False),
+            tail=np.pad(self.tail, (0, len(nodes)), constant_values=self.source),
+            head=np.append(self.head, nodes).astype(np.int32),
+            undirected=np.pad(self.undirected, (0, len(nodes))),
         )
 
     def crossing(self, source_side: Sides) -> Sides:

@@ -137,14 +137,18 @@ class Problem:
 
     def with_bypass(self) -> "Problem":
         """One more arc, from source to sink, that never fails. What it must carry is the shortfall."""
-        certain = np.eye(1, self.probabilities.shape[1])
+        return self.with_feeds(np.array([self.graph.sink]))
+
+    def with_feeds(self, nodes: Integers) -> "Problem":
+        """More arcs, from the source to each of `nodes`, that never fail and have no capacity yet."""
+        (arcs, levels), count = self.capacities.shape, len(nodes)
         return replace(
             self,
-            graph=self.graph.with_bypass(),
-            capacities=np.vstack([self.capacities, np.zeros_like(self.capacities[0])]),
-            probabilities=np.vstack([self.probabilities, certain]),
-            top=np.append(self.top, 0),
-            leader=None if self.leader is None else np.append(self.leader, len(self.top)),
+            graph=self.graph.with_feeds(nodes),
+            capacities=np.pad(self.capacities, ((0, count), (0, 0))),
+            probabilities=np.vstack([self.probabilities, np.eye(1, levels).repeat(count, axis=0)]),
+            top=np.pad(self.top, (0, count)),
+            leader=None if self.leader is None else np.append(self.leader, arcs + np.arange(count)),
         )
 
     @cached_property

@@ -71,7 +71,7 @@ class SparseDraws:
         word = np.int32 if count << bits < 2**31 else np.int64
         likely = np.flatnonzero(hazards > _LIKELY)
         points = rng.poisson(-count * np.log1p(-np.where(hazards > _LIKELY, 0, hazards)))
-        keys = np.repeat(np.arange(len(hazards), dtype=word), points)
+        keys: Integers = np.repeat(np.arange(len(hazards), dtype=word), points)
         keys |= rng.integers(count, size=len(keys), dtype=word) << bits
         if len(likely):
             state, place = np.nonzero(rng.random((count, len(likely))) < hazards[likely])

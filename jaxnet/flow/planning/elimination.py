@@ -16,7 +16,8 @@ from jaxnet.flow.planning.gates import Builder, Sum
 from jaxnet.flow.shapes import snug
 from jaxnet.network.graph import Graph
 
-_MOST_NEIGHBOURS = 16
+_MOST_NEIGHBOURS = 16  # a node with more would make a table too large, so its fill is not worth counting
+_MOST_ENTRIES, _MOST_NODES = 200_000, 20_000  # either takes two seconds to order and to build, with no look at a clock
 
 
 class _Table(NamedTuple):
@@ -29,9 +30,12 @@ class _Table(NamedTuple):
 _NO_COST = _Table((), [()])
 
 
+@lru_cache(maxsize=2)
 def elimination_order(graph: Graph, most_entries: float) -> list[int] | None:
     """The inner nodes in a min-fill order, or None if their tables would hold more than `most_entries`."""
-    terminals = (graph.source, graph.sink)
+    if graph.node_count > _MOST_NODES:
+        return None
+    terminals, most_entries = (graph.source, graph.sink), min(most_entries, _MOST_ENTRIES)
     around: dict[int, set[int]] = {node: set() for node in range(graph.node_count) if node not in terminals}
     for tail, head in zip(graph.tail.tolist(), graph.head.tolist(), strict=True):
         if tail != head and tail in around and head in around:

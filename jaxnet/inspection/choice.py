@@ -1,0 +1,26 @@
+"""Which kernel looks into a problem's states."""
+
+from jaxnet.flow.choice import narrow_order
+from jaxnet.flow.shapes import word_type
+from jaxnet.flow.solver import Solver
+from jaxnet.inspection.by_circuit import ByCircuit
+from jaxnet.inspection.by_repair import ByRepair
+from jaxnet.network.problem import Problem
+from jaxnet.network.question import about_network
+
+_LEAST_ARCS_OF_A_GRID = 400  # below this, rectangles and circuits do better than single outages and repairs
+_ARCS_PER_OUTAGE = 20
+_MOST_ARCS_OF_A_CIRCUIT = 8000  # the circuit for every arc takes seconds to build there, and cannot be interrupted
+
+
+def is_gridlike(problem: Problem) -> bool:
+    """Whether the network is large and nearly all of it works, so that a state is best told by its outages."""
+    arcs = len(problem.top)
+    outages = arcs - problem.probabilities[range(arcs), problem.top].sum()
+    return problem.year is None and arcs >= _LEAST_ARCS_OF_A_GRID and bool(outages * _ARCS_PER_OUTAGE <= arcs)
+
+
+def inspector_for(problem: Problem) -> ByCircuit | ByRepair:
+    is_large = is_gridlike(problem) or len(problem.top) > _MOST_ARCS_OF_A_CIRCUIT
+    order = None if is_large else narrow_order(problem.graph, word_type(problem.demand))
+    return ByRepair(problem) if order is None else ByCircuit(Solver(about_network(problem)), order)

@@ -1,0 +1,88 @@
+"""Which sampler serves a problem. Choices rest on work and on a seeded pilot, never on a clock."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxnet.estimation.failures import FailureSampler
+from jaxnet.estimation.plain import PlainSampler
+from jaxnet.estimation.rare_sampler import RareSampler
+from jaxnet.estimation.reduced_sampler import reduced_sampler
+from jaxnet.estimation.run import Run
+from jaxnet.estimation.singles import Singles, find_singles
+from jaxnet.estimation.tilted import SparseSampler, find_tilts
+from jaxnet.inspection.by_circuit import ByCircuit
+from jaxnet.inspection.choice import is_gridlike
+from jaxnet.inspection.inspector import Inspector
+from jaxnet.network.outages import Outages
+from jaxnet.network.problem import Floats, Integers
+from jaxnet.results import Measure
+from jaxnet.yearly.sampler import year_sampler
+
+_RARE_BELOW = 0.005  # there, two million plain samples no longer give the unreliability to 1%
+_RARE_ON_A_GRID = 0.001  # single outages are known exactly, and a search for cuts is dear
+_PILOT_WORK, _MOST_IN_A_PILOT = 100_000, 16_384
+_SELDOM = 0.1  # events whose chances add up to less seldom meet, so their control cannot do harm
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    sampler: FailureSampler
+    singles: Singles | None = None  # the fatal events that serve as a control
+
+
+def source_for(inspector: Inspector, run: Run, measure: Measure, effort: float = 1.0) -> Source:
+    """`auto` takes plain samples, or tilted ones for the shortfall, unless a pilot shows that failure is rare."""
+    problem, method = inspector.problem, run.settings.method
+    run.require_key("this analysis is sampled here, which")
+    if method in ("importance", "stratified") or run.settings.rounds is not None or run.settings.splits is not None:
+        run.warn("rectangles serve one arc at a time; this analysis takes samples that are common to all arcs")
+    if problem.year is not None:
+        return Source(year_sampler(problem, run))
+    if method != "rare":
+        is_own = isinstance(inspector, ByCircuit) and inspector.solver.question.problem is problem
+        on_device = is_own and (measure == "reliability" or method == "crude")
+        plain = PlainSampler(inspector.solver) if on_device else SparseSampler(inspector)  # type: ignore[attr-defined]
+        states, samples = _pilot(plain, inspector, run, effort)
+        if method == "crude":
+            return Source(plain)
+        is_grid = is_gridlike(problem)
+        singles = find_singles(inspector, run) if is_grid or measure == "shortfall" else None
+        share = max(plain.failing_share, singles.none_and_any[1] if singles is not None and is_grid else 0)
+        if share >= (_RARE_ON_A_GRID if is_grid else _RARE_BELOW) or run.should_stop():
+            if singles is None or measure == "reliability":
+                return Source(plain, singles)
+            shortfalls = inspector.shortfalls(states)
+            singles = _helpful(singles, states, shortfalls, samples)
+            mean = max(shortfalls.sum(dtype=float) / samples, float(singles.chances @ singles.shortfalls))
+            return Source(SparseSampler(inspector, find_tilts(inspector, singles, mean, run)), singles)
+    sampler = reduced_sampler(problem, run, lambda core: RareSampler(core, run, effort=effort))
+    return Source(sampler or RareSampler(problem, run, effort=effort))
+
+
+def _pilot(sampler: FailureSampler, inspector: Inspector, run: Run, effort: float) -> tuple[Outages, int]:
+    """Failing states, and the samples behind them."""
+    found, samples, start = list[Outages](), 0, inspector.spent
+    size = (
+        int(min(_MOST_IN_A_PILOT, max(4, _PILOT_WORK / 4 / sampler.work))) if isinstance(sampler, PlainSampler) else 4
+    )
+    while size > samples / 4 and not (found and run.should_stop()):
+        size = min(size, sampler.chunk_size)
+        found.append(sampler.draw(size, run.next_key())[0].states)
+        samples += size
+        work = sampler.work + (inspector.spent - start) / samples
+        size = min(15 * samples, min(_MOST_IN_A_PILOT, int(_PILOT_WORK * effort / work)) - samples)
+    return found[0] if len(found) == 1 else Outages.joined(found), samples
+
+
+def _helpful(singles: Singles, states: Outages, shortfalls: Integers, samples: int) -> Singles:
+    """Likely events in series each cost the whole demand, so their sum is a poor guess. Then only the rarest serve."""
+
+    def spread(terms: Floats) -> float:
+        return float(terms @ terms - terms.sum() ** 2 / samples)
+
+    own = shortfalls.astype(float)
+    if spread(own - singles.incidence(states) @ (singles.shortfalls - float(singles.least))) <= spread(own):
+        return singles
+    order = np.argsort(singles.chances, kind="stable")
+    return singles[np.cumsum(singles.chances[order])[np.argsort(order)] <= _SELDOM]

@@ -1,0 +1,268 @@
+"""Figures of many arcs or nodes, and the measure of the network as it stands, from common failing states."""
+
+from collections.abc import Callable, Iterator
+from copy import copy
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from jaxnet.estimation.estimates import Answer
+from jaxnet.estimation.failures import Blindness, Failures
+from jaxnet.estimation.figures import Figures, between, exactly
+from jaxnet.estimation.means import Means
+from jaxnet.estimation.plain import all_failures, is_listable
+from jaxnet.estimation.run import DEFAULT_WORK, Run
+from jaxnet.estimation.singles import Control, Singles
+from jaxnet.estimation.stopping import sample_enough
+from jaxnet.inspection.choice import inspector_for
+from jaxnet.inspection.inspector import Effects, Inspector, Worth, lessening, saving
+from jaxnet.network.outages import Outages
+from jaxnet.network.problem import Floats, Integers, Problem
+from jaxnet.results import Interval, Measure
+from jaxnet.study.samplers import Source, source_for
+
+_MOST_ARCS_LISTED = 300  # up to here no inspector leaves a trial out
+_CHUNK_WORK, _CELLS_A_CHUNK = 400_000, 2**24  # between two looks at the clock; of dense effects
+_WORK_PER_CELL = 0.03  # of the host, to add up one figure
+_PILOT_WORK = 30_000
+_CONTROL_WORK = 4_000_000
+_DEFAULT_WORK_PER_ARC, _MOST_DEFAULT_WORK = 1000, 15_000_000  # a large grid has many more arcs to tell apart
+_MOST_WEIGHTED = 200_000  # by default; these give a few tenths of a percent
+
+
+@dataclass(frozen=True, eq=False)
+class Look:
+    """What to measure. An effect is 0 in a state that works."""
+
+    effects: Callable[[Outages], tuple[Integers, Effects]]  # the shortfalls [states], and [states, columns]
+    reach: Floats  # [columns], the most that an effect can be
+    control: Literal["sum", "sole"] | None = None
+    onsets: Integers | None = None  # [onsets], ascending: an effect counts at those that cover the state's shortfall
+    cells: int = 0  # how many figures it makes of a state, if they are many and none is left out for being 0
+    keeps: bool = False  # whether `Means.difference_error` will be asked
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """In the problem's units."""
+
+    method: str
+    samples: int
+    before: Figures  # [], the unreliability or the expected shortfall
+    interval: Interval
+    least: float  # what `before` is for certain
+    figures: Figures  # [columns], or [onsets, columns]
+    means: Means | None = None
+    blindness: Blindness = field(default_factory=lambda: Blindness(0.0))
+    floor: Floats = field(default_factory=lambda: np.zeros(0))  # [columns], what one more draw could add
+    left: Floats | None = None  # for exact gains, the measure afterwards, in its own right
+    answer: Answer | None = None  # an exact reliability, with the digits of both its sides
+
+    def of_measure(self) -> float:
+        """The relative error of the measure itself."""
+        return float(self.before.relative_errors)
+
+    def of_largest(self) -> float:
+        """That of the largest figure. If all are 0, it is how large they may be beside the measure."""
+        best = np.unravel_index(self.figures.value.argmax(), self.figures.value.shape)
+        if self.figures.value[best]:
+            return float(self.figures[best].relative_errors)
+        half, size = float(self.figures.ci[1].max()) / 2, float(self.before.value)
+        return half / size if size else np.inf if half else 0
+
+
+class Study:
+    """An `inspector` of the problem itself saves building one. `effort` scales the work before the first draw."""
+
+    def __init__(
+        self, problem: Problem, run: Run, measure: Measure, *, effort: float = 1.0, inspector: Inspector | None = None
+    ) -> None:
+        self.problem, self.run, self.measure, self._effort = problem, run, measure, effort
+        self.worth: Worth = saving if measure == "reliability" else lessening
+        self._inspector, self.may_sample = inspector, run.settings.method != "exact"
+        self.is_listed = run.settings.method in ("auto", "exact") and can_list(problem)
+        self.default_work = effort * min(
+            max(DEFAULT_WORK, _DEFAULT_WORK_PER_ARC * len(problem.top)), _MOST_DEFAULT_WORK
+        )
+
+    @cached_property
+    def inspector(self) -> Any:
+        self.run.report("ordering", 0)
+        return self._inspector or inspector_for(self.problem)
+
+    @cached_property
+    def source(self) -> Source:
+        return source_for(self.inspector, self.run, self.measure, self._effort)
+
+    @cached_property
+    def is_sampled(self) -> bool:
+        """Not if the states are listed, if exactness is insisted on, or if even the worst state works."""
+        if self.is_listed or not self.may_sample:
+            return False
+        worst = Outages.of(self.problem, self.problem.support[0][None])
+        return self.problem.year is not None or bool(self.inspector.shortfalls(worst)[0])
+
+    def with_source(self, source: Source) -> "Study":
+        other = copy(self)
+        other.source, other._inspector = source, self.inspector
+        return other
+
+    def measured(self, look: Look, judge: Callable[[Measured], float] = Measured.of_largest) -> Measured:
+        """To the size or the precision that the run asks for. `judge` gives the relative error that is meant."""
+        if self.is_listed:
+            return self._listed(look)
+        if not self.may_sample:
+            return self._unknown(look)
+        if not self.is_sampled:
+            return self._exact(0.0, self._zeros(look))
+        control, work = self._control(look), self.work_of(look.effects, look.cells)
+        most = _MOST_WEIGHTED if self.source.sampler.method == "rare" else 2_000_000
+        return sample_enough(
+            self.run,
+            lambda samples, risk: self._sampled(look, control, samples, risk, work),
+            lambda found: (judge(found), found.blindness.doubt),
+            work,
+            self.run.default_samples(self.in_default_work(work), most),
+        )
+
+    def sampled(self, look: Look, samples: int, work: float) -> Measured:
+        """A side experiment of a given size, whatever the run asks for."""
+        return self._sampled(look, None, samples, self.run.risk, work)
+
+    def in_default_work(self, work: float) -> float:
+        """The work of a sample, scaled so that `Run.default_samples` spends this study's default."""
+        return work * DEFAULT_WORK / self.default_work
+
+    def work_of(self, visit: Callable[[Outages], object], cells: int = 0) -> float:
+        """The work of one sample whose failing states are handed to `visit`, by a pilot."""
+        sampler, start, samples, size = self.source.sampler, self.inspector.spent, 0, 4
+        while True:
+            for failures in sampler.draw(size, self.run.next_key()):
+                visit(failures.states)
+            samples += size
+            work = (
+                sampler.work + (self.inspector.spent - start) / samples + _WORK_PER_CELL * cells * sampler.failing_share
+            )
+            size = min(31 * samples, sampler.chunk_size, min(2048, int(_PILOT_WORK / work)) - samples)
+            if size < samples or self.run.should_stop():
+                return work
+
+    def chunks(self, samples: int, work: float) -> Iterator[tuple[int, list[Failures]]]:
+        """A fresh experiment, in portions of so many samples. It ends early if the run does."""
+        sampler = self.source.sampler
+        cells = len(self.problem.top) * max(sampler.failing_share, 0.01) if hasattr(self.inspector, "solver") else 1
+        sampler.begin()
+        for size in self.run.portions(
+            samples, int(min(sampler.chunk_size - 1, _CHUNK_WORK / work, _CELLS_A_CHUNK / cells)) + 1
+        ):
+            yield size, sampler.draw(size, self.run.next_key())
+
+    def _loss(self, shortfalls: Integers) -> Any:
+        return shortfalls > 0 if self.measure == "reliability" else shortfalls.astype(float)
+
+    def _listed(self, look: Look) -> Measured:
+        states, chances = all_failures(self.inspector)
+        shortfalls, effects = look.effects(states)
+        counts = [True] if look.onsets is None else [shortfalls <= onset for onset in look.onsets]
+        effects = effects.astype(float)
+        values = np.array([(chances * each) @ effects for each in counts]).reshape(self._zeros(look).shape)
+        return self._exact(float(chances @ self._loss(shortfalls)), values)
+
+    def _zeros(self, look: Look) -> Floats:
+        return np.zeros(len(look.reach) if look.onsets is None else (len(look.onsets), len(look.reach)))
+
+    def _exact(self, before: float, values: Floats) -> Measured:
+        return Measured("exact", 0, exactly(np.array(before)), "exact", before, exactly(values))
+
+    def _unknown(self, look: Look) -> Measured:
+        self.run.stopped = self.run.stopped or "work-limit"
+        self.run.warn(
+            "no exact answer within the limits: the bounds are certain, and the estimate is only their midpoint"
+        )
+        most = np.array(1.0 if self.measure == "reliability" else float(self.problem.demand))
+        zeros = self._zeros(look)
+        return Measured("bounds", 0, between(0 * most, most), "bounds", 0.0, between(zeros, zeros + look.reach))
+
+    def _control(self, look: Look) -> Control | None:
+        """Fatal events whose effects there was no work left for get a control of 0, which is as valid as any."""
+        from scipy import sparse
+
+        singles = self.source.singles
+        if not singles or singles.least or look.control is None:
+            return None
+        states, parts, done, size, start = singles.states, [], 0, 16, self.inspector.spent
+        while done < len(states) and self.inspector.spent - start < _CONTROL_WORK and not self.run.should_stop():
+            self.run.report("trying single outages", done, len(states))
+            parts.append(sparse.csr_array(look.effects(states[done : done + size])[1]))
+            done += parts[-1].shape[0]
+            size = int(min(4 * size, done * _CHUNK_WORK / (self.inspector.spent - start + 1))) + 1
+        parts.append(sparse.csr_array((len(states) - done, len(look.reach))))
+        return Control(singles, sparse.vstack(parts, format="csr", dtype=float), look.control == "sole")
+
+    def _sampled(self, look: Look, control: Control | None, samples: int, risk: float, work: float) -> Measured:
+        from scipy.sparse import csr_array
+
+        sampler, singles, drawn, largest = self.source.sampler, self.source.singles, 0, 0
+        before = Means(1, self._known(singles))
+        means = Means(len(look.reach), 0.0 if control is None else control.mean, onsets=look.onsets, keeps=look.keeps)
+        for size, parts in self.chunks(samples, work):
+            drawn += size
+            for place, failures in enumerate(parts):
+                shortfalls, effects = look.effects(failures.states)
+                loss, largest = self._loss(shortfalls), max(largest, int(shortfalls.max(initial=0)))
+                if singles is not None:
+                    incidence = singles.incidence(failures.states)
+                    loss = self._unexplained(loss, singles, incidence)
+                    effects = effects if control is None else csr_array(effects).astype(float) - control.of(incidence)
+                before.add(place, failures, loss[:, None])
+                means.add(place, failures, effects, shortfalls)
+        blindness, step, reach = sampler.blindness(), 1.0, 1.0
+        if self.measure == "shortfall":
+            # No sample bounds a shortfall that it has not met. The worst term so far, or a fatal event, stands for it.
+            reach = float(largest or self.problem.demand)
+            typical = np.average(singles.shortfalls - singles.least, weights=singles.chances) if singles else 0
+            step = max(before.largest / drawn / blindness.resolution, float(typical)) or reach
+        is_counted = before.is_counted and self.measure == "reliability" and not blindness.unmeasured
+        before.is_counted = is_counted
+        means.is_counted &= bool(look.reach.max() <= 1)
+        total = before.figures(risk, blindness, step, reach)[0]
+        most = np.minimum(look.reach, reach)
+        figures = means.figures(risk, blindness, np.minimum(most, step) if look.cells else most, most)
+        least = 0.0 if singles is None else self._known(singles) if self.measure == "reliability" else singles.least
+        kind: Interval = "guaranteed" if is_counted else "asymptotic"
+        return Measured(
+            sampler.method,
+            drawn,
+            total,
+            kind,
+            least,
+            figures.times(look.reach > 0),
+            means,
+            blindness,
+            blindness.resolution * most,
+        )
+
+    def _known(self, singles: Singles | None) -> float:
+        """The mean of the control for the measure itself."""
+        if singles is None:
+            return 0.0
+        if self.measure == "reliability":
+            return 1.0 if singles.least else singles.none_and_any[1]
+        return singles.least + float(singles.chances @ (singles.shortfalls - singles.least))
+
+    def _unexplained(self, loss: Any, singles: Singles, incidence: Any) -> Any:
+        if self.measure == "reliability":
+            return loss & (np.diff(incidence.indptr) == 0) & (not singles.least)
+        return loss - singles.least - incidence @ (singles.shortfalls - singles.least).astype(float)
+
+
+def unit_of(problem: Problem, measure: Measure) -> float:
+    """What turns a figure in the problem's units into the user's."""
+    return float(problem.unit) if measure == "shortfall" else 1.0
+
+
+def can_list(problem: Problem) -> bool:
+    """Whether a study of it is exact."""
+    return len(problem.top) <= _MOST_ARCS_LISTED and is_listable(problem)
