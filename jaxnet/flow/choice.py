@@ -6,7 +6,8 @@ clock, so that a seed fixes every choice.
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,19 +15,31 @@ import jax
 import numpy as np
 
 from jaxnet.errors import InputError, shown
-from jaxnet.flow.kernels import circuit, paths, preflow
+from jaxnet.flow import trial
+from jaxnet.flow.kernels import circuit, fused, levels, lockstep, paths, preflow, wide
 from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.kernels.circuit import GATE_WORK_PER_BYTE, Circuit
 from jaxnet.flow.kernels.entry import Entry, Expansion
+from jaxnet.flow.kernels.levels import Levels
+from jaxnet.flow.kernels.lockstep import Junctions
 from jaxnet.flow.kernels.platforms import OTHER, for_platform
+from jaxnet.flow.kernels.wide import Amount
 from jaxnet.flow.planning.adjacency import build_adjacency
+from jaxnet.flow.planning.base_flow import base_flow
 from jaxnet.flow.planning.elimination import elimination_order, flow_circuit
+from jaxnet.flow.planning.junctions import build_junctions
+from jaxnet.flow.planning.schedule import build_levels
+from jaxnet.flow.shapes import words_of
 from jaxnet.network.graph import Graph
+from jaxnet.network.problem import Integers
 
 PLATFORMS = ("cpu", "gpu", "tpu")
 _ACCELERATORS = ("gpu", "tpu", OTHER)
 _ANYWHERE = ("cpu", *_ACCELERATORS)
 _GATES_PER_ENTRY = 2.5  # of the elimination's tables, as counted on the bundled networks
+_WHOLE_FLOAT = 2**20  # sums of a few such are exact in float32, so a trial can ask for equal answers
+_TRIAL_STATES = 64  # few enough that the host takes under a second on 10,000 nodes
+_MOST_EMULATED = 2048  # a block of an accelerator's size would take a CPU minutes
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +50,35 @@ class Request:
     dtype: np.dtype[Any]
     arc: int | None
     platform: str
+    top: Integers | None = None  # [arcs], the usual capacities, if any are known
+    demand: int | None = None  # no limit will be larger
+
+    @property
+    def limit(self) -> int:
+        if self.demand is not None:
+            return self.demand
+        return _WHOLE_FLOAT if self.dtype.kind == "f" else np.iinfo(self.dtype).max // 2
 
     @cached_property
     def circuit(self) -> Circuit | None:
-        order = narrow_order(self.graph, self.dtype)
+        order = narrow_order(self.graph, self.dtype, self.platform)
         return None if order is None else flow_circuit(self.graph, order, self.arc)
+
+    def levels(self) -> Levels | None:
+        return None if self.circuit is None else build_levels(self.circuit)
+
+    def junctions(self) -> Junctions | None:
+        if self.dtype.kind == "f":  # a balance would gather rounding errors
+            return None
+        flow = (
+            np.zeros(self.graph.arc_count, np.int64)
+            if self.top is None
+            else base_flow(self.graph, self.top, self.limit)
+        )
+        return build_junctions(self.graph, flow, self.limit)
+
+    def adjacency(self) -> Adjacency:
+        return build_adjacency(self.graph)
 
 
 class Offer(NamedTuple):
@@ -49,14 +86,18 @@ class Offer(NamedTuple):
     platforms: tuple[str, ...]
     reads: type  # the kind of program
     plan: Callable[[Request], Any]  # such a program, or None
+    in_limbs: bool = False  # whether it works on 64-bit amounts as `Wide` ones
 
 
 KERNELS = {
+    "fused": Offer(fused, ("gpu", "tpu"), Circuit, lambda request: request.circuit, in_limbs=True),
+    "levels": Offer(levels, _ACCELERATORS, Levels, Request.levels, in_limbs=True),
+    "lockstep": Offer(lockstep, _ACCELERATORS, Junctions, Request.junctions, in_limbs=True),
     "circuit": Offer(circuit, _ANYWHERE, Circuit, lambda request: request.circuit),
-    "preflow": Offer(preflow, _ACCELERATORS, Adjacency, lambda request: build_adjacency(request.graph)),
-    "paths": Offer(paths, _ANYWHERE, Adjacency, lambda request: build_adjacency(request.graph)),
+    "preflow": Offer(preflow, _ACCELERATORS, Adjacency, Request.adjacency),
+    "paths": Offer(paths, _ANYWHERE, Adjacency, Request.adjacency),
 }
-"""The best first. The first that serves the platform and takes the network is chosen."""
+"""The best first. The first that serves the platform, takes the network and passes its trial is chosen."""
 
 
 @jax.tree_util.register_dataclass
@@ -74,23 +115,36 @@ class Kernel:
     def on_cpu(self) -> bool:
         return self.platform == "cpu"
 
-    def flows(self, capacities: jax.Array, limit: jax.Array) -> jax.Array:
+    @property
+    def in_limbs(self) -> bool:
+        """Whether it can be given `Wide` amounts, and then needs no 64-bit type."""
+        return KERNELS[self.name].in_limbs
+
+    def words(self, dtype: np.dtype[Any]) -> AbstractContextManager[Any]:
+        """The context in which to run it on amounts of `dtype`, split if it is `in_limbs`."""
+        return nullcontext() if self.in_limbs else words_of(dtype)
+
+    def flows(self, capacities: Amount, limit: Amount) -> Amount:
         """min(maximum flow, `limit`) [batch] for `capacities` [arcs, batch], none of which passes the limit."""
         return self.outputs(capacities, limit, None, 1)[0]
 
     def flows_before_and_after(
-        self, capacities: jax.Array, arc: jax.Array, expanded: jax.Array, limit: jax.Array
-    ) -> tuple[jax.Array, jax.Array]:
+        self, capacities: Amount, arc: Any, expanded: Amount, limit: Amount
+    ) -> tuple[Amount, jax.Array]:
         """The flows [batch], and whether they reach `limit` [batch] once `arc` has the `expanded` capacity [batch]."""
         both = self.outputs(capacities, limit, Expansion(arc, expanded), 2)
         return both[0], both[1] >= limit
 
-    def outputs(self, capacities: Any, limit: Any, expansion: Expansion | None, count: int) -> Any:
+    def outputs(self, capacities: Amount, limit: Amount, expansion: Expansion | None, count: int) -> Amount:
         """The first `count` outputs [count, batch] of `Entry.flows`."""
 
-        def solve(platform: str, kernel: Kernel, *inputs: Any) -> Any:
+        def solve(platform: str, kernel: Kernel, *inputs: Any) -> Amount:
             name, platform = kernel.compiled_for(platform, np.dtype(inputs[0].dtype))
-            return KERNELS[name].entry.flows(kernel.program, *inputs, platform)[:count]
+            is_split = KERNELS[name].in_limbs and jax.tree.leaves(inputs)[0].dtype == np.uint64
+            found = KERNELS[name].entry.flows(
+                kernel.program, *(wide.narrowed(inputs) if is_split else inputs), platform
+            )
+            return (wide.joined(found) if is_split else found)[:count]
 
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((count, leaf.shape[1]), leaf.dtype), capacities)
         return for_platform(solve, shapes, self, capacities, limit, expansion)
@@ -119,17 +173,33 @@ def platform_of(backend: str | None = None) -> str:
     return name if name in PLATFORMS else "gpu" if name in ("cuda", "rocm") else OTHER
 
 
-def narrow_order(graph: Graph, dtype: np.dtype[Any]) -> list[int] | None:
-    """An elimination order, if its circuit would beat the general kernel and be quick to build."""
+def narrow_order(graph: Graph, dtype: np.dtype[Any], platform: str = "cpu") -> list[int] | None:
+    """An elimination order, if its circuit would beat the general kernel and be quick to build.
+
+    On an accelerator a general kernel moves as many bytes as hundreds of gates an arc do, so only building counts.
+    """
+    quick_to_build = 20_000 + 20 * graph.arc_count  # entries; about a tenth of a second, or the time to read the file
     break_even = paths.WORK_PER_ARC * graph.arc_count / (_GATES_PER_ENTRY * GATE_WORK_PER_BYTE * dtype.itemsize)
-    return elimination_order(graph, min(break_even, 20_000 + 20 * graph.arc_count))
+    return elimination_order(graph, min(break_even, quick_to_build) if platform == "cpu" else quick_to_build)
 
 
-def choose_kernel(graph: Graph, dtype: np.dtype[Any], arc: int | None = None, backend: str | None = None) -> Kernel:
-    """The best kernel for words of `dtype`. `arc` is the one that `flows_before_and_after` will expand."""
-    request = Request(graph, dtype, arc, platform_of(backend))
+def choose_kernel(
+    graph: Graph,
+    dtype: np.dtype[Any],
+    arc: int | None = None,
+    backend: str | None = None,
+    top: Integers | None = None,
+    demand: int | None = None,
+) -> Kernel:
+    """The best kernel for words of `dtype`. `arc` is the one that `flows_before_and_after` will expand.
+
+    With the usual capacities `top` [arcs] and a `demand` that no limit will pass, some kernels do better.
+    """
+    request = Request(graph, dtype, arc, platform_of(backend), top, demand)
     offered = (planned(name, request) for name, offer in KERNELS.items() if request.platform in offer.platforms)
-    return next(kernel for kernel in offered if kernel is not None)
+    kernel = next(kernel for kernel in offered if kernel is not None and _is_trusted(kernel, request))
+    is_emulated = not kernel.on_cpu and (backend or jax.default_backend()) == "cpu"
+    return replace(kernel, block=min(kernel.block, _MOST_EMULATED)) if is_emulated else kernel
 
 
 def planned(name: str, request: Request) -> Kernel | None:
@@ -138,6 +208,35 @@ def planned(name: str, request: Request) -> Kernel | None:
     program = offer.plan(request)
     block = program is not None and offer.entry.block(program, request.dtype, request.platform)
     return Kernel(program, name, request.platform, block, forced_platform() is not None) if block else None
+
+
+def needs_trial(kernel: Kernel) -> bool:
+    """Whether it is an accelerator's, and about to run here. `paths` is the host's own, and the last resort."""
+    return not kernel.on_cpu and kernel.name != "paths" and kernel.platform == platform_of()
+
+
+def agrees_with_host(kernel: Kernel, request: Request) -> bool:
+    limit = np.array(request.limit, request.dtype)
+    states = [trial.trial_states(request.graph, request.top, limit, _TRIAL_STATES)]
+    expansion = None
+    if request.arc is not None:
+        expansion = Expansion(np.int32(request.arc), np.full(_TRIAL_STATES, limit))
+        states.append(states[0].copy())
+        states[1][request.arc] = limit
+    inputs = states[0], limit, expansion
+    with kernel.words(request.dtype):
+        found = _outputs(kernel, *(wide.narrowed(inputs) if kernel.in_limbs else inputs), len(states))
+    found = wide.joined(jax.device_get(found))
+    expected = [trial.host_flows(request.graph, each, limit) for each in states]
+    return np.array_equal(found[0], expected[0]) and np.array_equal(found[-1] < limit, expected[-1] < limit)
+
+
+_outputs = jax.jit(Kernel.outputs, static_argnums=4)
+
+
+def _is_trusted(kernel: Kernel, request: Request) -> bool:
+    shapes = kernel, np.zeros(1 + (request.arc is not None), request.dtype)
+    return not needs_trial(kernel) or trial.passes(kernel.name, shapes, lambda: agrees_with_host(kernel, request))
 
 
 def general_kernel(graph: Graph, on_cpu: bool) -> Kernel:

@@ -11,14 +11,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxnet.flow.choice import general_kernel, work_per_flow
-from jaxnet.flow.kernels import paths
+from jaxnet.flow.kernels import paths, wide
 from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.programs import program
-from jaxnet.flow.shapes import padded, snug, word_type, words_of
+from jaxnet.flow.shapes import padded, roomy, snug, word_type, words_of
 from jaxnet.flow.thresholds import Judge, build_judge
+from jaxnet.flow.trial import host_device
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Flags, Integers
 from jaxnet.network.question import Question
+
+_FEW_STATES = 256  # a short list is not worth padding to an accelerator's block, and sending there
 
 
 class PathSolver:
@@ -31,21 +34,21 @@ class PathSolver:
         kernel = general_kernel(graph, on_cpu=True)
         self.work = work_per_flow(kernel, self._dtype)
         self._block = min(kernel.block, 64)
-        self._adjacency = jax.device_put(kernel.program, _host_device())
+        self._adjacency = jax.device_put(kernel.program, host_device())
 
     def cuts(self, capacities: Integers) -> tuple[Integers, Flags]:
         """The flows [batch] and, for those under the limit, the source side [batch, nodes] of a minimum cut."""
-        flows, sides = in_blocks(lambda part: _cuts(self._adjacency, part, self._limit), capacities, *self._form)
+        flows, sides = self._in_blocks(_cuts, capacities)
         return flows.astype(np.int64), sides[:, : self.graph.node_count]
 
     def usage(self, stages: Integers) -> Integers:
         """What each arc carries [batch, arcs] in a flow of the limit that opens `stages` [batch, stages, arcs]."""
-        (carried,) = in_blocks(lambda part: _usage(self._adjacency, part, self._limit), stages, *self._form)
+        (carried,) = self._in_blocks(_usage, stages)
         return carried[:, : self.graph.arc_count].astype(np.int64)
 
-    @property
-    def _form(self) -> tuple[int, np.dtype[Any]]:
-        return self._block, self._dtype
+    def _in_blocks(self, solve: Callable[..., Any], states: Integers) -> list[NDArray[Any]]:
+        with words_of(self._dtype):
+            return in_blocks(lambda part: solve(self._adjacency, part, self._limit), states, self._block, self._dtype)
 
 
 class Solver:
@@ -72,11 +75,15 @@ class Solver:
 
     @cached_property
     def _on_device(self) -> Judge:
-        with words_of(self.dtype):
-            return jax.device_put(self.judge)
+        with self.judge.words():
+            return jax.device_put(self.judge.narrowed(self.judge))
 
     def _solve(self, judge: Judge, capacities: Integers) -> list[NDArray[Any]]:
-        return in_blocks(lambda part: _solve(judge, part), capacities, judge.kernel.block, self.dtype)
+        block = judge.kernel.block
+        if not judge.kernel.on_cpu:
+            block = min(block, roomy(len(capacities), _FEW_STATES, factor=16))
+        with self.judge.words():
+            return in_blocks(lambda part: _solve(judge, judge.narrowed(part)), capacities, block, self.dtype)
 
 
 def in_blocks(
@@ -86,16 +93,9 @@ def in_blocks(
     count = len(states)
     sizes = (max(1, -(-count // block)) * block, *states.shape[1:-1], snug(states.shape[-1]))
     filled = padded(states.astype(dtype, copy=False), *sizes)
-    with words_of(dtype):
-        results = [solve(filled[start : start + block]) for start in range(0, len(filled), block)]
-    return [np.concatenate([np.asarray(part) for part in parts])[:count] for parts in zip(*results, strict=True)]
-
-
-def _host_device() -> Any:
-    try:
-        return jax.local_devices(backend="cpu")[0]
-    except RuntimeError:  # JAX_PLATFORMS left the CPU out
-        return jax.local_devices()[0]
+    results = [solve(filled[start : start + block]) for start in range(0, len(filled), block)]
+    fetched = (map(wide.joined, wide.each(np.asarray, result)) for result in results)
+    return [np.concatenate(parts)[:count] for parts in zip(*fetched, strict=True)]
 
 
 @program()

@@ -18,9 +18,9 @@ from jaxnet.flow.shapes import HostOrDevice, padded, roomy, snug
 from jaxnet.network.problem import Integers, Problem
 from jaxnet.sampling.randomness import Cutoffs, Region, Words, cutoffs_of
 
-_GROUP, _HALF = 8, 4
-_OUTCOME_BITS = np.arange(2**_HALF)[:, None] >> np.arange(_HALF) & 1
-_WORK_PER_WORD = 0.005
+GROUP, HALF = 8, 4  # arcs to a byte of outcomes, and to a word, whose 15 cutoffs are cheaper than three more words
+_OUTCOME_BITS = np.arange(2**HALF)[:, None] >> np.arange(HALF) & 1
+_WORK_PER_WORD = 0.005  # measured: Threefry, and the comparisons with the cutoffs
 
 
 @jax.tree_util.register_dataclass
@@ -60,39 +60,39 @@ class Draws:
             joint = self.joint.rounded(rounding[: 2 * groups].reshape(groups, 2))
             drawn = words.stored(lambda: jax.vmap(_eight_bits)(*words.pairs(Region.GROUPS, groups, batch), joint))
             pinned = of_rectangle(self.pinned)
-            bits = words.stored(lambda: (drawn & (pinned >> _GROUP) | pinned).astype(jnp.uint8))
-            states += (_take(bits, self.row * (self.bit > 0)) & self.bit[:, None] > 0).astype(level_type)
+            bits = words.stored(lambda: (drawn.astype(pinned.dtype) & (pinned >> GROUP) | pinned).astype(jnp.uint8))
+            states += (_take(bits, jnp.where(self.bit > 0, self.row, 0)) & self.bit[:, None] > 0).astype(level_type)
         if singles:
             cutoffs = self.conditional.rounded(rounding[2 * groups :][self.owner])
             inputs = words.one(Region.SINGLES, singles, batch), of_rectangle(self.range_of), cutoffs
             levels = words.stored(lambda: jax.vmap(_level, (0, 0, None))(*inputs).astype(level_type))
-            states += _take(levels, self.row * self.is_single) * self.is_single[:, None].astype(level_type)
+            states += _take(levels, jnp.where(self.is_single, self.row, 0)) * self.is_single[:, None].astype(level_type)
         return states
 
 
-def _signed(words: jax.Array, cutoffs: jax.Array) -> tuple[jax.Array, jax.Array]:
+def signed(words: jax.Array, cutoffs: jax.Array) -> tuple[jax.Array, jax.Array]:
     """31-bit draws, and the last draw below each cutoff. A CPU compares signed words in one instruction."""
     return (words >> 1).astype(jnp.int32), (cutoffs - 1).astype(jnp.int32)
 
 
 def _eight_bits(first: jax.Array, second: jax.Array, joint: jax.Array) -> jax.Array:
     """A group's outcomes [batch], from two words [batch] and the cutoffs [2, 15]."""
-    return (_four_bits(first, joint[0]) | _four_bits(second, joint[1]) << _HALF).astype(jnp.uint8)
+    return (_four_bits(first, joint[0]) | _four_bits(second, joint[1]) << HALF).astype(jnp.uint8)
 
 
 @jax.jit
 def _four_bits(words: jax.Array, cutoffs: jax.Array) -> jax.Array:
-    draws, below = _signed(words, cutoffs)
+    draws, below = signed(words, cutoffs)
     passed = (lax.gt(draws, lax.index_in_dim(below, index, keepdims=False)) for index in range(len(below)))
     return reduce(lax.add, (lax.convert_element_type(each, np.int32) for each in passed))
 
 
 def _level(words: jax.Array, ranges: jax.Array, cutoffs: jax.Array) -> jax.Array:
     """A single's outcomes [batch], each by its own row [batch or 1] of `cutoffs` [ranges, levels - 1]."""
-    draws, below = _signed(words, cutoffs)
+    draws, below = signed(words, cutoffs)
 
     def count(total: jax.Array, column: jax.Array) -> tuple[jax.Array, None]:
-        return total + (draws > _take(column, ranges)), None
+        return total + (draws > _take(column, ranges)).astype(jnp.int32), None
 
     return lax.scan(count, jnp.zeros(words.shape, jnp.int32), below.T, unroll=15)[0]
 
@@ -111,7 +111,7 @@ def build_draws(problem: Problem, within: Rectangles) -> Draws:
     span = highest - lowest
     grouped, singles = np.flatnonzero(span == 1), np.flatnonzero(span > 1)
     row, shift = np.zeros(len(span), np.int32), np.zeros(len(span), np.uint8)
-    row[grouped], shift[grouped] = np.divmod(np.arange(len(grouped)), _GROUP)
+    row[grouped], shift[grouped] = np.divmod(np.arange(len(grouped)), GROUP)
     row[singles] = np.arange(len(singles))
     arcs, columns = snug(len(span)), rectangle_room(len(within))
     joint, pinned = _grouped_tables(problem, within, grouped)
@@ -130,16 +130,16 @@ def build_draws(problem: Problem, within: Rectangles) -> Draws:
 
 
 def _grouped_tables(problem: Problem, within: Rectangles, arcs: Integers) -> tuple[Cutoffs, Integers]:
-    groups = 4 * -(-len(arcs) // (4 * _GROUP)) if len(arcs) else 0
+    groups = 4 * -(-len(arcs) // (4 * GROUP)) if len(arcs) else 0
     lowest = problem.support[0][arcs]
     chances = np.stack([problem.probabilities[arcs, lowest + up] for up in (0, 1)], axis=1)
-    chances = padded(chances, groups * _GROUP, fill=(0, 1)).reshape(groups, 2, _HALF, 2)
-    joint = chances[:, :, np.arange(_HALF), _OUTCOME_BITS].prod(axis=-1)
+    chances = padded(chances, groups * GROUP, fill=(0, 1)).reshape(groups, 2, HALF, 2)
+    joint = chances[:, :, np.arange(HALF), _OUTCOME_BITS].prod(axis=-1)
     held_up, free = (
         np.packbits(corner.take(arcs, axis=1) > lowest, axis=1, bitorder="little")
         for corner in (within.lower, within.upper)
     )
-    pinned = padded((held_up | free.astype(np.uint16) << _GROUP).T, groups)
+    pinned = padded((held_up | free.astype(np.uint16) << GROUP).T, groups)
     return cutoffs_of(joint), pinned
 
 

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from jaxnet.flow.kernels.wide import joined
 from jaxnet.flow.programs import program
-from jaxnet.flow.shapes import words_of
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import Judge
 from jaxnet.network.problem import Flags, Floats, Integers
@@ -16,7 +16,7 @@ from jaxnet.sampling.draws import Draws
 from jaxnet.sampling.mixture import Mixture
 from jaxnet.sampling.randomness import KeyData, Words
 
-_CHUNK_WORK = 200_000
+_CHUNK_WORK = 200_000  # a fifth of a second between two looks at the clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,20 +51,20 @@ class Lister:
         self._room = max(4, min(64, 2**24 // (arcs * self._block)))
         self.chunk_size = self._block * max(4, min(self._room, int(_CHUNK_WORK / self.work) // self._block))
         self._mesh = sharding.all_devices()
-        with words_of(solver.dtype):
-            self._inputs = sharding.replicated((solver.judge, source), self._mesh)
+        with solver.judge.words():
+            self._inputs = sharding.replicated((solver.judge.narrowed(solver.judge), source), self._mesh)
 
     def draw(self, count: int, key: KeyData) -> Samples:
         """`count` samples, at most `chunk_size`."""
         question, blocks = self._solver.question, np.int32(-(-count // self._block))
-        with words_of(self._solver.dtype):
+        with self._solver.judge.words():
             listed = list_samples(self._mesh, self._room, self._keep_states, *self._inputs, key, blocks)
         thresholds, weighing, states = sharding.fetched(listed)
         weights, is_early = np.ones(count), np.ones(count, bool)
         if weighing is not None:
             weights, is_early = np.exp(weighing[0].ravel()[:count].astype(np.float64)), weighing[1].ravel()[:count]
         kept = None if states is None else states[:, : question.problem.graph.arc_count]
-        return Samples(question.snap(thresholds.ravel()[:count]), weights, is_early, kept)
+        return Samples(question.snap(joined(thresholds).ravel()[:count]), weights, is_early, kept)
 
 
 @program(static=3)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +20,10 @@ KeyData = NDArray[np.uint32]
 
 class Region(IntEnum):
     GROUPS, SINGLES, ROUNDING, CHOICE, CUTS, PROPOSAL = range(6)
+
+    @property
+    def start(self) -> np.uint32:
+        return np.uint32(self << 29)
 
 
 class Streams:
@@ -48,7 +53,7 @@ class Words:
 
     def pairs(self, region: Region, *shape: int) -> tuple[jax.Array, jax.Array]:
         """Two independent arrays [shape], for the price of one if a single operation consumes both."""
-        places = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape) + np.uint32(region << 29)
+        places = jnp.arange(math.prod(shape), dtype=jnp.uint32).reshape(shape) + region.start
         return threefry(self.key, places, self.block.astype(jnp.uint32))
 
     def stored(self, compute: Callable[[], jax.Array]) -> jax.Array:
@@ -62,7 +67,7 @@ class Words:
 
 
 @jax.jit
-def threefry(key: HostOrDevice, left: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
+def threefry(key: Any, left: jax.Array, right: jax.Array) -> tuple[jax.Array, jax.Array]:
     """Threefry-2x32 with 20 rounds (Salmon et al. 2011), which is JAX's default generator, bit for bit.
 
     JAX runs the rounds as a loop over memory on a CPU, and keeps one word of the two. Unrolled, they stay in registers.

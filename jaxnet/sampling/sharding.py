@@ -53,6 +53,16 @@ def count_over_blocks(mesh: Mesh, bins_of: Block, inputs: Any, blocks: jax.Array
     return _on_every_device(on_device, mesh)(inputs, blocks)
 
 
+def sum_over_shares(mesh: Mesh, sum_of: Block, inputs: Any, blocks: jax.Array) -> jax.Array:
+    """The sum of `sum_of` over the devices. It gets [3] a device's first block, its step and its number of blocks."""
+
+    def on_device(inputs: Any, blocks: jax.Array) -> jax.Array:
+        first, turns = _share(mesh, blocks)
+        return lax.psum(sum_of(inputs, jnp.stack([first, np.int32(mesh.size), turns])), _AXIS)
+
+    return _on_every_device(on_device, mesh)(inputs, blocks)
+
+
 def collect_blocks(mesh: Mesh, result_of: Block, inputs: Any, blocks: jax.Array, room: int) -> Any:
     """The results [room, ...] of the first `blocks` blocks, followed by zeros."""
 

@@ -60,8 +60,8 @@ def programs(backend):
         (batched.flows, point.kernel, np.ones((9, 40), np.float32), np.float32(np.inf)),
         (paths.usage, build_adjacency(problem.graph), np.ones((2, 48, 8), np.uint32), np.ones(8, np.uint32)),
         (each_arc._by_circuit.function, every, judge.capacities, judge.demand, np.ones((48, 8), np.uint8)),
-        (partial(counting.count_pairs.function, mesh, 256), None, judge, draws, slices, KEY, COUNT),
-        (partial(counting.list_pairs.function, mesh), judge, draws, slices, KEY, COUNT),
+        (partial(counting.count_pairs.function, mesh, False, 256), None, judge, draws, slices, KEY, COUNT),
+        (partial(counting.list_pairs.function, mesh, False), judge, draws, slices, KEY, COUNT),
         (partial(listing.list_samples.function, mesh, 4, True), judge, mixture, KEY, COUNT),
         (partial(buckets.count_failures.function, mesh), members),
     ]

@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
 from jaxnet.flow.kernels.entry import Expansion, block_between
 from jaxnet.flow.kernels.loops import as_one_kernel, read, write
+from jaxnet.flow.kernels.wide import Amount, each, minimum, rows_at
 from jaxnet.flow.shapes import HostOrDevice
 
 ZERO_WIRE, SPARE_WIRE, FIRST_ARC_WIRE = 0, 1, 2
@@ -33,7 +33,7 @@ class Circuit:
     rows: int = field(metadata={"static": True})
 
 
-def flows(circuit: Circuit, capacities: jax.Array, limit: jax.Array, expansion: Expansion | None, platform: str) -> Any:
+def flows(circuit: Circuit, capacities: Amount, limit: Amount, expansion: Expansion | None, platform: str) -> Amount:
     return run(circuit, capacities, capacities[0] if expansion is None else expansion.capacity, limit)
 
 
@@ -48,20 +48,27 @@ def work(circuit: Circuit, dtype: np.dtype[Any]) -> float:
     return (int(circuit.gate_count) + circuit.rows) * GATE_WORK_PER_BYTE * dtype.itemsize
 
 
-def run(circuit: Circuit, capacities: jax.Array, spare: jax.Array, limit: jax.Array) -> jax.Array:
+def run(circuit: Circuit, capacities: Amount, spare: Amount, limit: Amount) -> Amount:
     """The outputs [outputs, batch] for `capacities` [arcs, batch] and the `spare` input [batch], none over `limit`."""
-    nothing = jnp.zeros((), capacities.dtype)
-    margins = (FIRST_ARC_WIRE, circuit.rows - FIRST_ARC_WIRE - len(capacities), 0)
-    memory = write(lax.pad(capacities, nothing, (margins, (0, 0, 0))), SPARE_WIRE, spare)
-    (memory,) = _run_gates(circuit.gates, circuit.gate_count, memory, limit)
-    return memory.at[circuit.outputs].get(mode="promise_in_bounds", wrap_negative_indices=False)
+    (memory,) = _run_gates(circuit.gates, circuit.gate_count, first_memory(capacities, spare, circuit.rows), limit)
+    return rows_at(memory, circuit.outputs)
+
+
+def first_memory(capacities: Amount, spare: Amount, rows: int) -> Amount:
+    """The memory [rows, batch] before any gate has run."""
+    margins = ((FIRST_ARC_WIRE, rows - FIRST_ARC_WIRE - len(capacities), 0), (0, 0, 0))
+    return each(lambda limb, own: write(lax.pad(limb, limb.dtype.type(0), margins), SPARE_WIRE, own), capacities, spare)
+
+
+def gate(a: Amount, b: Amount, c: Amount, d: Amount, limit: Amount) -> Amount:
+    return minimum(minimum(a + b, c + d), limit)
 
 
 @as_one_kernel
-def _run_gates(gates: jax.Array, count: jax.Array, memory: jax.Array, limit: jax.Array) -> tuple[jax.Array]:
-    def apply(index: jax.Array, memory: jax.Array) -> jax.Array:
-        gate = read(gates, index)
-        a, b, c, d = (read(memory, gate[operand]) for operand in range(4))
-        return write(memory, gate[4], jnp.minimum(jnp.minimum(a + b, c + d), limit))
+def _run_gates(gates: jax.Array, count: jax.Array, memory: Amount, limit: Amount) -> tuple[Amount]:
+    def apply(index: jax.Array, memory: Amount) -> Amount:
+        rows = read(gates, index)
+        a, b, c, d = (read(memory, rows[operand]) for operand in range(4))
+        return write(memory, rows[4], gate(a, b, c, d, limit))
 
     return (lax.fori_loop(np.int32(0), count, apply, memory),)

@@ -3,44 +3,46 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 
 from jaxnet.flow.kernels.loops import read, write
+from jaxnet.flow.kernels.wide import Amount, spread, stacked, where
 
 
 class Expansion(NamedTuple):
     """A second question about each state: what if one arc had more capacity?"""
 
-    arc: jax.Array  # []
-    capacity: Any  # [batch]
+    arc: Any  # []
+    capacity: Amount  # [batch]
 
 
 class Entry(Protocol):
-    def flows(self, program: Any, capacities: Any, limit: Any, expansion: Expansion | None, platform: str) -> Any:
+    def flows(
+        self, program: Any, capacities: Amount, limit: Amount, expansion: Expansion | None, platform: str, /
+    ) -> Amount:
         """min(maximum flow, `limit`) [outputs, batch] for `capacities` [arcs, batch], none of which passes `limit` [].
 
         With an `expansion` there is a second output, which equals the limit just where the expanded state reaches it.
         """
 
-    def block(self, program: Any, dtype: np.dtype[Any], platform: str) -> int | None:
+    def block(self, program: Any, dtype: np.dtype[Any], platform: str, /) -> int | None:
         """How many states to solve at once, or None if the kernel declines. It looks at shapes alone."""
 
-    def work(self, program: Any, dtype: np.dtype[Any]) -> float:
+    def work(self, program: Any, dtype: np.dtype[Any], /) -> float:
         """The work of one state, in nominal microseconds of one CPU core."""
 
 
 def before_and_after(
-    values: Callable[[Any, Any], Any], capacities: Any, limit: Any, expansion: Expansion | None
-) -> Any:
+    values: Callable[[Amount, Amount], Amount], capacities: Amount, limit: Amount, expansion: Expansion | None
+) -> Amount:
     """`Entry.flows` by `values(capacities, limits [batch])`, which spends nothing on a state whose limit is 0."""
-    before = values(capacities, jnp.full_like(capacities[0], limit))
+    limits = spread(limit, capacities.shape[1:])
+    before = values(capacities, limits)
     if expansion is None:
         return before[None]
     in_doubt = (before < limit) & (before + (expansion.capacity - read(capacities, expansion.arc)) >= limit)
-    after = values(write(capacities, expansion.arc, expansion.capacity), jnp.where(in_doubt, limit, 0))
-    return jnp.stack([before, jnp.maximum(before, after)])
+    after = values(write(capacities, expansion.arc, expansion.capacity), where(in_doubt, limits, 0))
+    return stacked([before, where(in_doubt, after, before)])
 
 
 def block_between(fitting: int, least: int, most: int) -> int:

@@ -12,6 +12,7 @@ from jax.experimental.xla_metadata import set_xla_metadata
 from jax.interpreters.partial_eval import dce_jaxpr
 
 from jaxnet.flow.kernels.platforms import for_platform, shapes_of
+from jaxnet.flow.kernels.wide import Wide, each
 
 Carry = Any
 """What a loop hands from one turn to the next: a tuple of arrays."""
@@ -46,11 +47,15 @@ def as_one_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return called
 
 
-def read(array: Any, index: Any) -> jax.Array:
+def read(array: Any, index: Any) -> Any:
     """`array[index]` for an index that is known to be in range."""
+    if isinstance(array, Wide):
+        return each(lambda limb: read(limb, index), array)
     return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
 
 
-def write(array: jax.Array, index: Any, value: Any) -> jax.Array:
+def write(array: Any, index: Any, value: Any) -> Any:
     """`array` with `value` at an index that is known to be in range."""
+    if isinstance(array, Wide):
+        return each(lambda limb, own: write(limb, index, own), array, value)
     return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)

@@ -1,0 +1,78 @@
+"""Compiling for a described device, and reading the compiler's own figures off the result."""
+
+import re
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jax
+from jax.experimental import topologies
+
+# NVIDIA's A100 with 80 GB, in the terms of XLA's GpuDeviceInfoProto
+_A100 = {
+    "core_count": 108,
+    "fpus_per_core": 64,
+    "clock_rate_ghz": 1.41,
+    "device_memory_size": 80 * 2**30,
+    "memory_bandwidth": 2039 * 10**9,
+    "l2_cache_size": 40 * 2**20,
+    "threads_per_warp": 32,
+    "threads_per_block_limit": 2**10,
+    "threads_per_core_limit": 2**11,
+    "registers_per_block_limit": 2**16,
+    "registers_per_core_limit": 2**16,
+    "shared_memory_per_block": 48 * 2**10,
+    "shared_memory_per_block_optin": 163 * 2**10,
+    "shared_memory_per_core": 164 * 2**10,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+    "cuda_compute_capability": "{major: 8}",
+}
+_NOT_LAUNCHED = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "while", "call", "conditional"}
+
+
+class Compiled(NamedTuple):
+    """`launches` and `bytes` count the body of each loop once."""
+
+    seconds: float
+    loops: int
+    scratch: int
+    launches: int
+    bytes: float
+
+
+@cache
+def device(platform: str) -> Any:
+    """One TPU v5e, or one A100."""
+    if len(Path("/proc/net/route").read_text().splitlines()) > 1:
+        raise SystemExit("This process has a network. Start it by `make accelerators`.")
+    if platform == "tpu":
+        return topologies.get_topology_desc("v5e:2x2", "tpu").devices[0]
+    facts = " ".join(f"{name}: {value}" for name, value in _A100.items())
+    target = f'platform_name: "CUDA" device_description_str: "A100" gpu_device_info {{{facts}}} dnn_version_info {{major: 9}}'
+    return topologies.get_topology_desc("a100", "cuda", target_config=target, topology="1x1x1").devices[0]
+
+
+def compiled(platform: str, function: Callable[..., Any], *arguments: Any) -> Compiled:
+    """The seconds are of the processor, on all cores, and include tracing."""
+    there = jax.sharding.SingleDeviceSharding(device(platform))
+    shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=there), arguments)
+    started = time.process_time()
+    program = jax.jit(function, keep_unused=True).lower(*shapes).compile()
+    seconds, text = time.process_time() - started, program.as_text()
+    moved = (program.cost_analysis() or {}).get("bytes accessed", 0)
+    return Compiled(seconds, text.count(" while("), program.memory_analysis().temp_size_in_bytes, launches(text), moved)
+
+
+def launches(text: str) -> int:
+    """The operations of a compiled program that do any work, where a fusion is one."""
+    inner = set(re.findall(r"(?:calls|to_apply)=(%[\w.-]+)", text))
+    count = 0
+    for name, body in re.findall(r"^(?:ENTRY )?(%[\w.-]+) [^\n]*\{\n(.*?)^\}", text, re.M | re.S):
+        if name not in inner:
+            operations = re.findall(r"^ +(?:ROOT )?%[\w.-]+ = .*? ([a-z][a-z-]*)\(", body, re.M)
+            count += sum(operation not in _NOT_LAUNCHED for operation in operations)
+    return count

@@ -1,0 +1,92 @@
+"""A compiler counts the body of a loop once. Here the turns are counted too, by running the program on the CPU."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+from jax import lax
+
+from bench.accelerators.compilers import Compiled, compiled
+
+
+@dataclass
+class Loop:
+    """A loop's body, or a whole program, with the loops directly inside it."""
+
+    body: Any  # a closed jaxpr
+    turns: int = 0  # in the whole run
+    inner: list["Loop"] = field(default_factory=list)
+
+    def count_turn(self) -> None:
+        self.turns += 1
+
+    def all_turns(self) -> list[int]:
+        """Of each loop inside, the outer ones first."""
+        return [turns for loop in self.inner for turns in (loop.turns, *loop.all_turns())]
+
+    def totals(self, platform: str, once: Compiled | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The launches and the bytes [2] of all turns, and those that the compiler gives for one."""
+        once = once or compiled(
+            platform, partial(jax.core.eval_jaxpr, self.body.jaxpr, self.body.consts), *self.body.in_avals
+        )
+        inside = [loop.totals(platform) for loop in self.inner]
+        stated = np.array([once.launches, once.bytes])
+        own = np.maximum(stated - sum(one for _, one in inside), 0)
+        return self.turns * own + sum(every for every, _ in inside), stated
+
+
+def counted(function: Callable[..., Any], *arguments: Any) -> Loop:
+    """The loops of `function`, with the turns that they take on these arguments."""
+    whole = Loop(jax.make_jaxpr(function)(*arguments), turns=1)
+    run = jax.jit(partial(_evaluate, whole.body, whole)).lower(*jax.tree.leaves(arguments))
+    if whole.inner:
+        jax.block_until_ready(run.compile()(*jax.tree.leaves(arguments)))
+        jax.effects_barrier()
+    return whole
+
+
+def _evaluate(program: Any, around: Loop, *arguments: Any) -> list[Any]:
+    known = dict(zip([*program.jaxpr.constvars, *program.jaxpr.invars], [*program.consts, *arguments], strict=True))
+
+    def value(atom: Any) -> Any:
+        return atom.val if hasattr(atom, "val") else known[atom]
+
+    for step in program.jaxpr.eqns:
+        results = _step(step, around, list(map(value, step.invars)))
+        known.update(zip(step.outvars, results, strict=True))
+    return list(map(value, program.jaxpr.outvars))
+
+
+def _step(step: Any, around: Loop, inputs: list[Any]) -> list[Any]:
+    name, options = step.primitive.name, step.params
+    if name == "jit":
+        return _evaluate(options["jaxpr"], around, *inputs)
+    if name == "jaxnet_kernel":
+        inside = jax.make_jaxpr(partial(options["function"], "gpu"))(*inputs)
+        if "pallas_call" not in str(inside):
+            return _evaluate(inside, around, *inputs)
+    if name == "while":
+        tested, fixed = options["cond_nconsts"], options["cond_nconsts"] + options["body_nconsts"]
+        test = partial(jax.core.eval_jaxpr, options["cond_jaxpr"].jaxpr, [], *inputs[:tested])
+        turn = _turn(options["body_jaxpr"], around, inputs[tested:fixed])
+        return lax.while_loop(lambda carry: test(*carry)[0], turn, inputs[fixed:])
+    if name == "scan" and len(step.outvars) == options["num_carry"] == len(inputs) - options["num_consts"]:
+        turn = _turn(options["jaxpr"], around, inputs[: options["num_consts"]])
+        return lax.fori_loop(0, options["length"], lambda _, carry: turn(carry), inputs[options["num_consts"] :])
+    results = step.primitive.bind(*inputs, **step.primitive.get_bind_params(options))
+    return results if step.primitive.multiple_results else [results]
+
+
+def _turn(body: Any, around: Loop, constants: list[Any]) -> Callable[[list[Any]], list[Any]]:
+    loop = Loop(body)
+    around.inner.append(loop)
+
+    def turn(carry: list[Any]) -> list[Any]:
+        loop.inner.clear()  # JAX may trace a body twice
+        jax.debug.callback(loop.count_turn)
+        return _evaluate(body, loop, *constants, *carry)
+
+    return turn
