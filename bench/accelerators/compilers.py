@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 from jax.experimental import topologies
+from jaxlib._jax import hlo_module_cost_analysis
 
 # NVIDIA's A100 with 80 GB, in the terms of XLA's GpuDeviceInfoProto
 _A100 = {
@@ -52,18 +53,27 @@ def device(platform: str) -> Any:
     if platform == "tpu":
         return topologies.get_topology_desc("v5e:2x2", "tpu").devices[0]
     facts = " ".join(f"{name}: {value}" for name, value in _A100.items())
-    target = f'platform_name: "CUDA" device_description_str: "A100" gpu_device_info {{{facts}}} dnn_version_info {{major: 9}}'
+    names = 'platform_name: "CUDA" device_description_str: "A100" dnn_version_info {major: 9}'
+    target = f"{names} gpu_device_info {{{facts}}}"
     return topologies.get_topology_desc("a100", "cuda", target_config=target, topology="1x1x1").devices[0]
 
 
-def compiled(platform: str, function: Callable[..., Any], *arguments: Any) -> Compiled:
-    """The seconds are of the processor, on all cores, and include tracing."""
+def compiled(platform: str, function: Callable[..., Any], *arguments: Any, carried: int = 0) -> Compiled:
+    """The seconds are the processor's, and include tracing. The last `carried` arguments are updated in place."""
     there = jax.sharding.SingleDeviceSharding(device(platform))
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=there), arguments)
     started = time.process_time()
-    program = jax.jit(function, keep_unused=True).lower(*shapes).compile()
+    program = (
+        jax.jit(function, keep_unused=True, donate_argnums=range(len(arguments) - carried, len(arguments)))
+        .lower(*shapes)
+        .compile()
+    )
     seconds, text = time.process_time() - started, program.as_text()
-    moved = (program.cost_analysis() or {}).get("bytes accessed", 0)
+    # The GPU's compiler gives no figure without a device, so XLA's general model reads the program that it made.
+    costs = program.cost_analysis() or hlo_module_cost_analysis(
+        jax.devices("cpu")[0].client, program.runtime_executable().hlo_modules()[0]
+    )
+    moved = costs["bytes accessed"]
     return Compiled(seconds, text.count(" while("), program.memory_analysis().temp_size_in_bytes, launches(text), moved)
 
 

@@ -23,29 +23,36 @@ class Loop:
     def count_turn(self) -> None:
         self.turns += 1
 
-    def all_turns(self) -> list[int]:
-        """Of each loop inside, the outer ones first."""
-        return [turns for loop in self.inner for turns in (loop.turns, *loop.all_turns())]
+    def nested(self) -> list["Loop"]:
+        """Every loop inside, the outer ones first."""
+        return [each for loop in self.inner for each in (loop, *loop.nested())]
 
     def totals(self, platform: str, once: Compiled | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The launches and the bytes [2] of all turns, and those that the compiler gives for one."""
-        once = once or compiled(
-            platform, partial(jax.core.eval_jaxpr, self.body.jaxpr, self.body.consts), *self.body.in_avals
-        )
+        if once is None:
+            turn = partial(jax.core.eval_jaxpr, self.body.jaxpr, self.body.consts)
+            once = compiled(platform, turn, *self.body.in_avals, carried=len(self.body.out_avals))
         inside = [loop.totals(platform) for loop in self.inner]
         stated = np.array([once.launches, once.bytes])
         own = np.maximum(stated - sum(one for _, one in inside), 0)
         return self.turns * own + sum(every for every, _ in inside), stated
 
 
-def counted(function: Callable[..., Any], *arguments: Any) -> Loop:
-    """The loops of `function`, with the turns that they take on these arguments."""
-    whole = Loop(jax.make_jaxpr(function)(*arguments), turns=1)
-    run = jax.jit(partial(_evaluate, whole.body, whole)).lower(*jax.tree.leaves(arguments))
+def counted(function: Callable[..., Any], arguments: tuple, smaller: tuple | None = None) -> Loop:
+    """The loops of `function` on `arguments`, with the turns that they take there, or on `smaller` ones."""
+    whole, _ = _traced(function, arguments)
     if whole.inner:
-        jax.block_until_ready(run.compile()(*jax.tree.leaves(arguments)))
+        small, traced = _traced(function, smaller or arguments)
+        jax.block_until_ready(traced.lower().compile()(*jax.tree.leaves(smaller or arguments)))
         jax.effects_barrier()
+        for loop, run in zip(whole.nested(), small.nested(), strict=True):
+            loop.turns = run.turns
     return whole
+
+
+def _traced(function: Callable[..., Any], arguments: tuple) -> tuple[Loop, Any]:
+    whole = Loop(jax.make_jaxpr(function)(*arguments), turns=1)
+    return whole, jax.jit(partial(_evaluate, whole.body, whole)).trace(*jax.tree.leaves(arguments))
 
 
 def _evaluate(program: Any, around: Loop, *arguments: Any) -> list[Any]:

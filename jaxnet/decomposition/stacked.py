@@ -13,8 +13,8 @@ from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.planning.stacked import adjacencies
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded
-from jaxnet.flow.solver import _host_device
 from jaxnet.flow.thresholds import look_up
+from jaxnet.flow.trial import host_device
 from jaxnet.network.problem import Flags, Floats, Integers
 from jaxnet.network.stack import Stack
 
@@ -36,7 +36,7 @@ class StackClosing:
         self._likely = _likely_levels(stack)
         at_source = (stack.tail == stack.source[:, None]) != (stack.head == stack.source[:, None])
         inputs = adjacencies(stack), stack.capacities.astype(np.uint32), stack.demand.astype(np.uint32), at_source
-        self._inputs = jax.device_put(jax.tree.map(lambda leaf: padded(leaf, MOST_NETWORKS), inputs), _host_device())
+        self._inputs = jax.device_put(jax.tree.map(lambda leaf: padded(leaf, MOST_NETWORKS), inputs), host_device())
         self.owner, self.mass = np.arange(len(stack)), np.ones(len(stack))
         self.lower = possible.argmax(axis=2).astype(np.uint8)
         self.upper = levels[-1] - possible[..., ::-1].argmax(axis=2).astype(np.uint8)

@@ -8,7 +8,7 @@ import os
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -141,10 +141,9 @@ class Kernel:
         def solve(platform: str, kernel: Kernel, *inputs: Any) -> Amount:
             name, platform = kernel.compiled_for(platform, np.dtype(inputs[0].dtype))
             is_split = KERNELS[name].in_limbs and jax.tree.leaves(inputs)[0].dtype == np.uint64
-            found = KERNELS[name].entry.flows(
-                kernel.program, *(wide.narrowed(inputs) if is_split else inputs), platform
-            )
-            return (wide.joined(found) if is_split else found)[:count]
+            capacities, limit, expansion = wide.narrowed(inputs) if is_split else inputs
+            found = KERNELS[name].entry.flows(kernel.program, capacities, limit, expansion, platform)[:count]
+            return wide.joined(found) if is_split else found
 
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((count, leaf.shape[1]), leaf.dtype), capacities)
         return for_platform(solve, shapes, self, capacities, limit, expansion)
@@ -198,8 +197,25 @@ def choose_kernel(
     request = Request(graph, dtype, arc, platform_of(backend), top, demand)
     offered = (planned(name, request) for name, offer in KERNELS.items() if request.platform in offer.platforms)
     kernel = next(kernel for kernel in offered if kernel is not None and _is_trusted(kernel, request))
-    is_emulated = not kernel.on_cpu and (backend or jax.default_backend()) == "cpu"
-    return replace(kernel, block=min(kernel.block, _MOST_EMULATED)) if is_emulated else kernel
+    return replace(kernel, block=_emulated(kernel.block, kernel.platform, backend))
+
+
+def kernel_for(program: Circuit | Adjacency, dtype: np.dtype[Any], arcs: int, is_stacked: bool = False) -> Kernel:
+    """The best kernel for a program of the caller's own, which reads `arcs` rows of capacities.
+
+    The arrays of a stacked one have a first axis of networks, and the caller maps the kernel over it.
+    """
+    platform = platform_of()
+    for name, offer in KERNELS.items():
+        is_scheduled = offer.reads is Levels and isinstance(program, Circuit) and not is_stacked
+        if platform in offer.platforms and (is_scheduled or isinstance(program, offer.reads)):
+            own = build_levels(program) if is_scheduled else program  # type: ignore[arg-type]
+            if block := offer.entry.block(wide.each(lambda leaf: leaf[0], own) if is_stacked else own, dtype, platform):
+                kernel = Kernel(own, name, platform, _emulated(block, platform), forced_platform() is not None)
+                agrees = partial(_agrees_on_program, kernel, program, dtype, arcs, is_stacked)
+                if not needs_trial(kernel) or trial.passes(name, (kernel, np.zeros(arcs, dtype)), agrees):
+                    return kernel
+    raise AssertionError("`circuit` and `paths` take every program")
 
 
 def planned(name: str, request: Request) -> Kernel | None:
@@ -211,8 +227,8 @@ def planned(name: str, request: Request) -> Kernel | None:
 
 
 def needs_trial(kernel: Kernel) -> bool:
-    """Whether it is an accelerator's, and about to run here. `paths` is the host's own, and the last resort."""
-    return not kernel.on_cpu and kernel.name != "paths" and kernel.platform == platform_of()
+    """Whether it is an accelerator's, and about to run here. The host's own two are the last resort."""
+    return not kernel.on_cpu and kernel.name not in ("circuit", "paths") and kernel.platform == platform_of()
 
 
 def agrees_with_host(kernel: Kernel, request: Request) -> bool:
@@ -231,12 +247,31 @@ def agrees_with_host(kernel: Kernel, request: Request) -> bool:
     return np.array_equal(found[0], expected[0]) and np.array_equal(found[-1] < limit, expected[-1] < limit)
 
 
+def _agrees_on_program(kernel: Kernel, program: Any, dtype: np.dtype[Any], arcs: int, is_stacked: bool) -> bool:
+    limit, count = (
+        np.array(np.iinfo(dtype).max // 2, dtype),
+        program.outputs.shape[-1] if isinstance(program, Circuit) else 1,
+    )
+    states = np.random.default_rng(0).integers(limit // 4, size=(arcs, _TRIAL_STATES), dtype=dtype)
+    solve = jax.vmap(_outputs, (0, None, None, None, None)) if is_stacked else _outputs
+    with kernel.words(dtype):
+        found = solve(kernel, *(wide.narrowed((states, limit)) if kernel.in_limbs else (states, limit)), None, count)
+    by_host = Kernel(program, "circuit" if isinstance(program, Circuit) else "paths", "cpu", _TRIAL_STATES)
+    with words_of(dtype):
+        expected = solve(*jax.device_put((by_host, states, limit), trial.host_device()), None, count)
+    return np.array_equal(wide.joined(jax.device_get(found)), expected)
+
+
 _outputs = jax.jit(Kernel.outputs, static_argnums=4)
 
 
 def _is_trusted(kernel: Kernel, request: Request) -> bool:
     shapes = kernel, np.zeros(1 + (request.arc is not None), request.dtype)
     return not needs_trial(kernel) or trial.passes(kernel.name, shapes, lambda: agrees_with_host(kernel, request))
+
+
+def _emulated(block: int, platform: str, backend: str | None = None) -> int:
+    return min(block, _MOST_EMULATED) if platform != "cpu" == (backend or jax.default_backend()) else block
 
 
 def general_kernel(graph: Graph, on_cpu: bool) -> Kernel:

@@ -33,14 +33,14 @@ class Program:
     """Where executables are kept, if anywhere. They are code, so nobody else may be able to write there."""
 
     def __init__(self, function: Callable[..., Any], static: int = 0) -> None:
-        self.function, self._static = function, static
+        self.function, self.static = function, static
         self._jitted = jax.jit(function, static_argnums=range(static), compiler_options=_OPTIONS)
         self._loaded: dict[tuple, Any] = {}
 
     def __call__(self, *arguments: Any) -> Any:
         if self.folder is None:
             return self._jitted(*arguments)
-        static, arrays = arguments[: self._static], arguments[self._static :]
+        static, arrays = arguments[: self.static], arguments[self.static :]
         leaves, structure = jax.tree.flatten(arrays)
         layout = tuple((leaf.shape, leaf.dtype, getattr(leaf, "sharding", None)) for leaf in leaves)
         signature = (static, structure, layout, jax.dtypes.canonicalize_dtype(int))

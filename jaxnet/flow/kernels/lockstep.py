@@ -154,7 +154,7 @@ def _search(graph: Junctions, pool: _Pool) -> tuple[jax.Array, jax.Array]:
         return jnp.where(is_fresh, (depth + 1).astype(labels.dtype), labels), depth + 1, is_fresh.any()
 
     labels = jnp.where(_has_surplus(pool.balance), 0, jnp.full_like(pool.labels, unreached))
-    return lax.while_loop(lambda carry: carry[2], sweep, (labels, np.int32(0), np.True_))[:2]
+    return lax.while_loop(lambda carry: carry[2], sweep, (labels, jnp.int32(0), np.True_))[:2]
 
 
 def _verdict(pool: _Pool) -> tuple[Amount, jax.Array]:

@@ -87,7 +87,9 @@ def launch(
         return jnp.pad(leaf, ((0, 0), (0, math.prod(tiled) - batch))).reshape(len(leaf), *tiled)
 
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((*leaf.shape, *tiled), leaf.dtype), outputs)
-    results = for_platform(call, shapes, jax.tree.map(_as_table, tables), jax.tree.map(in_tiles, inputs))
+    results = for_platform(
+        call, shapes, jax.tree.map(_as_table, tables), jax.tree.map(in_tiles, inputs), is_exportable=False
+    )
     return jax.tree.map(lambda leaf: leaf.reshape(len(leaf), -1)[:, :batch], results)
 
 

@@ -1,0 +1,170 @@
+"""The tables of docs/accelerators.md. Start it by `make accelerators`, which takes the network away."""
+
+import os
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+from unittest import mock
+
+import jax
+import numpy as np
+
+import jaxnet
+from bench import networks
+from bench.accelerators.compilers import compiled
+from bench.accelerators.turns import counted
+from bench.timing import table
+from jaxnet.decomposition.closing import Closing
+from jaxnet.decomposition.rectangles import whole_space
+from jaxnet.flow import choice
+from jaxnet.flow.programs import Program
+from jaxnet.flow.shapes import padded, snug
+from jaxnet.flow.solver import Solver
+from jaxnet.flow.thresholds import Judge, build_judge
+from jaxnet.network.problem import Problem, build_problem
+from jaxnet.network.question import about_network
+from jaxnet.sampling import counting, on_chip
+from jaxnet.sampling.draws import build_draws
+
+PLATFORMS = ("tpu", "gpu")
+HEADER = ["network", "for", "kernel", "block", "compile, s", "loops", "turns", "launches", "scratch, MB", "kB a sample"]
+_KEY = np.array([1, 2], np.uint32)
+_PLAIN_STATES = 128  # push-relabel's turns follow its hardest state, so counting them on so few favours it
+_HOST_PROGRAMS = ("_cuts", "_usage", "repairer", "stacked")  # run on the CPU whatever other devices there are
+
+
+def problem_of(name: str) -> Problem | None:
+    if name == "rts73" or name.endswith("grid"):
+        return build_problem(networks.load(name)) if networks.available([name]) else None
+    file = networks.SHARED / "data" / "pglib" / f"pglib_opf_case{name}.m"
+    if not file.exists():
+        print(f"Skipped {name}: ../shared/data/pglib is not here.", file=sys.stderr)
+        return None
+    return build_problem(jaxnet.read(file, failure_probability=0.0005, unit_failure_probability=0.05))
+
+
+def before_and_after(problem: Problem, platform: str) -> tuple[Judge, Judge]:
+    """With the plain kernel that a CPU's choice stands for, and with the platform's own."""
+    question = about_network(problem)
+    judge = build_judge(question, platform)
+    request = choice.Request(problem.graph, judge.demand.dtype, None, choice.OTHER)
+    plain = choice.planned("preflow" if judge.kernel.name == "lockstep" else "circuit", request)
+    return replace(judge, kernel=replace(plain, is_forced=True)), judge
+
+
+def figures(platform: str, judge: Judge, function: Callable, arguments: tuple, loops: Any) -> list[Any]:
+    """A row's last columns, for one block."""
+    with judge.words():
+        once = compiled(platform, function, *arguments)
+        launches, moved = loops.totals(platform, once)[0]
+    turns = " + ".join(str(loop.turns) for loop in loops.nested()) or 0
+    block = judge.kernel.block
+    return [block, once.seconds, once.loops, turns, int(launches), once.scratch / 1e6, moved / block / 1e3]
+
+
+def kernels(names: tuple[str, ...] = ("rts73", "1354_pegase", "20 x 20 grid", "2000_goc")) -> Iterator[list[Any]]:
+    """From states to thresholds."""
+    for name in names:
+        if (problem := problem_of(name)) is None:
+            continue
+        counts = {}
+        for platform in PLATFORMS:
+            for judge in before_and_after(problem, platform):
+                kernel, judge = judge.kernel, judge.narrowed(judge)
+                states = _states(problem, kernel.block)
+                with judge.words():
+                    if kernel.name not in counts or kernel.name == "fused":
+                        counts[kernel.name] = _turns(judge, states)
+                row = figures(platform, judge, Judge.thresholds, (judge, states), counts[kernel.name])
+                yield [name, platform, kernel.name, *row]
+
+
+def _states(problem: Problem, count: int) -> np.ndarray:
+    draws = np.random.default_rng(0).random((len(problem.top), count), np.float32)
+    levels = sum(draws >= cutoff[:, None] for cutoff in problem.probabilities.cumsum(axis=1).T[:-1])
+    return padded(np.minimum(levels, problem.top[:, None]).astype(np.uint8), snug(len(problem.top)))
+
+
+def _turns(judge: Judge, states: np.ndarray) -> Any:
+    """Only the lockstep kernel is run on a whole block."""
+    few = states if judge.kernel.name == "lockstep" else states[:, :_PLAIN_STATES]
+    return counted(Judge.thresholds, (judge, states), (judge, few))
+
+
+def samplers() -> Iterator[list[Any]]:
+    """From the key to the counts, or to the thresholds where there are rectangles."""
+    if (problem := problem_of("rts73")) is None:
+        return
+    closing = Closing(Solver(about_network(problem)))
+    closing.advance()
+    for label, within in (("crude", whole_space(problem, 0)), ("stratified", closing.partition.open)):
+        draws, slices = build_draws(problem, within), counting.build_slices(within.mass, 10**6, True)
+        for platform in PLATFORMS:
+            for judge in before_and_after(problem, platform):
+                is_on_chip = on_chip.takes(judge, draws)
+                function, inputs = partial(counting.pair_thresholds, is_on_chip), (draws, slices, _KEY, np.int32(0))
+                if is_on_chip and slices is None:
+                    points, share = np.zeros(1, judge.demand.dtype), np.array([0, 1, 1], np.int32)
+                    function, inputs = on_chip.count_up_to, (draws, _KEY, points, share, np.int32(10**6))
+                few = judge if is_on_chip else replace(judge, kernel=replace(judge.kernel, block=2048))
+                loops = counted(function, (judge, *inputs), (few, *inputs))
+                row = figures(platform, judge, function, (judge, *inputs), loops)
+                yield [f"rts73, {label}", platform, judge.kernel.name, *row]
+
+
+def programs() -> Iterator[list[Any]]:
+    """Whatever some analyses send to the devices, with each platform's kernels forced, and the JAX functions."""
+    network = jaxnet.example("multistate40")
+    for platform in PLATFORMS:
+        with mock.patch.dict(os.environ, JAXNET_KERNELS=platform), mock.patch("jaxnet.flow.trial.passes"):
+            found = {**_programs_of_analyses(network), **_jax_functions(network)}
+            for name, (function, arguments) in found.items():
+                once = compiled(platform, function, *arguments)
+                yield [name, platform, once.seconds, once.loops, once.scratch / 1e6]
+
+
+def _programs_of_analyses(network: jaxnet.Network) -> dict[str, tuple[Callable, tuple]]:
+    found, call = {}, Program.__call__
+
+    def noted(program: Program, *arguments: Any) -> Any:
+        name = f"{program.function.__module__.removeprefix('jaxnet.')}.{program.function.__name__}"
+        if not any(part in name for part in _HOST_PROGRAMS):
+            found[name] = partial(_on_one_device, program, arguments[: program.static]), arguments[program.static :]
+        return call(program, *arguments)
+
+    with mock.patch.object(Program, "__call__", noted):
+        for method in ("crude", "stratified", "rare"):
+            jaxnet.reliability(network, method=method, samples=2048, seed=0)
+        jaxnet.importance(network, samples=2048, seed=0)
+        jaxnet.reliability_many([network], method="crude", samples=1024, seed=0)
+    return found
+
+
+def _on_one_device(program: Program, static: tuple, *arrays: Any) -> Any:
+    """The program with its mesh, if it has one, standing for any one device."""
+    meshes = (each.abstract_mesh if isinstance(each, jax.sharding.Mesh) else each for each in static)
+    return program.function(*meshes, *arrays)
+
+
+def _jax_functions(network: jaxnet.Network) -> dict[str, tuple[Callable, tuple]]:
+    wide, prepared = networks.grid(20, 20), jaxnet.prepare(network, splits=2)
+    states = np.ones((2**14, len(wide.arcs)), np.int32)
+    failing = jax.grad(lambda chances, key: jaxnet.evaluate(prepared, chances, key).unreliability)
+    return {
+        "max_flow, 20 x 20 grid": (partial(jaxnet.max_flow, wide), (states,)),
+        "grad of max_flow": (jax.grad(partial(jaxnet.max_flow, network)), (np.ones(len(network.arcs), np.float32),)),
+        "grad of evaluate": (failing, (prepared.probabilities, _KEY)),
+    }
+
+
+PARTS = {
+    "kernels": lambda: table("Kernels", HEADER, kernels()),
+    "samplers": lambda: table("Samplers", HEADER, samplers()),
+    "programs": lambda: table("Other programs", ["program", "for", "compile, s", "loops", "scratch, MB"], programs()),
+}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        PARTS[part]()
