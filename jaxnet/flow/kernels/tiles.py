@@ -46,6 +46,8 @@ def launch(
             lanes = pallas.program_id(0) * tile[0] + lax.broadcasted_iota(np.int32, tile, 0)
             if len(tile) > 1:
                 lanes = lanes * tile[1] + lax.broadcasted_iota(np.int32, tile, 1)
+            if platform == "tpu":
+                tables = jax.tree.map(lambda table: table.at[0], tables)
             kernel(lanes, tables, inputs, results[0], results[1] if spare is None else spare)
 
         def by_tile(leaf: Any) -> Any:
@@ -54,6 +56,7 @@ def launch(
         if platform == "tpu":
             from jax.experimental.pallas import tpu
 
+            tables = jax.tree.map(lambda table: table[None], tables)  # `vmap` may not cut an array's last two axes
             written, table_spec = (outputs,), pallas.BlockSpec(memory_space=tpu.SMEM)
             options: dict[str, Any] = {
                 "scratch_shapes": [jax.tree.map(lambda leaf: tpu.VMEM((*leaf.shape, *tile), leaf.dtype), scratch)],
