@@ -62,21 +62,20 @@ class Catalogue:
         """At least the chance that a listed cut fails, outside the rows that are certain to."""
         return sum(entry.mass for entry in self.entries)
 
-    def add(self, crossing: Flags) -> bool:
-        """List the cut of the arcs `crossing` [arcs] if it is new and matters. Returns whether anything changed."""
+    def add(self, crossing: Flags) -> None:
+        """List the cut of the arcs `crossing` [arcs] if it is new and matters."""
         if (key := np.packbits(crossing).tobytes()) in self._seen:
-            return False
+            return
         self._seen.add(key)
         cut = self._cut(crossing)
         slacks = self._slacks_of(cut)
-        is_news = bool((slacks[~self.is_certain] < 0).any())
-        if is_news:
+        if (slacks[~self.is_certain] < 0).any():
             self.is_certain |= slacks < 0
             for entry in self.entries:
                 entry.mass = float(self.risks(entry).sum())
         rows = self._rows[~self.is_certain]
         if not len(rows) or not len(cut.arcs):
-            return is_news
+            return
         guide = Guide(self.problem, cut, rows, slacks[rows])
         bounds = guide.bounds(slacks[rows])
         self.work += guide.work + _LOOKUP_WORK * len(rows)
@@ -90,7 +89,6 @@ class Catalogue:
             if len(self.entries) > _MOST_CUTS:
                 self.entries.remove(min(self.entries, key=self._share_of))
             self.__dict__.pop("_table", None)
-        return is_news or entry in self.entries
 
     @cached_property
     def shares(self) -> Floats:

@@ -8,7 +8,7 @@ is weighed against all the rungs together, the plain one among them, so that no 
 import numpy as np
 
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Floats, Integers, Problem
+from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.yearly.draws import Choice, PlainDraws, below_top, chances_in, hits, levels_at, overlaid
 
 _PLAIN_SHARE = 0.3
@@ -32,15 +32,14 @@ class HarshDraws:
         self._rungs, self._shares = np.array(rungs), shares / shares.sum()
         self.plain_share = float(self._shares[0])
         # An arc that cannot fail in some weather is not hit there, and so is not missed either.
-        year, misses = self._year, np.log1p(-self._rungs)
-        self._missed, self._missed_by_kind = misses.sum(axis=1), np.zeros((year.scales.shape[1], len(rungs)))
+        year, self._misses = self._year, np.log1p(-self._rungs.T)
+        self._misses_by_kind = np.zeros((year.scales.shape[1], len(rungs)))
         is_spared = below_top(problem, year.chancy, year.base[:, 1]).sum(axis=1) == 0
-        np.add.at(self._missed_by_kind, year.kind[is_spared], misses.T[year.chancy[is_spared]])
+        np.add.at(self._misses_by_kind, year.kind[is_spared], self._misses[year.chancy[is_spared]])
         outages = float(plain.worst.sum() + self._shares @ self._rungs.sum(axis=1))
         self.work = 1 + outages * (0.35 + 0.015 * len(rungs))
 
-    def draw(self, count: int, random: np.random.Generator) -> tuple[Outages, Floats]:
-        """States, and their weights [states] as if the rows had been drawn by their own."""
+    def draw(self, count: int, random: np.random.Generator) -> Outages:
         rows = random.permutation(self.rows.draw(count, random))
         edges = np.append(0, np.cumsum(random.multinomial(count, self._shares)))
         drawn = [hits(rung, size, random) for rung, size in zip(self._rungs, np.diff(edges).tolist(), strict=True)]
@@ -49,17 +48,24 @@ class HarshDraws:
         chances = self._outage_chances(arc, rows[state])
         level = levels_at(chances, random.random(len(arc)) * chances.sum(axis=1))
         kept = level < chances.shape[1]
-        states = overlaid(self._plain.draw(rows, random), slice(None), state[kept], arc[kept], level[kept])
+        return overlaid(self._plain.draw(rows, random), slice(None), state[kept], arc[kept], level[kept])
 
+    def weights(self, states: Outages, within: Flags | None = None) -> Floats:
+        """Each state's probability [states] over its chance of being drawn; or of its arcs `within` [states, arcs]."""
+        year, rows = self._year, states.rows
+        assert rows is not None
         own = self._outage_chances(states.arc, rows[states.state]).sum(axis=1, keepdims=True)
         with np.errstate(over="ignore"):
             terms = np.log1p(np.minimum((self._rungs / (1 - self._rungs)).T[states.arc] / own, 1e300))
-        logs = self._missed - (self._year.scales[self._year.weather[rows], :, 0] == 0) @ self._missed_by_kind
+        if within is None:
+            logs = self._misses.sum(axis=0) - (year.scales[year.weather[rows], :, 0] == 0) @ self._misses_by_kind
+        else:
+            logs, terms = within @ self._misses, terms * within[states.state, states.arc, None]
         some = np.flatnonzero(np.diff(states.starts))
         logs[some] += np.add.reduceat(terms, states.starts[some]) if len(some) else 0
         largest = logs.max(axis=1)
         weights = np.exp(-largest) / (np.exp(logs - largest[:, None]) @ self._shares)
-        return states, weights * self._year.shares[rows] / self.rows.chances[rows]
+        return weights * year.shares[rows] / self.rows.chances[rows]
 
     def _outage_chances(self, arcs: Integers, rows: Integers) -> Floats:
         return below_top(self._problem, arcs, chances_in(self._problem, arcs, rows))

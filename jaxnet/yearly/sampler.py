@@ -16,13 +16,14 @@ from jaxnet.yearly.catalogue import NEGLIGIBLE, Catalogue
 from jaxnet.yearly.draws import Choice, PlainDraws
 from jaxnet.yearly.flows import Flows
 from jaxnet.yearly.guided import GuidedDraws
-from jaxnet.yearly.search import Search, effective, flattened
+from jaxnet.yearly.search import Search, effective
 
 _CHUNK_WORK = 600_000  # between two looks at the clock
 _PILOT_DRAWS, _PILOT_WORK = 4000, 100_000
 _LEAST_SHARE = 0.1  # of the work, for each part that there is
 _FEWEST_EFFECTIVE = 20  # failing draws; with fewer, their spread says little of their error
-_NOTABLE = 0.02  # of all failure; an unlisted part that is smaller may be poorly measured
+_MARGIN = 3  # by this factor, the pilot's figure for what no listed cut explains may be off
+_NOTABLE = 0.1  # of the rest; with more unmeasured, that margin is too much of a guess to trust
 
 
 def year_sampler(problem: Problem, run: Run, measure: Measure = "reliability") -> FailureSampler:
@@ -104,10 +105,9 @@ class CutSampler:
             self.bounds, self._listed = self._guided.bounds, float(weights.sum()) / count
             self._typical = _typical(weights) or catalogue.mass
             spread = max(_deviation(weights, count), self._listed / 2)
-        pilot = search.pilot
-        left = pilot.weights[~catalogue.explains(pilot.states)]
-        self.is_complete = bool(self.is_certain.all()) or not (catalogue.entries or len(left) or search.can_fail())
-        self._unmeasured = self._blind_part(pilot.weights, catalogue.explains(pilot.states), pilot.count)
+        pilot = search.pilot.unexplained(catalogue)
+        left, self._missing = pilot.weights, pilot.missing
+        self.is_complete = bool(self.is_certain.all()) or not (catalogue.entries or search.can_fail())
 
         works = np.array(
             [self._plain.work + 0.3, self._guided.work if self._guided else 1, self._harsh.work + flows.work]
@@ -137,11 +137,12 @@ class CutSampler:
         listed = self._guided.draw(counts[1], random) if self._guided else nothing
         if not counts[2]:
             return [certain, listed, nothing]
-        states, weights = self._harsh.draw(counts[2], random)
-        kept = np.flatnonzero(~self._catalogue.explains(states) & (weights > 0))
+        states = self._harsh.draw(counts[2], random)
+        kept = np.flatnonzero(~self._catalogue.explains(states))
         kept = kept[self._flows.shortfalls(self._problem, states[kept]) > 0]
-        self._left.append(_summed_up(weights[kept]))
-        return [certain, listed, Failures(counts[2], states[kept], kept, weights[kept])]
+        weights = self._harsh.weights(states[kept])
+        self._left.append(_summed_up(weights))
+        return [certain, listed, Failures(counts[2], states[kept], kept, weights)]
 
     def blindness(self) -> Blindness:
         if self.is_complete:
@@ -154,13 +155,11 @@ class CutSampler:
             return Blindness(1 / (self._harsh.plain_share * drawn[2]))
         resolution = self._typical / drawn[1] if self._guided else 0.0
         resolution = resolution or (norm * (norm / left) if left else min(self._certain_share, 1) / drawn.sum())
-        doubt = None
-        if left > _NOTABLE * known and left < math.sqrt(_FEWEST_EFFECTIVE) * norm:
-            doubt = "failures outside the likely cuts matter, and the draws have seen few of them"
-        if self._unmeasured > 5 * _NOTABLE * known:
-            doubt = "failures outside the likely cuts may matter, and are too rare for the draws to measure"
-        # A sum of a few heavy terms is more often too low than too high.
-        return Blindness(resolution, self._unmeasured + (3 * left if doubt else 0), doubt)
+        # A sum of a few heavy terms is more often too low than too high. The pilot then says how much may be missing.
+        is_measured = left >= math.sqrt(_FEWEST_EFFECTIVE) * norm and left > self._missing / _MARGIN
+        unmeasured = 0.0 if is_measured else _MARGIN * max(left, self._missing)
+        doubt = "failures outside the likely cuts matter, and the draws have seen few of them"
+        return Blindness(resolution, unmeasured, doubt if unmeasured > _NOTABLE * known else None)
 
     def row_resolution(self) -> Floats:
         """What one more failing draw would add to each row's unreliability [rows]."""
@@ -174,17 +173,6 @@ class CutSampler:
             found = np.where(self.is_certain, 1 / np.maximum(drawn[0] * self._certain.chances, 1), found)
         return found
 
-    def _blind_part(self, weights: Floats, is_explained: np.ndarray, count: int) -> float:
-        """What the harsh draws may miss. They measure the listed part too, which is known, and so show their reach.
-
-        Where they fall short of it, the rest is put at the share that it has among the likeliest failures they saw.
-        """
-        listed, left = weights[is_explained], weights[~is_explained]
-        if not len(left) or not self._listed or (effective(listed) >= 5 and listed.sum() / count > self._listed / 3):
-            return 0.0
-        share = min(float(flattened(weights, 10)[~is_explained].sum()), 0.999)
-        return max(self._listed * share / (1 - share) - float(left.sum()) / count, 0.0)
-
 
 def _summed_up(weights: Floats) -> Floats:
     """The sum and the norm [2]."""
@@ -195,6 +183,6 @@ def _typical(weights: Floats) -> float:
     return float(weights.sum()) / effective(weights) if weights.any() else 0.0
 
 
-def _deviation(weights: Floats, count: int) -> float:
+def _deviation(weights: Floats, count: float) -> float:
     """Of one of `count` draws, of which those that are not 0 have `weights`."""
     return _summed_up(weights)[1] * math.sqrt(max(1 - effective(weights) / count, 0) / count)

@@ -16,19 +16,32 @@ from jaxnet.yearly.harsh import HarshDraws
 
 # Together about three seconds where all of it is needed. Small networks are through long before.
 _BEST_FIRST_WORK, _CATALOGUE_WORK, _ROUND_WORK, _SHARPENING_WORK = 500_000, 1_000_000, 150_000, 700_000
-_MOST_ROUNDS, _MOST_DRAWS_A_ROUND, _CUTS_A_ROUND = 6, 12_000, 96
+_FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_DRAWS_A_ROUND, _CUTS_A_ROUND = 3, 8, 12_000, 64
+_SLIGHT = 1e-3  # of the listed cuts' bounds: missing less than this costs no precision
 _ROWS_SEARCHED = 8  # best first; the others are left to the rounds, which favour them too
 _FITTED_TO = 50  # effective samples; weights are flattened until there are this many
 
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """Harsh draws, of which these `states` fail."""
+    """The failing `states` of `count` harsh draws that no listed cut explains, likeliest first.
 
-    count: int
+    Hits that have nothing to do with a failure make its weight erratic. So it is weighed by the arcs of its minimum
+    cut alone. That is no unbiased estimate, but a steadier sign of what is missing.
+    """
+
+    count: float
     states: Outages
+    cuts: Flags  # [states, arcs], with a shared risk for each of its gates
     weights: Floats  # [states]
-    is_explained: Flags  # [states]
+
+    @property
+    def missing(self) -> float:
+        return float(self.weights.sum()) / self.count
+
+    def unexplained(self, catalogue: Catalogue) -> "Pilot":
+        kept = ~catalogue.explains(self.states)
+        return Pilot(self.count, self.states[kept], self.cuts[kept], self.weights[kept])
 
 
 def effective(weights: Floats) -> float:
@@ -56,23 +69,14 @@ class Search:
         run.report("searching for cuts", 0)
         self._learn_from(self._held(self._telling[: self._affordable(flows.cut_work)], at_top=True))
         self._best_first()
-        self._unexplained: tuple[Outages, Floats] | None = None
-        for done in range(_MOST_ROUNDS + 1):
+        self._draw_pilot(None)
+        for done in range(1, _MOST_ROUNDS):
             run.report("searching for cuts", len(catalogue.entries))
-            self._draw_pilot()
-            unexplained = np.flatnonzero(~self.pilot.is_explained)
-            if done == _MOST_ROUNDS or not len(unexplained) or run.should_stop():
+            is_slight = self.pilot.missing < _SLIGHT * catalogue.mass
+            if not len(self.pilot.states) or (is_slight and done >= _FEWEST_ROUNDS) or run.should_stop():
                 break
-            states, weights = self.pilot.states[unexplained], self.pilot.weights[unexplained]
-            likeliest = np.argsort(-weights, kind="stable")[: min(_CUTS_A_ROUND, self._affordable(flows.cut_work))]
-            has_learnt = self._learn_from(states[likeliest])
-            left = ~catalogue.explains(states)
-            is_fitted, self._unexplained = (
-                self._unexplained is not None,
-                (states[left], weights[left]) if left.any() else None,
-            )
-            if not has_learnt and is_fitted and weights.sum() < 0.01 * catalogue.mass * self.pilot.count:
-                break
+            self._learn_from(self.pilot.states[:_CUTS_A_ROUND])
+            self._draw_pilot(self.pilot.unexplained(catalogue))
         catalogue.sharpen(_SHARPENING_WORK, run.should_stop)
 
     def can_fail(self) -> bool:
@@ -127,7 +131,7 @@ class Search:
                 own[case.followed(np.isin(np.arange(len(own)), shortage.arcs))] = 0
             self._add_cuts(capacities)
 
-    def _draw_pilot(self) -> None:
+    def _draw_pilot(self, last: Pilot | None) -> None:
         catalogue, rows, fitted = self.catalogue, len(self._year), None
         risks = sum(
             (catalogue.risks(entry) for entry in sorted(catalogue.entries, key=lambda each: -each.mass)[:16]),
@@ -139,39 +143,52 @@ class Search:
             (0.2, np.bincount(self._telling, minlength=rows)),
             (0.4, np.sqrt(risks)),
         ]
-        if self._unexplained is not None:
-            states, weights = self._unexplained[0], flattened(self._unexplained[1])
-            down = np.bincount(states.arc, weights[states.state], len(self._problem.top))
-            fitted = np.maximum(down - self._plain.worst, 0) / np.maximum(1 - self._plain.worst, 1e-9)
+        if last is not None and len(states := last.states):
+            weights, worst = flattened(last.weights), self._plain.worst
+            down = np.bincount(states.arc, weights[states.state] * last.cuts[states.state, states.arc], len(worst))
+            fitted = np.maximum(down - weights @ last.cuts * worst, 0) / np.maximum(1 - worst, 1e-9)
             parts.append((0.2, np.bincount(states.rows, weights, rows)))  # type: ignore[arg-type]
         favour = sum(share * each / each.sum() for share, each in parts if each.any()) * (~catalogue.is_certain + 1e-9)
         self.harsh = HarshDraws(self._problem, self._plain, favour, fitted)
         count = min(
             _MOST_DRAWS_A_ROUND, catalogue.most_at_once, self._affordable(self.harsh.work + self._flows.work) + 30
         )
-        states, weights = self.harsh.draw(count, self._random)
-        is_explained = catalogue.explains(states)
-        is_failing = is_explained.copy()
-        is_failing[~is_explained] = self._flows.shortfalls(self._problem, states[~is_explained]) > 0
-        is_failing &= ~catalogue.is_certain[states.rows]
-        self.pilot = Pilot(count, states[is_failing], weights[is_failing], is_explained[is_failing])
+        problem, states = self._problem, self.harsh.draw(count, self._random)
+        states = states[~catalogue.explains(states)]
+        failing = np.flatnonzero(self._flows.shortfalls(problem, states))
+        states = states[
+            self._random.permutation(failing)[
+                : min(self._affordable(self._flows.cut_work), MOST_CELLS // len(problem.top) + 1)
+            ]
+        ]
+        cuts = np.zeros((len(states), len(problem.top)), bool)
+        if len(states):
+            cuts = problem.graph.crossing(
+                self._flows.paths.cuts(problem.capacities_in(states.rows, states.dense(problem)))[1]
+            )
+        if problem.leader is not None:
+            np.logical_or.at(cuts.T, problem.leader, cuts.T)
+        weights = self.harsh.weights(states, cuts)
+        order = np.argsort(-weights, kind="stable")
+        self.pilot = Pilot(
+            count * max(len(states), 1) / max(len(failing), 1), states[order], cuts[order], weights[order]
+        )
 
-    def _learn_from(self, states: Outages) -> bool:
+    def _learn_from(self, states: Outages) -> None:
         """List the minimum cuts of `states`, a few at a time, passing over those that are explained by then."""
-        has_learnt, step = False, min(16, MOST_CELLS // len(self._problem.top) + 1)
+        step = min(16, MOST_CELLS // len(self._problem.top) + 1)
         for start in range(0, len(states), step):
             some = states[start : start + step]
             some = some[~self.catalogue.explains(some)]
-            has_learnt |= self._add_cuts(self._problem.capacities_in(some.rows, some.dense(self._problem)))
-        return has_learnt
+            self._add_cuts(self._problem.capacities_in(some.rows, some.dense(self._problem)))
 
-    def _add_cuts(self, capacities: Integers) -> bool:
+    def _add_cuts(self, capacities: Integers) -> None:
         """A minimum cut may enclose several pockets that are short each by itself. Each is a cut of its own."""
         from scipy.sparse import coo_array, csgraph
 
-        catalogue, graph, has_learnt = self.catalogue, self._problem.graph, False
+        catalogue, graph = self.catalogue, self._problem.graph
         if not len(capacities) or catalogue.work > _CATALOGUE_WORK:
-            return False
+            return
         flows, sides = self._flows.paths.cuts(capacities)
         for own, side in zip(
             capacities[flows < self._problem.demand], sides[flows < self._problem.demand], strict=True
@@ -187,5 +204,4 @@ class Search:
             failing = [cut for cut in cuts if sum(own[cut].tolist()) < self._problem.demand]
             catalogue.work += 200 + 0.02 * len(own) * (3 + len(cuts))
             for cut in failing or [graph.crossing(side)]:
-                has_learnt |= catalogue.add(cut)
-        return has_learnt
+                catalogue.add(cut)
