@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test test-long bench
+.PHONY: example test test-long bench accelerators
 
 example: $(VENV)/has-jaxnet
 	$(BIN)/jaxnet curve example:rts24 --arc unit-23-350MW --capacities 350:750:50 --samples 1000000
@@ -18,6 +18,9 @@ test-long: $(VENV)/has-dev
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m bench $(SECTIONS)
+
+accelerators: $(VENV)/has-jaxnet
+	$(BIN)/python -m bench.accelerators
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

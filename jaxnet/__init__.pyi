@@ -1,4 +1,5 @@
 from .analysis.batch import reliability_many as reliability_many
+from .analysis.credit import credit as credit
 from .analysis.curve import capacity_curve as capacity_curve
 from .analysis.distribution import distribution as distribution
 from .analysis.importance import importance as importance

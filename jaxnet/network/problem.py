@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from jaxnet import limits
 from jaxnet.errors import InputError
-from jaxnet.network import units, values
+from jaxnet.network import leeway, units, values
 from jaxnet.network.graph import Graph
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
@@ -181,9 +181,10 @@ def demand_of(network: Network) -> Decimal | None:
 def build_problem(network: Network, demand: Decimal | None = None, amounts: Iterable[Decimal] = ()) -> Problem:
     """The problem of carrying `demand`, or the network's own. `amounts` are whole numbers of its unit too."""
     layout = lay_out(network)
-    demand = demand_of(network) if demand is None else demand
     if demand is None:
-        raise InputError("the network states no demand; give one with --demand (in Python, demand=)")
+        if (stated := demand_of(network)) is None:
+            raise InputError("the network states no demand; give one with --demand (in Python, demand=)")
+        (demand,) = leeway.to_meet(network, [stated], are_sums=network.demand is None)
     levels = [component.capacities for component in network.components] + [(capacity,) for capacity in layout.fixed]
     chances = [component.probabilities for component in network.components] + [(1.0,)] * len(layout.fixed)
     gates = dict.fromkeys(layout.leaders, 0.0)
