@@ -35,7 +35,7 @@ def result(function: str, network: Network, keywords: dict[str, Any], stopped: S
         "method": "bounds",
         "samples": 0,
         "seed": keywords["seed"],
-        "demand": None if demand is None else values.plain(demand),
+        "demand": None if demand is None or "scenarios" in keywords else values.plain(demand),
         "confidence": keywords["confidence"],
         "stopped": stopped,
         "precision_met": None if keywords["rel_error"] is None else False,

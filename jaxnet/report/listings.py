@@ -115,13 +115,13 @@ def scenarios(result: Reliability | Shortfall, width: int) -> list[str]:
 
 
 def headings(columns: dict[str, str | None], unread: str, width: int) -> list[str]:
-    """Each column of a file with what it became. Of many, the `unread` come first, since they may be a surprise."""
-    names = list(columns)
-    if len(names) > _MOST_COLUMNS:
-        names = sorted(names, key=lambda name: columns[name] is not None)[:_MOST_COLUMNS]
-    table = {"column": names, "read as": [columns[name] or unread for name in names]}
-    more = [f"Showing {len(names)} of {len(columns):,} columns; --json holds them all."] * (len(names) < len(columns))
-    return grid.table(table, width, left=list(table)) + more
+    """Each column of a file with what it became, and then those that are `unread`."""
+    read = {name: key for name, key in columns.items() if key is not None}
+    names, others = list(read)[:_MOST_COLUMNS], [name for name in columns if name not in read]
+    table = {"column": names, "read as": [read[name] for name in names]}
+    lines = grid.table(table, width, left=list(table)) if read else []
+    lines += [f"Showing {len(names)} of {len(read):,} columns; --json holds them all."] * (len(names) < len(read))
+    return lines + (grid.prose(f"{unread}: {wording.few(others, _MOST_COLUMNS)}", width) if others else [])
 
 
 def _left_out(which: str, shown: int, count: int, what: str, width: int) -> list[str]:

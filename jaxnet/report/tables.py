@@ -201,10 +201,10 @@ def _info(result: Info, width: int, network: Network | None) -> list[str]:
     stated = {name: str(value) for name, value in entries.items() if value is not None}
     lines = [*heading, *([""] if heading else []), *grid.pairs(stated)]
     if result.columns:
-        lines += ["", *listings.headings(result.columns, "(passed over)", width)]
+        lines += ["", *listings.headings(result.columns, "Passed over", width)]
     if (table := result.scenarios) is not None:
         lines += ["", f"{table.rows:,} scenarios, of total weight {table.total_weight:,.10g}", ""]
-        lines += listings.headings(table.columns, "(a label)", width)
+        lines += listings.headings(table.columns, "Labels", width)
     return lines
 
 

@@ -175,4 +175,4 @@ def test_what_was_read_is_said_beside_the_result_and_in_its_json(cli, folder):
     assert "look alike" in alike and outcome.err == f"warning: {alike}\n"
     assert one_way in " ".join(cli(line).out.split())
     rows = [line.split(maxsplit=1) for line in cli("info links.csv").out.splitlines()]
-    assert ["from", "tail"] in rows and ["colour", "(passed over)"] in rows
+    assert ["from", "tail"] in rows and ["Passed", "over: colour"] in rows
