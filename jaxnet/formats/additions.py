@@ -2,13 +2,14 @@
 
 import os
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.formats.draft import Draft, Record
+from jaxnet.formats.lookalikes import Names
 from jaxnet.formats.notices import warn, within
 from jaxnet.formats.options import Options
 from jaxnet.formats.tables import headings, keyed
@@ -60,27 +61,29 @@ def add(draft: Draft, added: Additions) -> None:
             _add_nodes(draft, table)
 
 
-def node_ids(draft: Draft) -> set[str]:
+def node_ids(draft: Draft) -> Names:
     """The listed nodes, and the ends of arcs."""
-    named = {node.get("id") for node in draft.nodes} | {arc.get(end) for arc in draft.arcs for end in ("tail", "head")}
-    return {name for name in named if name is not None}
+    named = [node.get("id") for node in draft.nodes] + [arc.get(end) for arc in draft.arcs for end in ("tail", "head")]
+    return Names(name for name in named if name is not None)
 
 
-def listed(cell: object, known: Collection[str]) -> list[str]:
+def listed(cell: object, known: Names) -> list[str]:
     """The ids in a cell. Spaces part them too, unless that would cut up an id that is `known`."""
     if isinstance(cell, list | tuple):
         return [values.identifier(name, "an id") for name in cell]
     text = values.identifier(cell, "an id")
     if text in known:
-        return [text]
+        return [known.find(text)]
     parts = [part.strip(" '\"") for part in _LIST_GAP.split(text.removeprefix("[").removesuffix("]"))]
     names = [name for part in parts for name in ([part] if part in known else part.split())]
-    return [name for name in names if name in known or headings.stem(name) not in ("", "none")]
+    return [known.find(name) for name in names if name in known or headings.stem(name) not in ("", "none")]
 
 
 def _attach(draft: Draft, table: Keyed) -> None:
     positions = {arc["id"]: position for position, arc in enumerate(draft.arcs)}
+    known = Names(positions)
     for record, place in zip(table.records, table.places, strict=True):
+        record["id"] = known.find(record["id"])
         if record["id"] in positions:
             position = positions[record["id"]]
             arc = draft.arcs[position]
@@ -106,7 +109,7 @@ def _add_nodes(draft: Draft, table: Keyed) -> None:
             labelled.setdefault(str(node["label"]), []).append(node["id"])
     strangers = []
     for record, place in zip(table.records, table.places, strict=True):
-        name = record["id"]
+        name = known.find(record["id"])
         if name not in known:
             meant = labelled.get(name.removeprefix(LABEL_PREFIX), ())
             if len(meant) == 1:
@@ -117,7 +120,7 @@ def _add_nodes(draft: Draft, table: Keyed) -> None:
             _override(draft.nodes[positions[name]], record | {"id": name})
             draft.node_places[positions[name]] += f" with {table.path}, {place}"
         else:
-            draft.add_node(f"{table.path}, {place}", record)
+            draft.add_node(f"{table.path}, {place}", record | {"id": name})
     if len(strangers) == len(table.records):
         raise InputError(f"{strangers[0]}, nor any other in this table; name the ids' column with --column node=NAME")
     if strangers:

@@ -7,6 +7,7 @@ from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.formats import additions
 from jaxnet.formats.additions import Additions
 from jaxnet.formats.draft import DRAFT_KEYS, Draft, Record, lacks
+from jaxnet.formats.lookalikes import Names
 from jaxnet.formats.notices import note, warn
 from jaxnet.formats.options import Options
 from jaxnet.network import values
@@ -103,16 +104,16 @@ def _gather_risks(draft: Draft, added: Additions) -> None:
                 risks.append(by_id.setdefault(record["id"], {"id": record["id"]}))
             risk = by_id[record["id"]]
             risk |= record | {kind: [*risk.get(kind, ()), *record.get(kind, ())] for kind in ("arcs", "nodes")}
-    members = defaultdict[tuple[str, str], list[str]](list)
+    names, members = Names(by_id), defaultdict[tuple[str, str], list[str]](list)
     for kind, records, places in (("arcs", draft.arcs, draft.arc_places), ("nodes", draft.nodes, draft.node_places)):
         for record, place in zip(records, places, strict=True):
-            for name in additions.listed(record.pop("risks"), by_id) if "risks" in record else ():
+            for name in additions.listed(record.pop("risks"), names) if "risks" in record else ():
                 if name not in by_id:
                     with located(place):
                         raise unknown("risk", name, by_id)
                 members[name, kind].append(record["id"])
     gone = draft.left_out - {arc["id"] for arc in draft.arcs}
-    known = {"arcs": gone | {arc["id"] for arc in draft.arcs}, "nodes": additions.node_ids(draft)} if risks else {}
+    known = {"arcs": Names([*gone, *(arc["id"] for arc in draft.arcs)]), "nodes": additions.node_ids(draft)}
     for risk in risks:
         for kind, ids in known.items():
             named = [name for cell in risk.get(kind, ()) for name in additions.listed(cell, ids)]

@@ -53,6 +53,7 @@ _FORMATS = {
     "folder": _Format("folder", (), _NAMED),
 }
 FORMATS = tuple(_FORMATS)
+_MATPOWER_TABLE = re.compile(rb"mpc\.bus\s*=\s*\[")  # Beyond ASCII, a case has only comments and labels.
 _START = 2**16  # Characters in which a signature is sought: more than any format's opening comments take.
 
 
@@ -169,7 +170,8 @@ def _content(path: str | os.PathLike[str], format: str | None, encoding: str | N
     data = load(path)
     if format == "xlsx" or (format is None and data.startswith(ZIP)):
         return data, "xlsx"
-    text = decode(data, encoding)
+    is_case = format == "matpower" or (format is None and _MATPOWER_TABLE.search(data, 0, _START) is not None)
+    text = decode(data, encoding, is_lenient=is_case)
     return text, format or _recognise(text[:_START], Path(str(path).lower().removesuffix(".gz")).suffix)
 
 

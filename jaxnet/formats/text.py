@@ -27,14 +27,20 @@ _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc2\xc3][\x
 _END_OF_FILE = "\x1a"
 
 
-def decode(data: bytes, encoding: str | None) -> str:
-    """The text of a file, without its byte-order mark and with "\\n" for every line end."""
+def decode(data: bytes, encoding: str | None, *, is_lenient: bool = False) -> str:
+    """The text of a file, without its byte-order mark and with "\\n" for every line end.
+
+    If `is_lenient`, letters of an unknown code page are replaced, where otherwise they are refused.
+    """
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     encoding = marked or encoding or _wide(data) or _declared(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding is None:
+        if encoding is None and is_lenient and _NOT_WESTERN.search(data):
+            text = data.decode("utf-8", errors="replace")
+            warn(f"{_byte(data, error.start)} is not UTF-8; if it is in a name and not in a comment, give --encoding")
+        elif encoding is None:
             text = _western(data, error.start)
         else:
             raise InputError(

@@ -108,3 +108,10 @@ def test_options_that_cannot_apply(refusal, saved):
     assert "line 2: unknown risk 'dcut'" in refusal("from,to,capacity,risks\ns,t,1,dcut\n", risks=risks)
     assert "MATPOWER" in refusal(GML, unit_failure_probability=0.1)
     assert "--nodes" in refusal(TABLE, columns={"demand": "capacity"})
+
+
+def test_ids_are_found_as_other_programs_spell_them(load, saved):
+    network = load(
+        GML, attach=saved("id,in service\n1.0,0.0\n2E+00,1E+00\n", "a.csv"), nodes=saved("id,demand\n3.0,1\n", "n.csv")
+    )
+    assert [arc.id for arc in network.arcs] == ["2", "3"] and network.nodes[2].demand == 1

@@ -110,3 +110,8 @@ def test_the_tables_as_a_folder_of_csv_files(load, saved):
 )
 def test_refusals(refusal, content, expected):
     assert expected in refusal(content, "case.m")
+
+
+def test_comments_in_any_code_page(load):
+    with pytest.warns(JaxnetWarning, match="line 2: .* not UTF-8"):
+        assert links(load(CASE.replace("Four buses", "四节点系统").encode("gbk"), "case.m")) == ARCS

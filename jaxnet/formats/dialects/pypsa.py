@@ -29,7 +29,7 @@ def _adjust_link(record: Record, listing: Listing, options: Options) -> None:
 
 
 def _warn_of_conversion(listing: Listing) -> None:
-    if set(listing.words("efficiency")) - {"", "1", "1.0"}:
+    if set(listing.words("efficiency")) - {"", "1"}:
         warn("'efficiency' was not read: a link delivers all that it takes")
     if set(listing.words("bus2")) - {""}:
         warn("'bus2' was not read: a link joins bus0 and bus1 only")

@@ -148,7 +148,7 @@ def _arcs(file: str, listing: Listing, dialect: Dialect, buses: set[str], option
         listing.header = [*listing.header, nominal]
         listing.rows = [row._replace(cells={**row.cells, nominal: "0"}) for row in listing.rows]
     with within(file):
-        if set(listing.words(f"{nominal}_opt")) - {"", "0", "0.0"} and "capacity" not in options.columns:
+        if set(listing.words(f"{nominal}_opt")) - {"", "0"} and "capacity" not in options.columns:
             note(f"capacities are those before optimisation: {nominal}_opt was not read")
         if is_unit:
             if "bus" not in listing.header:

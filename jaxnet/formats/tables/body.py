@@ -11,7 +11,7 @@ from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.lines import Line, is_comment, is_number, texts
 from jaxnet.formats.tables.rows import Listing, Row
 
-_RULE = re.compile(r"[-=_*:+ ]*")
+_RULE = re.compile(r"[-=_*:+` ]*")
 _TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal")
 
 
@@ -49,9 +49,18 @@ def trim(listing: Listing, keys: Sequence[str]) -> None:
                 raise InputError(f"{row.place}: {shown(first)} may start a comment or an arc; remove the row or the #")
         elif row.cells and ((is_named and len(names) > 1) or headings.stem(str(first)) not in _TOTALS):
             kept.append(row)
+    if len(kept) > 1 and _is_total(kept[-1], names):
+        warn(f"{kept.pop().place} was taken for a row of totals")
     while kept and len(kept[-1].cells) == 1 and " " in str(note := next(iter(kept[-1].cells.values()))):
         warn(f"{kept.pop().place} was taken for a note: {shown(note)}")
     listing.rows = kept
+
+
+def _is_total(row: Row, names: Sequence[str]) -> bool:
+    """Where nodes are numbers, a spreadsheet sums them too."""
+    heading, first = next(iter(row.cells.items()))
+    are_sums = all(is_number(row.cells.get(name)) for name in names)
+    return heading not in names and are_sums and headings.stem(str(first)) in _TOTALS
 
 
 def _is_rule(cells: Sequence[Any]) -> bool:

@@ -27,7 +27,6 @@ _BACKWARD = "ba|btoa|reversed?|rev|backwards?|back|bwd|tofrom|return|opposite|ot
 _PAIRS = {"ij": "ji", "ft": "tf", "12": "21", "uv": "vu", "fw": "bw", "up": "down", "down": "up"}
 """These mark the other direction only beside their partner. Alone, 21 may be a year."""
 _CAPACITY = "capacity|cap|rating|bandwidth|throughput"
-_ONE = ("", "1", "1.0")
 
 
 def reverse_column(header: Sequence[str], capacity: str | None) -> str | None:
@@ -60,7 +59,7 @@ def find(listing: Listing) -> None:
         key = next((key for key, pattern in _COUNTS.items() if pattern.fullmatch(headings.stem(name))), None)
         if key is None or key in listing.columns:
             continue
-        counts = set(listing.words(name)).difference(_ONE)
+        counts = set(listing.words(name)) - {"", "1"}
         if not any(re.match(r"\W*\d", count) for count in counts) or _IN_ALL.search(capacity or ""):
             continue
         if capacity is None:

@@ -70,7 +70,7 @@ def check_guesses(listing: Listing, records: Sequence[Record], *, is_direction_o
             continue
         if _MEASURE.search(headings.stem(name)):
             continue
-        cells = {str(row.cells[name])[:40].casefold() for row in listing.rows if name in row.cells}
+        cells = {word[:40] for word in listing.words(name) if word}
         if any(name in row.cells for row in certain) and _are_probabilities(cells, listing.column(name).unit):
             warn(
                 f"{shown(name)} was not read; if it holds probabilities, give --column availability=NAME "

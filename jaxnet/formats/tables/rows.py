@@ -1,5 +1,7 @@
 """Arcs or nodes as a file holds them, before their cells are read."""
 
+import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -11,8 +13,10 @@ from jaxnet.formats import notices
 from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.headings import Column
 
-FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "ja", "vrai", "oui", "verdadero", "sí"), True)
-FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non", "falso"), False)
+FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "wahr", "ja", "vrai", "oui", "verdadero", "sí"), True)
+FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "nein", "faux", "non", "falso"), False)
+_ZERO_OR_ONE = re.compile(r"[01]([.,]0{1,2}|\.0+(?=e)|\.0{4,})?(e\+?0+)?")
+"""1.000 may be a thousand."""
 
 
 class Row(NamedTuple):
@@ -79,5 +83,7 @@ def attribute_listing(rows: list[Row], directed: bool | None = None) -> Listing:
 
 
 def word(cell: object) -> str:
-    """A cell as text in lower case."""
-    return (cell if isinstance(cell, str) else shown(cell)).casefold()
+    """A cell as text in lower case and of ordinary width, with 0 and 1 spelt so."""
+    text = cell if isinstance(cell, str) else shown(cell)
+    text = (text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold()
+    return text[0] if _ZERO_OR_ONE.fullmatch(text) else text
