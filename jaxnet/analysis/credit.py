@@ -5,7 +5,7 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Unpack
 
-from jaxnet.analysis import questions
+from jaxnet.analysis import questions, standing
 from jaxnet.errors import InputError
 from jaxnet.network import values
 from jaxnet.network.model import Network
@@ -32,7 +32,7 @@ def credit(
     """
     network, run = questions.begin(network, options)
     position, capacity = network.find_component(arc), values.amount(capacity, "capacity")
-    measure, scenarios = questions.checked_measure(measure), run.settings.scenarios or one_row()
+    measure, scenarios = standing.checked_measure(measure), run.settings.scenarios or one_row()
     plain = YearBuilder(network, scenarios)
     present = questions.present_capacity(network, plain, position, run)
     if capacity < present:

@@ -6,7 +6,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxnet.analysis import questions
+from jaxnet.analysis import questions, standing
 from jaxnet.errors import InputError
 from jaxnet.estimation.run import Run
 from jaxnet.network import amounts, values
@@ -15,6 +15,7 @@ from jaxnet.network.problem import Integers, build_problem
 from jaxnet.network.question import about_arc
 from jaxnet.results import CapacityPoint, Curve, Measure, ShortfallPoint
 from jaxnet.settings import Options
+from jaxnet.study.shortfall_curve import default_capacities, shortfall_curve
 from jaxnet.yearly.building import YearBuilder, one_row
 from jaxnet.yearly.curves import year_curve
 
@@ -42,10 +43,12 @@ def capacity_curve(
     """
     network, run = questions.begin(network, options)
     position, target = network.find_component(arc), questions.checked_target(target)
-    if questions.checked_measure(measure) == "shortfall" and target is not None:
+    if standing.checked_measure(measure) == "shortfall" and target is not None:
         raise InputError("a target is a reliability, so it goes with the measure reliability only")
-    if run.settings.scenarios is not None or measure == "shortfall":
+    if run.settings.scenarios is not None:
         return _over_scenarios(network, position, capacities, target, run, measure)
+    if measure == "shortfall":
+        return _of_shortfall(network, position, capacities, run)
     problem = build_problem(network)
     if capacities is None:
         present = int(problem.capacities[position, -1])
@@ -63,6 +66,29 @@ def capacity_curve(
         points=tuple(CapacityPoint(capacity=label, **found.fields(index)) for index, label in enumerate(labels)),
         target=questions.reached(target, found, labels, largest=False),
         **questions.summary(network, run, answer.method, answer.samples),
+    )
+
+
+def _of_shortfall(network: Network, arc: int, capacities: Iterable[values.Number] | None, run: Run) -> Curve:
+    listed = [] if capacities is None else amounts.checked(capacities, "capacities")
+    problem = build_problem(network, None, listed)  # a part of a unit lessens a shortfall
+    questions.inspect(problem, run, arc)
+    wanted = amounts.in_units(listed, problem) if listed else default_capacities(problem, arc)
+    labels = [values.plain(each) for each in listed] or [amounts.from_units(each, problem.unit) for each in wanted]
+    distinct, places = np.unique(wanted, return_inverse=True)
+    figures, behind = shortfall_curve(problem, arc, distinct, run)
+    figures, weakest = (
+        figures.times(float(problem.unit)),
+        max(behind, key=lambda each: (each.method == "bounds", each.samples)),
+    )
+    return Curve(
+        arc=network.component_ids[arc],
+        points=tuple(
+            ShortfallPoint(capacity=label, **standing.shortfall_fields(figures[place], behind[place].interval, run))
+            for label, place in zip(labels, places.tolist(), strict=True)
+        ),
+        measure="shortfall",
+        **questions.summary(network, run, weakest.method, weakest.samples),
     )
 
 

@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-from jaxnet.errors import InputError, unknown
+from jaxnet.errors import InputError
 from jaxnet.estimation import exact, methods
 from jaxnet.estimation.estimates import Answer, Estimates
 from jaxnet.estimation.run import Run
@@ -16,7 +16,7 @@ from jaxnet.network import values
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import Integers, Problem, build_problem, demand_of, node_demand
 from jaxnet.network.question import Question
-from jaxnet.results import Amount, Measure, Target
+from jaxnet.results import Amount, Target
 from jaxnet.settings import Options, positive_below, settings_from
 from jaxnet.yearly.building import YearBuilder, one_row
 
@@ -114,12 +114,6 @@ def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, 
     scenarios = run.settings.scenarios or one_row()
     demand = demand_of(network) if scenarios.demand is None and not scenarios.demands else None
     return run.conclude(method, samples) | {"demand": None if demand is None else values.plain(demand)}
-
-
-def checked_measure(measure: Measure) -> Measure:
-    if measure not in get_args(Measure):
-        raise unknown("measure", str(measure), get_args(Measure))
-    return measure
 
 
 def present_capacity(network: Network, builder: YearBuilder, arc: int, run: Run) -> Decimal:

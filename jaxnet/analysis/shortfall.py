@@ -1,7 +1,7 @@
 """How much of the demand goes unmet, on average, and where?"""
 
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -13,21 +13,26 @@ from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Integers, Problem
-from jaxnet.results import NodeAtRisk, Shortfall
+from jaxnet.results import NodeAtRisk, ScenarioShortfall, Shortfall
 from jaxnet.settings import Options
 from jaxnet.study import exactly
 from jaxnet.study.study import Look, Measured, Study
 from jaxnet.yearly.columns import completed
+from jaxnet.yearly.figures import measured
 
 
-def shortfall(network: Network, **options: Unpack[Options]) -> Shortfall:
-    """E[max(demand - maximum flow, 0)], and for each node with a demand the chance that it is left short."""
+def shortfall(network: Network, *, each: bool = False, **options: Unpack[Options]) -> Shortfall:
+    """E[max(demand - maximum flow, 0)], and for each node with a demand the chance that it is left short.
+
+    With scenarios both are weighted means over them, and `each` adds the expected shortfall of every one.
+    """
     network, run = questions.begin(network, options)
-    problem = questions.problem_of(network, run)
+    labels, problem = questions.row_fields(run) if each else [], questions.problem_of(network, run)
     questions.inspect(problem, run)
     stated = network if run.settings.scenarios is None else completed(network, run.settings.scenarios)[0]
     loads = lay_out(stated).demand_arcs
-    found = _measured(problem, np.array(list(loads.values())) if loads else None, run)
+    known, rows = _by_row(problem, labels, run) if each else (exactly.loss(problem, run, "shortfall"), None)
+    found = _measured(problem, np.array(list(loads.values())) if loads else None, run, known)
     names, at_risk = list(loads) or [str(network.sink)], found.figures.at_most(1)
     nodes = (
         NodeAtRisk(node=names[node], at_risk=float(at_risk.value[node]), std_error=float(at_risk.std_error[node]))
@@ -36,16 +41,29 @@ def shortfall(network: Network, **options: Unpack[Options]) -> Shortfall:
     return Shortfall(
         **standing.shortfall_fields(found.before.times(float(problem.unit)), found.interval, run),
         nodes=tuple(nodes),
+        each=rows,
         **questions.summary(network, run, found.method, found.samples),
     )
 
 
-def _measured(problem: Problem, loads: Integers | None, run: Run) -> Measured:
-    """Without `loads`, the arcs of nodes' demands, the sink is the one node."""
-    study, exact = Study(problem, run, "shortfall"), exactly.loss(problem, run, "shortfall")
-    at_risk: Figures | None = None
-    if exact is not None and (at_risk := exactly.at_risk(problem, loads, run)) is not None:
-        return replace(exact, figures=at_risk)
+def _by_row(problem: Problem, labels: list[dict[str, Any]], run: Run) -> tuple[Measured, tuple[ScenarioShortfall, ...]]:
+    """The whole, in units, and the rows that add up to it."""
+    found = measured(problem, run, "shortfall", each=True)
+    assert found.rows is not None
+    whole, columns = found.whole, (each.tolist() for each in (found.rows.value, found.rows.std_error, *found.rows.ci))
+    rows = tuple(
+        ScenarioShortfall(**own, expected_shortfall=value, std_error=error, ci=(low, high))
+        for own, value, error, low, high in zip(labels, *columns, strict=True)
+    )
+    figures = Figures(whole.value, whole.std_error, whole.ci).times(1 / float(problem.unit))
+    return Measured(whole.method, whole.samples, figures[0], whole.interval, 0.0, figures), rows
+
+
+def _measured(problem: Problem, loads: Integers | None, run: Run, known: Measured | None) -> Measured:
+    """Without `loads`, the arcs of nodes' demands, the sink is the one node. The total may be `known` already."""
+    study = Study(problem, run, "shortfall")
+    if known is not None and (at_risk := exactly.at_risk(problem, loads, run)) is not None:
+        return replace(known, figures=at_risk)
 
     def effects(states: Outages) -> tuple[Integers, Effects]:
         if loads is not None:
@@ -54,11 +72,11 @@ def _measured(problem: Problem, loads: Integers | None, run: Run) -> Measured:
 
     reach = np.ones(1) if loads is None else (problem.capacities[loads, -1] > 0).astype(float)
     # Where only the nodes are left to sample, the precision is already met.
-    study.may_sample |= exact is not None and exact.method == "exact"
+    study.may_sample |= known is not None and known.method == "exact"
     look = Look(effects, reach, control="sum")
-    found = study.measured(look, judge=Measured.of_measure if exact is None else lambda found: 0.0)
+    found = study.measured(look, judge=Measured.of_measure if known is None else lambda found: 0.0)
     return (
         found
-        if exact is None or found.method == "exact"
-        else replace(exact, samples=found.samples, figures=found.figures)
+        if known is None or (found.method == "exact" and not known.samples)
+        else replace(known, samples=known.samples or found.samples, figures=found.figures)
     )

@@ -77,7 +77,8 @@ def at_risk(problem: Problem, loads: Integers | None, run: Run) -> Figures | Non
         found = loss(problem, run, "reliability")
         return None if found is None else found.before[None]
     if problem.year is not None:
-        return None
+        chances = yearly.exact_at_risk(problem, loads, run)
+        return None if chances is None else exactly(chances)
     fed = problem.with_feeds(problem.graph.tail[loads])
     capacities = fed.capacities[:, [-1, -1]]
     capacities[-len(loads) :, 1] = 1

@@ -6,13 +6,13 @@ from collections.abc import Callable, Hashable, Sequence
 import numpy as np
 
 from jaxnet.estimation.arc_by_arc import objective_rises
-from jaxnet.estimation.common_samples import Figures
+from jaxnet.estimation.figures import Figures, exactly
 from jaxnet.estimation.run import Run
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.reduction.needs import Objective
 from jaxnet.results import Measure
-from jaxnet.yearly.areas import by_areas
+from jaxnet.yearly.areas import by_areas, loads_at_risk
 from jaxnet.yearly.budget import Budget, OutOfReach
 from jaxnet.yearly.flows import Flows
 from jaxnet.yearly.histograms import Histograms, kinds_of_row, own_demands, tables_work, without_bypass
@@ -65,6 +65,16 @@ def allowed_work(run: Run) -> float:
 def exact_rows(problem: Problem, run: Run, measure: Measure) -> Floats | None:
     """Each row's unreliability, or its expected shortfall in the user's amounts [rows]."""
     return ExactYear(problem, run, measure).rows(problem)
+
+
+def exact_at_risk(problem: Problem, loads: Integers, run: Run) -> Floats | None:
+    """The chance [loads] that some maximum flow leaves each of the arcs `loads` short."""
+    # These are a side figure, which sampling gives well enough in a second or two.
+    work = allowed_work(run) / (1 if run.settings.method == "exact" else 5)
+    try:
+        return loads_at_risk(problem, loads, Budget(work, run.should_stop))
+    except OutOfReach:
+        return None
 
 
 def exact_gains(problem: Problem, additions: Integers, run: Run, measure: Measure) -> Rises | None:
@@ -139,12 +149,12 @@ def _in_one_pass(
         if found is None or found.dropped or found.gain.std_error.any():
             return None
         before, falls, left = before + found.before[0], falls + found.gain.value * scale, left + found.left * scale
-    return before * scale, Figures(falls, np.zeros_like(falls), np.stack([falls, falls])), left
+    return before * scale, exactly(falls), left
 
 
 def _falls(before: Floats, after: Floats) -> Figures:
     falls = np.where(before - after > _CANCELLED * before, before - after, 0)
-    return Figures(falls, np.zeros_like(falls), np.stack([falls, falls]))
+    return exactly(falls)
 
 
 def _kinds(problem: Problem, arcs: int) -> list[int]:

@@ -4,8 +4,9 @@ An area is a set of nodes between which flow is never held up. Arcs from the sou
 the sink never fail and add up to the demand, and are its loads; or the sink is an area too, which has the only load.
 """
 
+import itertools
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +31,17 @@ class Area:
 class Forest:
     areas: dict[int, Area]  # each after its children
     tolerance: int  # a deficit of this many units comes from rounding, and is none
+
+    def rooted_at(self, node: int) -> "Forest":
+        """The same with `node` as the last root."""
+        path = [node]
+        while (parent := self.areas[path[-1]].parent) is not None:
+            path.append(parent)
+        areas = {other: area for other, area in self.areas.items() if other not in path}
+        for parent, child in reversed(list(itertools.pairwise(path))):
+            ties = [(arc, leads_out, leads_in) for arc, leads_in, leads_out in self.areas[parent].ties]
+            areas[child] = replace(self.areas[child], parent=parent, ties=ties)
+        return Forest(areas | {node: replace(self.areas[node], parent=None, ties=[])}, self.tolerance)
 
 
 def least_capacities(problem: Problem) -> Integers:
