@@ -1,5 +1,6 @@
 """Run what the manual shows: its Python blocks, and its `jaxnet` commands, page by page in an empty folder."""
 
+import json
 import re
 import shlex
 from pathlib import Path
@@ -21,6 +22,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: True)
     text, names = page.read_text(), {}
+    effort = ["--samples", "2000"] * (page.name == "guide.md")  # The long test below runs it as it stands.
     for language, title, body in BLOCK.findall(text):
         if title:
             Path(title).write_text(body)
@@ -28,7 +30,7 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
             exec(compile(body, page.name, "exec"), names)
         elif language == "sh":
             for line in re.findall(r"^jaxnet (.*)", body.replace("\\\n", " "), re.MULTILINE):
-                assert main(shlex.split(line, comments=True)) == 0, line
+                assert main(shlex.split(line, comments=True) + effort) == 0, line
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
 
@@ -38,3 +40,26 @@ def test_every_public_name_exists_and_is_in_the_manual():
     for name in jaxnet.__all__:
         assert getattr(jaxnet, name) is not None
         assert re.search(rf"[`.]{name}\b", manual), name
+
+
+@pytest.mark.long
+def test_the_figures_of_the_guide(tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: True)
+    found = {}
+    for line in re.findall(r"^jaxnet (.*)", (ROOT / "docs" / "guide.md").read_text(), re.MULTILINE):
+        assert main([*line.split(), "--json"]) == 0
+        found[line.split()[0]] = json.loads(capfd.readouterr().out)
+    hours = {arc["arc"]: arc["gain"] * 8736 for arc in found["rank"]["arcs"]}
+    at_risk = {node["node"]: node["at_risk"] for node in found["shortfall"]["nodes"]}
+    stated = [
+        (found["reliability"]["lole"], 10.5),
+        (found["shortfall"]["eue"], 1290),
+        (at_risk["6"] / at_risk["7"], 5),
+        (hours["unit-22-50MW"], 3.2),
+        (hours["unit-18-400MW"], 0.9),
+        (hours["line-7-8"], 1.1),
+        (found["curve"]["points"][1]["lole"], 9.5),
+        (found["credit"]["credit"], 13),
+    ]
+    assert [figure for figure, _ in stated] == pytest.approx([figure for _, figure in stated], rel=0.07)

@@ -173,7 +173,7 @@ def _draw_nodes(
     for spot in range(len(names)) if count <= _MOST_NODES_NAMED else worst:
         if (name := names[spot]) not in hubs:
             above = 8 if name in (network.source, network.sink) or values[spot] > 0 else 4
-            _write(axes, for_plot(labels.get(name, name), 16), places[spot], above, {"edgecolor": "none", "alpha": 0.6})
+            _write(axes, for_plot(labels.get(name, name), 16), places[spot], above, {"edgecolor": "none", "alpha": 0.8})
 
 
 def _name_largest(axes: Axes, network: Network, values: NDArray, paths: Places, extent: float) -> None:

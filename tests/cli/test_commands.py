@@ -13,7 +13,16 @@ from jaxnet.report.records import Record, csv_text
 from jaxnet.report.tables import page
 from tests.paths import shared
 
-ANALYSES = ["reliability", "curve --arc upper", "distribution", "rank --add 1", "importance", "plan --budget 1"]
+ANALYSES = [
+    "reliability",
+    "shortfall",
+    "curve --arc upper",
+    "distribution",
+    "rank --add 1",
+    "importance",
+    "plan --budget 1",
+    "credit --arc upper --capacity 2",
+]
 
 
 def test_json_is_the_result_and_what_repeats_it(cli, folder):
@@ -176,3 +185,38 @@ def test_what_was_read_is_said_beside_the_result_and_in_its_json(cli, folder):
     assert one_way in " ".join(cli(line).out.split())
     rows = [line.split(maxsplit=1) for line in cli("info links.csv").out.splitlines()]
     assert ["from", "tail"] in rows and ["Passed", "over: colour"] in rows
+
+
+def test_the_measure_reaches_the_analysis(cli):
+    def answer(line):
+        return cli(f"{line} pair.json --measure shortfall --json").document
+
+    assert cli("shortfall pair.json --json").document["expected_shortfall"] == pytest.approx(0.3)
+    assert answer("curve --arc upper --capacities 2")["points"][0]["expected_shortfall"] == pytest.approx(0.12)
+    assert answer("rank --add 1")["arcs"][0]["gain"] == pytest.approx(0.18)
+    assert answer("importance")["before"]["expected_shortfall"] == pytest.approx(0.3)
+    assert answer("plan --budget 1")["after"]["expected_shortfall"] == pytest.approx(0.12)
+    assert answer("credit --arc upper --capacity 2")["measure"] == "shortfall"
+
+
+def test_scenarios_are_joined_recorded_and_answered_row_by_row(cli, folder):
+    (folder / "derated.csv").write_text("season;lower;uper\nsummer;0,5;1\nwinter;1;1\n")
+    outcome = cli("reliability pair.json --scenarios load.csv --scenarios derated.csv --each --json --output r.csv")
+    document = outcome.document
+    assert [row["unreliability"] for row in document["rows"]] == pytest.approx([0.1, 0.28])
+    assert (document["lole"], document["total_weight"]) == (pytest.approx(5.8), 40)
+    assert document["warnings"] == ["derated.csv: the column 'uper' is only a label; did you mean 'upper'?"]
+    assert outcome.err.count("did you mean") == 1
+    assert (
+        document["settings"]["other_files"]["load.csv"]
+        == hashlib.sha256((folder / "load.csv").read_bytes()).hexdigest()
+    )
+    assert list(pandas.read_csv("r.csv")["season"]) == ["summer", "winter"]
+    assert cli("shortfall pair.json --scenarios load.csv --json").document["eue"] == pytest.approx(3.6)
+
+
+@pytest.mark.parametrize("command", [*ANALYSES, "info"])
+def test_every_command_takes_scenarios(cli, command):
+    outcome = cli(f"{command} pair.json --scenarios load.csv")
+    assert outcome.status == 0 and re.search("LOLE|unserved energy|2 scenarios", outcome.out)
+    assert "None" not in outcome.out
