@@ -77,6 +77,9 @@ def check_output(name: str | None, extensions: Sequence[str], inputs: Sequence[s
 
 
 def _is_same(path: str, other: str) -> bool:
+    """Whether `path` is the input `other`, or one of its tables if that is a folder."""
+    if os.path.isdir(other):
+        return path.lower().endswith(".csv") and os.path.samefile(os.path.dirname(path), other)
     return os.path.exists(other) and os.path.samefile(path, other)
 
 

@@ -120,6 +120,11 @@ def test_failure_rates(load, heading, cells, failures_a_year):
     assert load(table(heading, cells)).arcs[0].probabilities[0] == pytest.approx(down / (8760 + down), rel=1e-14)
 
 
+def test_records_of_failures_beside_a_probability_are_only_notes(load):
+    network = load(table("availability,outages 2020,outages 2021,failures per km", "0.75,3,4,0.1"))
+    assert network.arcs[0].probabilities == (0.25, 0.75)
+
+
 def test_times_in_a_unit_for_each_row(load):
     network = load(table("mttf (days),mttr,mttr unit", "3,1,d", "3,24,hours"))
     assert [arc.probabilities[0] for arc in network.arcs] == [0.25, 0.25]

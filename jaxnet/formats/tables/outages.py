@@ -28,9 +28,13 @@ def find_length(listing: Listing) -> None:
             raise InputError("--column length needs a failure rate for each km or mile, as in 'failure rate (1/km/yr)'")
     elif "length" not in listing.columns:
         names = [name for stem in headings.LENGTHS for name in listing.unread() if headings.stem(name) == stem]
-        if not names:
+        is_spare = listing.columns.keys() & {"failure_probability", "availability", "probabilities"}
+        if is_spare and not (names and listing.columns.keys() & {*_REPAIR_KEYS}):
+            del listing.columns["outage_rate"]
+        elif names:
+            listing.columns["length"] = listing.column(names[0])
+        else:
             raise InputError(f"the unit of {shown(rate.name)} needs a length; name it with --column length=NAME")
-        listing.columns["length"] = listing.column(names[0])
 
 
 def check_length(listing: Listing) -> None:

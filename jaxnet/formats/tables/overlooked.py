@@ -17,7 +17,7 @@ _PERCENTAGE = re.compile(r"(\d?\d([.,]\d+)?|100([.,]0+)?)\s?%")
 _MEASURE = re.compile(
     r"length|länge|laenge|longueur|longitud|distan|resist|react|suscept|conduct|imped|admitt|charging|widerstand|ohm"
     r"|diam|rough|slope|gradient|elevation|width|height|speed|time|delay|latency|cost|price|toll|efficien|loss|perkm"
-    r"|^(br|line)?[rxbgyzl][01]?(pu|eff|pueff)?$|^(len|dist)(km|m|mi|ft)?$|^(km|miles|grade|tap|(tr|tap)?ratio|shift"
+    r"|factor|fraction|ramp|^(br|line)?[rxbgyzl][01]?(pu|eff|pueff)?$|^(len|dist)(km|m|mi|ft)?$|^(km|miles|grade|tap|(tr|tap)?ratio|shift"
     r"|angle|df|lat|lon|lng|latitude|weight|alpha|beta|vm|va|vmax|vmin|gs|bs|vmag)$|pu$"
 )
 """Headings of quantities that often lie between 0 and 1, and are no probabilities."""
