@@ -16,7 +16,7 @@ from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.network.question import THE_POINT, Question, about_arc, about_network
 from jaxnet.reduction.effort import TooCostlyError
 from jaxnet.reduction.needs import Objective, needs
-from jaxnet.reduction.reduction import ROUNDING, Reduction, possible
+from jaxnet.reduction.reduction import ROUNDING, possible, reduction_of
 
 _AUTO_WORK = 1_500_000  # of cut tables: about what sampling would take, compiling included
 _ARC_WORK = 120  # of reading one arc's figures off its objective
@@ -66,7 +66,8 @@ def objective_rises(
     count, (least, most) = len(capacities), possible(problem)
     least[:count] = np.minimum(least[:count], capacities.min(axis=1))
     most[:count] = np.maximum(most[:count], capacities.max(axis=1))
-    reduction = Reduction(problem, run.should_stop, reach=(least, most), work=work)
+    if (reduction := reduction_of(problem, run.should_stop, reach=(least, most), work=work)) is None:
+        return None
     cores, effort = Cores(reduction.flows, run, work, for_each_arc=True), reduction.flows.effort
     spare = bool(held or (capacities.min(axis=1) < problem.capacities[:count, -1]).any())
     # A figure can be far smaller than the loss, so cores that are small enough are solved with nothing dropped.

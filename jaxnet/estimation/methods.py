@@ -23,7 +23,7 @@ from jaxnet.estimation.rectangle_counts import (
     no_knowledge,
     over_rectangles,
 )
-from jaxnet.estimation.reduced import Split, Splitter
+from jaxnet.estimation.reduced import Split, splitter_of
 from jaxnet.estimation.repaired import repaired
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import sample_enough
@@ -77,20 +77,21 @@ def _split(question: Question, watched: Integers, run: Run) -> Split:
     method = run.settings.method
     if method == "crude" or (_is_decomposition_fixed(run) and method != "rare"):
         return Split([question])
-    splitter = Splitter(question, run, exact.QUICK_TABLES_WORK * (method == "auto"))
+    if (splitter := splitter_of(question, run, exact.QUICK_TABLES_WORK * (method == "auto"))) is None:
+        return Split([question])
     split = splitter.exactly()
     return splitter.nearly(watched) if split.pieces and method == "auto" else split
 
 
 def _exact(question: Question, watched: Integers, run: Run) -> Answer:
-    splitter = Splitter(question, run, exact.EXACT_WORK / 8)
-    split = splitter.exactly(sweep_last=False)
+    splitter = splitter_of(question, run, exact.EXACT_WORK / 8)
+    split = splitter.exactly(sweep_last=False) if splitter else Split([question])
     work = (math.inf if run.settings.time_limit else exact.EXACT_WORK) / max(len(split.pieces), 1)
     answers: list[Answer] = [exact.exact_answer(piece, run, work) for piece in split.pieces]
     found = answers[0] if is_whole(split, question) else combined("exact", split, answers)
     if not is_whole(split, question):
         run.decomposition = None
-    if found.method == "bounds" and not (nearly := splitter.nearly(watched)).pieces:
+    if found.method == "bounds" and splitter and not (nearly := splitter.nearly(watched)).pieces:
         other = combined("exact", nearly, [])
         if other.at(watched).relative_errors().max() < found.at(watched).relative_errors().max():
             run.decomposition = None

@@ -34,9 +34,7 @@ def points_of(piece: Question, points: Integers) -> Integers:
 def combined(method: str, split: Split, answers: list[Answer]) -> Answer:
     """From `answers` to the pieces of `split`. `method` names it if no piece has anything to say."""
     settled = Knowledge(split.settled)
-    is_exact = not split.dropped or split.dropped <= 2 * ROUNDING * float(
-        split.settled.above(np.array(split.ceiling - 1))
-    )
+    is_exact = not split.dropped or split.dropped <= ROUNDING * float(split.settled.above(np.array(split.ceiling - 1)))
     if not answers and is_exact:
         return CountedAnswer(method, settled)
     ranks = {"exact": 0, "rare": 2, "bounds": 3}
@@ -74,7 +72,7 @@ class PiecesAnswer:
             works, fails = _both(works, fails, piece.works, piece.fails)
         # What was dropped fails no likelier for the rest working (Harris's inequality), so it counts as one more piece.
         dropped = self.split.dropped * (points < self.split.ceiling)
-        dropped = np.outer([0, 1], dropped * (dropped > 2 * ROUNDING * fails.bounds[0])).astype(np.float64)
+        dropped = np.outer([0, 1], dropped * (dropped > ROUNDING * fails.bounds[0])).astype(np.float64)
         kinds, error = np.maximum(kinds, dropped[1] > 0), error + works.value * dropped[1] / 2
         works, fails = _both(works, fails, _between(1.0 - dropped[::-1]), _between(dropped))
         kinds *= works.bounds[1] > 0

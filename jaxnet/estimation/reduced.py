@@ -14,7 +14,7 @@ from jaxnet.reduction.convolution import least, positive
 from jaxnet.reduction.effort import Effort, TooCostlyError
 from jaxnet.reduction.needs import Objective, needs
 from jaxnet.reduction.parts import Kind, Part, in_series, joined
-from jaxnet.reduction.reduction import ROUNDING, Reduction, possible
+from jaxnet.reduction.reduction import ROUNDING, Reduction, possible, reduction_of
 from jaxnet.reduction.residue import residue_of
 from jaxnet.reduction.ties import Tied
 
@@ -41,21 +41,24 @@ def slight_share(run: Run) -> float:
     return min(_SLIGHT, (run.settings.rel_error or 1) / 10)
 
 
-class Splitter:
-    """Splits one question, with `work` for cut tables."""
+def splitter_of(question: Question, run: Run, work: float) -> "Splitter | None":
+    """With `work` for cut tables. None for a large network that does not reduce."""
+    problem, arc, graph = question.problem, question.arc, question.problem.graph
+    lowest, highest = possible(problem)
+    # What an arc from source to sink must carry is what the rest lacks, and that is the most that any piece lacks.
+    is_bypass = (graph.tail == graph.source) & (graph.head == graph.sink) & (lowest == problem.demand)
+    if arc is not None and is_bypass[arc]:
+        lowest[arc], highest[arc], arc = 0, 0, None
+    reduction = reduction_of(problem, run.should_stop, expanded=arc, reach=(lowest, highest), work=work)
+    return Splitter(question, reduction, run, work) if reduction else None
 
-    def __init__(self, question: Question, run: Run, work: float) -> None:
-        problem, arc, graph = question.problem, question.arc, question.problem.graph
-        reach = possible(problem)
-        # What an arc from source to sink must carry is what the rest lacks, and that is the most that any piece lacks.
-        self._is_bypass = arc is not None and (graph.tail[arc], graph.head[arc]) == (graph.source, graph.sink)
-        self._is_bypass = self._is_bypass and reach[0][arc] == problem.demand
-        if self._is_bypass:
-            reach[0][arc], reach[1][arc], arc = 0, 0, None
-        self._question, self._run, self._work = question, run, work
-        self._ceiling = problem.demand if self._is_bypass else question.never
-        self._reduction = Reduction(problem, run.should_stop, expanded=arc, reach=reach, work=work)
-        self._cores = Cores(self._reduction.flows, run, work)
+
+class Splitter:
+    def __init__(self, question: Question, reduction: Reduction, run: Run, work: float) -> None:
+        self._question, self._reduction, self._run, self._work = question, reduction, run, work
+        self._is_bypass = question.arc != reduction.flows.expanded
+        self._ceiling = question.problem.demand if self._is_bypass else question.never
+        self._cores = Cores(reduction.flows, run, work)
         self._made: dict[Tied, Split] = {}
 
     def exactly(self, *, sweep_last: bool = True) -> Split:
@@ -80,9 +83,9 @@ class Splitter:
         solved, unsolved, settled = [], [], [Histogram.at(question.smallest)]
         flows.of(tied.root)
         for part in in_series(tied.root):
-            if flows.known(part) is None and part.kind is not Kind.CORE and self._work:
+            if not flows.has(part) and part.kind is not Kind.CORE and self._work:
                 self._cores.flow_of(part)
-            if flows.known(part) is not None:
+            if flows.has(part):
                 solved.append(part)
             elif flows.varies(part) and (found := self._thresholds_in(part)):
                 settled.append(found)
@@ -173,7 +176,8 @@ def loss_bounds(objective: Objective, flow: Histogram, dropped: float) -> tuple[
 
 def exact_loss(problem: Problem, objective: Objective, run: Run, work: float) -> tuple[float, float] | None:
     """Certain bounds on the mean loss: equal ones, or slightly apart. None if cut tables need more than `work`."""
-    reduction = Reduction(problem, run.should_stop, work=work)
+    if (reduction := reduction_of(problem, run.should_stop, work=work)) is None:
+        return None
     solved = solved_tree(reduction, Cores(reduction.flows, run, work), objective, [ROUNDING, slight_share(run)])
     return solved and loss_bounds(objective, solved[1], solved[0].dropped)
 
@@ -185,6 +189,7 @@ def exact_measure(problem: Problem, measure: str, run: Run, work: float) -> tupl
 
 def exact_flow(problem: Problem, run: Run, work: float) -> Histogram | None:
     """The distribution of min(flow, demand), with every tail right to rounding."""
-    reduction = Reduction(problem, run.should_stop, work=work)
+    if (reduction := reduction_of(problem, run.should_stop, work=work)) is None:
+        return None
     tied = reduction.within(ROUNDING, Objective(Histogram.at(1)))
     return Cores(reduction.flows, run, work).flow_of(tied.root)

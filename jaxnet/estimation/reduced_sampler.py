@@ -13,7 +13,7 @@ from jaxnet.network.problem import Integers, Problem
 from jaxnet.reduction.effort import TooCostlyError
 from jaxnet.reduction.flows import Flows
 from jaxnet.reduction.parts import Kind, Part, in_series, joined
-from jaxnet.reduction.reduction import Reduction
+from jaxnet.reduction.reduction import reduction_of
 from jaxnet.reduction.residue import Residue, residue_of
 from jaxnet.reduction.states import Given, States
 from jaxnet.sampling.randomness import KeyData
@@ -30,12 +30,13 @@ def reduced_sampler(
     """None where reductions gain little. `core_sampler` gives a sampler for what they leave, if they leave anything."""
     if problem.year is not None or len(problem.top) > _MOST_ARCS:
         return None
-    reduction = Reduction(problem, run.should_stop)
+    if (reduction := reduction_of(problem, run.should_stop)) is None:
+        return None
     tied, flows = reduction.within(_UNSEEN, objective_for(problem, "reliability")), reduction.flows
     flows.of(tied.root)
     pieces = in_series(tied.root)
-    solved = joined(Kind.SERIES, [part for part in pieces if flows.known(part) is not None])
-    unsolved = [part for part in pieces if flows.known(part) is None]
+    solved = joined(Kind.SERIES, [part for part in pieces if flows.has(part)])
+    unsolved = [part for part in pieces if not flows.has(part)]
     if (flow := flows.of(solved)) is None:
         return None
     residue = None

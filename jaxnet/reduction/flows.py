@@ -49,6 +49,10 @@ class Flows:
             return self._found.get(part)
         return None if part.risks or part.arc == self.expanded else self._arc(part.arc)
 
+    def has(self, part: Part) -> bool:
+        """Whether `known` has a flow for `part`, without making one for each arc of a long path."""
+        return not part.risks and part.arc != self.expanded if part.kind is Kind.ARC else self.known(part) is not None
+
     def varies(self, part: Part) -> bool:
         """Whether `part`, which `of` has been through, holds the expanded arc."""
         return part.arc == self.expanded if part.kind is Kind.ARC else part in self._varying

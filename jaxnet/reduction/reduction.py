@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxnet.network.problem import Integers, Problem
-from jaxnet.reduction.effort import Effort
+from jaxnet.reduction.effort import Effort, TooCostlyError
 from jaxnet.reduction.flows import Flows
 from jaxnet.reduction.merging import tree_of
 from jaxnet.reduction.needs import Objective
@@ -13,8 +13,8 @@ from jaxnet.reduction.parts import Part
 from jaxnet.reduction.risks import independent
 from jaxnet.reduction.ties import Tied, may_tie, relaxed, tie
 
-ROUNDING = 1e-16
-"""A share of a probability that a float cannot tell from nothing."""
+ROUNDING = 1e-14
+"""A share of a probability that a few hundred sums and products of floats lose anyway."""
 
 _CONVOLUTION_WORK = 5_000_000  # some 200 units whose capacities have five digits; no sampler does as well in that time
 _WORK_AN_ARC = 100  # on top of that, since every arc is merged once
@@ -22,28 +22,33 @@ _CASES_WORK = 500_000  # about ten thousand copies of parts, for the cases of sh
 _HOPE = 1e-12  # where no better floor under the loss is known, ties are tried as if it were this, for they may show one
 
 
-class Reduction:
-    """`reach` gives the least and the most capacity [arcs] that will be asked about, if not those that can occur.
+def reduction_of(
+    problem: Problem,
+    stop: Callable[[], bool],
+    *,
+    expanded: int | None = None,
+    reach: tuple[Integers, Integers] | None = None,
+    work: float = 0,
+) -> "Reduction | None":
+    """None for a large network that does not reduce. `work` is for convolutions, if more than they get anyway.
 
-    The `expanded` arc can have any. `work` is for convolutions, where that is more than they get anyway.
+    `reach` gives the least and the most capacity [arcs] that will be asked about, if not those that can occur. The
+    `expanded` arc can have any.
     """
+    least, most = reach or possible(problem)
+    if expanded is not None:
+        least[expanded], most[expanded] = 0, problem.demand
+    effort = Effort(max(work, _CONVOLUTION_WORK + _WORK_AN_ARC * len(most)), stop)
+    try:
+        return Reduction(tree_of(problem, least, most, effort), Flows(problem, effort, expanded), most)
+    except TooCostlyError:
+        return None
 
-    def __init__(
-        self,
-        problem: Problem,
-        stop: Callable[[], bool],
-        *,
-        expanded: int | None = None,
-        reach: tuple[Integers, Integers] | None = None,
-        work: float = 0,
-    ) -> None:
-        least, most = reach = reach or possible(problem)
-        if expanded is not None:
-            least[expanded], most[expanded] = 0, problem.demand
-        self.most, self._stop = most, stop
-        self._work = max(work, _CONVOLUTION_WORK + _WORK_AN_ARC * len(most))
-        self.flows = Flows(problem, Effort(self._work, stop), expanded)
-        self._root = tree_of(problem, *reach, self.flows.effort)
+
+class Reduction:
+    def __init__(self, root: Part, flows: Flows, most: Integers) -> None:
+        self._root, self.flows, self.most = root, flows, most
+        self._work, self._stop = flows.effort.left, flows.effort.stop
         self._untied: Tied | None = None
 
     def within(self, share: float, objective: Objective, expansion: int = 0, *, spare: bool = False) -> Tied:

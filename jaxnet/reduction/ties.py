@@ -23,7 +23,10 @@ from jaxnet.reduction.merging import reduced
 from jaxnet.reduction.parts import PERFECT, Kind, Part, bottom_up, joined, links_of, with_cores_replaced
 from jaxnet.reduction.splitting import Classes, contracted, reached
 
-_SEARCH_WORK = 1_000_000  # enough to tie a few hundred nodes, which is a second at most
+_SEARCH_WORK = 600_000  # enough to tie a few hundred nodes of a mesh
+_MOST_PATHS = 64  # a demand that needs more is spread over a whole grid, and no node can take it
+_STAR_WORK = 20_000_000  # links times units of demand: a floor is not worth more than a tenth of a second
+_PATH_WORK = 60  # of one path's flow
 _STEP_WORK = 0.6  # of a search, along one link
 _MOST_MISSES = 8  # in a row. Nodes are tried nearest first, so the later ones are unlikely to do better.
 _NEGLIGIBLE = 1e-280  # a bound is rounded up to this where its terms may have underflowed
@@ -68,7 +71,8 @@ def relaxed(root: Part, flows: Flows) -> Histogram:
         assert core.graph is not None
         links = links_of(core.graph, map(loose, core.children))
         ends = ([link[3] for link in links if link[end] == end] for end in (0, 1))
-        return joined(Kind.SERIES, [joined(Kind.PARALLEL, star) for star in ends])
+        cheap = (star for star in ends if len(star) * min(flows.problem.demand, 4 ** len(star)) <= _STAR_WORK)
+        return joined(Kind.SERIES, [joined(Kind.PARALLEL, star) for star in cheap])
 
     root = with_cores_replaced(root, stars)
     flows.of(root)
@@ -134,7 +138,7 @@ class _Ties:
                     self.classes.unite(tail, head)
 
     def _is_strong(self, star: list[_Way]) -> bool:
-        if sum(int(flow.values[-1]) for _, _, flow in star) < self._demand:
+        if sum(sorted(int(flow.values[-1]) for _, _, flow in star)[-_MOST_PATHS:]) < self._demand:
             return False
         is_sure = sum(int(flow.values[0]) for _, _, flow in star) >= self._demand
         return is_sure or math.prod(float(flow.weights[0]) for _, _, flow in star) <= self._most
@@ -159,7 +163,8 @@ class _Ties:
         """Paths that share no link, over links that can carry `width`: the surest, then the surest of the rest."""
         ways, used, costs = self._ways[side], set[int](), dict[Histogram, float]()
         entries = sum(len(self._ways[1 - side][goal]) for goal in goals)
-        for _ in range(min(len(ways[start]), entries)):
+        for _ in range(min(len(ways[start]), entries, _MOST_PATHS)):
+            self._effort.spend(_PATH_WORK)
             best, came, heap = {start: 0.0}, dict[int, _Way](), [(0.0, start)]
             while heap and heap[0][1] not in goals:
                 distance, node = heapq.heappop(heap)
