@@ -1,28 +1,44 @@
 """How should a budget be spent?"""
 
-import math
-from decimal import Decimal
+from dataclasses import replace
 from fractions import Fraction
 from typing import Unpack
 
 import numpy as np
 
-from jaxnet.analysis import questions
+from jaxnet.analysis import questions, standing
+from jaxnet.analysis.standing import Standing
 from jaxnet.errors import InputError
 from jaxnet.estimation import methods
-from jaxnet.network import amounts, units, values
+from jaxnet.estimation.figures import Figures, exactly
+from jaxnet.inspection.choice import is_gridlike
+from jaxnet.inspection.inspector import Effects
+from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
-from jaxnet.network.problem import Problem, build_problem
+from jaxnet.network.outages import Outages
+from jaxnet.network.problem import Integers, Problem
 from jaxnet.network.question import THE_POINT, about_network
-from jaxnet.planning.exchange import Exchange
-from jaxnet.planning.failures import Prices, gather_failures
-from jaxnet.planning.program import programmed_plan
-from jaxnet.results import Plan
+from jaxnet.planning.prices import prices_of
+from jaxnet.planning.search import best_plan
+from jaxnet.results import Estimate, Measure, Plan
 from jaxnet.settings import Options
+from jaxnet.study import exactly as exact
+from jaxnet.study.study import Look, Measured, Study, unit_of
+
+_SEARCH_SHARE = 0.7  # of a time limit; the rest is kept to evaluate the plan
+_MUCH_LEFT = 0.5  # of the loss; the samples from before a plan then measure what it leaves well enough
 
 
-def plan(network: Network, budget: values.Number, *, step: values.Number = 1, **options: Unpack[Options]) -> Plan:
-    """Additions to arcs' top levels, in whole `step`s and within `budget`, that raise reliability the most.
+def plan(
+    network: Network,
+    budget: values.Number,
+    *,
+    step: values.Number = 1,
+    measure: Measure = "reliability",
+    **options: Unpack[Options],
+) -> Plan:
+    """Additions to arcs' top levels, in whole `step`s and within `budget`, that leave the least unreliability, or with
+    `measure="shortfall"` the least expected shortfall.
 
     An arc's `unit_cost` and `max_addition` apply. Money that would gain nothing is not spent.
     """
@@ -32,45 +48,84 @@ def plan(network: Network, budget: values.Number, *, step: values.Number = 1, **
         raise InputError("step must be above 0")
     if run.settings.method != "exact":
         run.require_key()
-    problem = build_problem(network, amounts=[size])
+    problem = questions.problem_of(network, run, [size])
     questions.inspect(problem, run)
-    prices = _prices(network, problem, money, size)
-    failures = gather_failures(problem, prices, run)
-    steps = np.zeros_like(prices.most)
-    if len(failures.weights):
-        run.report("planning", 0)
-        starts = [programmed_plan(failures, run.should_stop), steps]
-        steps = Exchange(failures, run.should_stop).improved(starts)
-
-    answers = [methods.answer(about_network(problem), THE_POINT, run)]
-    if steps.any():
-        answers.append(methods.answer(about_network(failures.expanded(steps)), THE_POINT, run))
-    else:
-        run.warn("no additions within the budget were found to raise the reliability")
-    before, after = (answer.at(THE_POINT).first() for answer in (answers[0], answers[-1]))
+    prices, study = prices_of(network, problem, money, size), Study(problem, run, questions.checked_measure(measure))
+    with run.share_of_time(_SEARCH_SHARE):
+        steps, left = best_plan(study, prices)
+    study.may_sample = run.settings.method != "exact"
+    if not steps.any():
+        aim = "raise the reliability" if measure == "reliability" else "lessen the shortfall"
+        run.warn(f"no additions within the budget were found to {aim}")
+    before, after, gain = _evaluated(study, problem.with_additions(steps * prices.step) if steps.any() else None, left)
     run.decomposition = None
     return Plan(
         budget=values.plain(money),
+        measure=measure,
         additions={
             network.component_ids[arc]: amounts.from_units(steps[arc], Fraction(size)) for arc in np.flatnonzero(steps)
         },
         cost=amounts.from_units(1, prices.spent(steps)),
-        before=before,
-        after=after,
-        gain=before.unreliability - after.unreliability
-        if before.unreliability < 0.5
-        else after.reliability - before.reliability,
-        gain_std_error=math.hypot(before.std_error, after.std_error) if steps.any() else 0.0,
-        **questions.summary(network, run, *questions.least_sure(answers)),
+        before=before.estimate,
+        after=after.estimate,
+        gain=float(gain.value),
+        gain_std_error=float(gain.std_error),
+        gain_ci=tuple(gain.ci.tolist()),
+        **questions.summary(network, run, *questions.least_sure([before, after])),  # type: ignore[list-item]
     )
 
 
-def _prices(network: Network, problem: Problem, budget: Decimal, size: Decimal) -> Prices:
-    step = max(1, units.in_units(size, problem.unit, problem.demand))
-    cost, most = [Fraction(0)] * len(problem.top), np.zeros(len(problem.top), np.int64)
-    for arc, component in enumerate(network.components):
-        cost[arc] = Fraction(component.unit_cost) * Fraction(size)
-        caps = [-((int(problem.capacities[arc, -1]) - problem.demand) // step)]
-        caps += [Fraction(component.max_addition) // Fraction(size)] if component.max_addition.is_finite() else []
-        most[arc] = min(caps + ([Fraction(budget) // cost[arc]] if cost[arc] else []))
-    return Prices(Fraction(budget), step, cost, most)
+def _evaluated(study: Study, expanded: Problem | None, left: float) -> tuple[Standing, Standing, Figures]:
+    """On fresh samples. A gain that is small beside the loss is measured on common ones, and is not a difference."""
+    problem, run = study.problem, study.run
+    has_rectangles = study.measure == "reliability" and problem.year is None and not is_gridlike(problem)
+    is_late = run.should_stop() and study.may_sample and not study.is_listed
+    before = None if is_late else _standing(study, problem, has_rectangles, may_sample=left < _MUCH_LEFT)
+    if before is None:
+        return _paired(study, expanded or problem)
+    if expanded is None:
+        return before, before, exactly(np.array(0.0))
+    after = _standing(study, expanded, has_rectangles, may_sample=True)
+    assert after is not None
+    return before, after, _difference(before, after)
+
+
+def _standing(study: Study, problem: Problem, has_rectangles: bool, *, may_sample: bool) -> Standing | None:
+    run, measure = study.run, study.measure
+    if has_rectangles:
+        return standing.of_answer(methods.answer(about_network(problem), THE_POINT, run), run)
+    if (found := exact.loss(problem, run, measure)) is None:
+        if not (may_sample or study.is_listed or not study.may_sample):
+            return None
+        own = study if problem is study.problem else Study(problem, run, measure, inspector=study.inspector.of(problem))
+        nothing = Look(lambda states: (own.inspector.shortfalls(states), np.zeros((len(states), 1), bool)), np.zeros(1))
+        found = own.measured(nothing, Measured.of_measure)
+    return standing.of_study(found, problem, measure, run)
+
+
+def _paired(study: Study, expanded: Problem) -> tuple[Standing, Standing, Figures]:
+    problem, measure, inspector = study.problem, study.measure, study.inspector.of(expanded)
+
+    def effects(states: Outages) -> tuple[Integers, Effects]:
+        shortfalls = study.inspector.shortfalls(states)
+        return shortfalls, study.worth(shortfalls - inspector.shortfalls(states), shortfalls)[:, None]
+
+    # With scenarios the largest capacities may be at the demand already, so what was added is read off the year.
+    added = (expanded.capacities[:, -1] - problem.capacities[:, -1]).sum(dtype=float)
+    added = np.array([added + (expanded.year.added.sum(dtype=float) if expanded.year else 0)])
+    study.default_work /= 2
+    look = Look(effects, study.worth(added, added).astype(float), control="sole" if measure == "reliability" else "sum")
+    found = study.measured(look, Measured.of_measure)
+    before, gain = found.before, found.figures[0]
+    after = replace(found, before=before.less(gain), least=0.0)
+    both = (standing.of_study(each, problem, measure, study.run) for each in (found, after))
+    return next(both), next(both), gain.times(unit_of(problem, measure))
+
+
+def _difference(before: Standing, after: Standing) -> Figures:
+    """Of two independent estimates. Near certain failure, the reliabilities hold the digits."""
+    gain = before.figure.less(after.figure)
+    if isinstance(before.estimate, Estimate) and before.figure.value >= 0.5:
+        value = np.array(max(after.estimate.reliability - before.estimate.reliability, 0))
+        return Figures(value, gain.std_error, np.maximum(gain.ci - gain.value + value, 0))
+    return gain

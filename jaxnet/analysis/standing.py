@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from jaxnet.analysis import questions
-from jaxnet.errors import unknown
 from jaxnet.estimation.estimates import Answer, Side, estimates
 from jaxnet.estimation.figures import Figures
 from jaxnet.estimation.run import Run
@@ -14,8 +13,6 @@ from jaxnet.network.problem import Problem
 from jaxnet.network.question import THE_POINT
 from jaxnet.results import Estimate, Interval, Measure, ShortfallEstimate
 from jaxnet.study.study import Measured
-
-_MEASURES: tuple[Measure, ...] = ("reliability", "shortfall")
 
 
 @dataclass(frozen=True)
@@ -25,15 +22,13 @@ class Standing:
     samples: int
 
     @property
-    def loss(self) -> float:
+    def figure(self) -> Figures:
         """The unreliability or the expected shortfall."""
-        return self.estimate.unreliability if isinstance(self.estimate, Estimate) else self.estimate.expected_shortfall
-
-
-def checked_measure(measure: object) -> Measure:
-    if measure not in _MEASURES:
-        raise unknown("measure", str(measure), _MEASURES)
-    return measure
+        own = self.estimate
+        value, ci = (
+            (own.unreliability, own.unreliability_ci) if isinstance(own, Estimate) else (own.expected_shortfall, own.ci)
+        )
+        return Figures(np.array(value), np.array(own.std_error), np.array(ci))
 
 
 def of_answer(answer: Answer, run: Run) -> Standing:

@@ -44,6 +44,16 @@ class Figures:
         pairs = ((self.value, other.value), (self.std_error, other.std_error), (self.ci, other.ci))
         return Figures(*(np.where(chosen, *pair) for pair in pairs))
 
+    def less(self, other: "Figures") -> "Figures":
+        """A difference that cannot be negative. Its errors are those of independent terms, and too large for terms
+        that go together. Where an interval is certain bounds, so is the result."""
+        value = self.value - other.value
+        below, above = abs(self.ci - self.value), abs(other.ci - other.value)[::-1]
+        are_bounds = any(np.array_equal(np.ptp(each.ci, axis=0) / 2, each.std_error) for each in (self, other))
+        down, up = below + above if are_bounds else np.hypot(below, above)
+        ci = np.maximum(np.stack([value - down, value + up]), 0)
+        return Figures(np.maximum(value, 0), np.hypot(self.std_error, other.std_error), ci)
+
     def at_most(self, most: Floats | float) -> "Figures":
         """Held to what is certain. No error can be more than half of that."""
         return Figures(np.minimum(self.value, most), np.minimum(self.std_error, most / 2), np.minimum(self.ci, most))

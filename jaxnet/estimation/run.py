@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import jax
@@ -14,7 +15,7 @@ from jaxnet.sampling import sharding
 from jaxnet.sampling.randomness import KeyData, Streams
 from jaxnet.settings import Settings
 
-DEFAULT_WORK = 700_000
+DEFAULT_WORK = 700_000  # a run that was asked for no size should feel instant beside starting up
 _STOP_WORDS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
 
 
@@ -27,7 +28,7 @@ class Run:
         self.decomposition: Decomposition | None = None
         self._warnings: list[str] = []
         self._streams = _streams(settings)
-        self._started = time.monotonic()
+        self._started, self._share, self._is_over = time.monotonic(), 1.0, False
 
     @property
     def risk(self) -> float:
@@ -48,14 +49,28 @@ class Run:
 
     def should_stop(self) -> bool:
         """Whether the clock or the user has ended the run. All processes get the same answer."""
-        limit, interrupt = self.settings.time_limit, self.settings.interrupt
-        if self.stopped in ("interrupt", "time-limit"):
+        interrupt, left = self.settings.interrupt, self.seconds_left
+        if self._is_over:
             return True
         if interrupt is not None and sharding.in_any_process(interrupt.is_set()):
-            self.stopped = "interrupt"
-        elif limit is not None and sharding.in_any_process(time.monotonic() - self._started >= limit):
-            self.stopped = "time-limit"
-        return self.stopped in ("interrupt", "time-limit")
+            self.stopped, self._is_over = "interrupt", True
+        elif left is not None and sharding.in_any_process(left <= 0):
+            self.stopped, self._is_over = "time-limit", True
+        return self._is_over
+
+    @property
+    def seconds_left(self) -> float | None:
+        limit = self.settings.time_limit
+        return None if limit is None else max(self._share * limit - (time.monotonic() - self._started), 0)
+
+    @contextmanager
+    def share_of_time(self, share: float) -> Iterator[None]:
+        """Inside, the time limit comes that much sooner, so that what follows has the rest."""
+        self._share = share
+        try:
+            yield
+        finally:
+            self._share, self._is_over = 1.0, self.stopped == "interrupt"
 
     def portions(self, samples: int, most: int) -> Iterator[int]:
         """Sizes of at most `most` that add up to `samples`, or to fewer if the run is stopped. One is always given."""

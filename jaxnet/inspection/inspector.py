@@ -25,7 +25,7 @@ class Inspector(Protocol):
         """The work done so far."""
 
     def of(self, expanded: Problem) -> "Inspector":
-        """The same for a problem with the same graph and demand, in which no arc has less capacity. This is cheap."""
+        """The same for a problem with the same graph and demand, in which no arc has less capacity."""
 
     def shortfalls(self, states: Outages) -> Integers: ...
 

@@ -1,70 +1,112 @@
-"""Local search over plans, judged on all the failing states: fill up greedily, swap an arc out, trim what is idle."""
+"""Local search over plans, judged on the whole pool: fill up greedily, swap an arc out, trim what is idle."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from jaxnet.network.problem import Integers
-from jaxnet.planning.failures import Failures
+from jaxnet.inspection.inspector import lessening, saving
+from jaxnet.network.problem import Floats, Integers
+from jaxnet.planning.pool import Pool
 
-_WORK = 2_500_000
 _MOVE_SHARE = 0.05  # each move is charged this much of the budget on top, so that moves are few and large
+_WHOLE_BUDGET = 10  # with this charge, the move that gains the most is made whatever it costs
+_MOVES = 8  # one look at every arc may take this part of the work
+_FIRST_LOOK = 64  # states, which tell what a look costs
+_WORK_PER_LOOK = 500  # of the host
+_MOST_SIZES = 64  # of additions that are compared for one arc
 
 
 class Exchange:
-    def __init__(self, failures: Failures, stop: Callable[[], bool]) -> None:
-        self._failures, self._stop = failures, stop
-        self._work = 0.0
+    """`work` bounds the search after its first fill."""
+
+    def __init__(self, pool: Pool, work: float, stop: Callable[[], bool]) -> None:
+        self._pool, self._stop, self._work = pool, stop, work
+        self._end, self._looked = pool.inspector.spent + work, 0
+        self._affordable = _FIRST_LOOK
+        self._rng = np.random.default_rng(0)
 
     def improved(self, starts: list[Integers]) -> Integers:
         """The best plan found from any of `starts`, without steps that save nothing."""
-        gain = self._failures.gain
-        best = max(
-            (self._filled(self._trimmed(start), overhead) for start in starts for overhead in (_MOVE_SHARE, 10)),
-            key=gain,
-        )
+        loss = self._pool.loss
+        distinct = {start.tobytes(): start for start in [*starts, 0 * starts[0]]}.values()
+        found = [self._filled(0 * starts[0], _MOVE_SHARE), *distinct]
+        for start, overhead in ((start, overhead) for overhead in (_MOVE_SHARE, _WHOLE_BUDGET) for start in distinct):
+            if self._may_go_on and (start.any() or overhead != _MOVE_SHARE):
+                found.append(self._filled(self._trimmed(start), overhead))
+        least, best = min(((loss(plan), plan) for plan in found), key=lambda pair: pair[0])
         untried = np.flatnonzero(best).tolist()
-        while untried and self._work < _WORK and not self._stop():
+        while untried and self._may_go_on:
             arc = untried.pop()
             rest = best * (np.arange(len(best)) != arc)
-            other = max(
-                (self._filled(self._filled(rest, _MOVE_SHARE, barred), _MOVE_SHARE) for barred in (None, arc)), key=gain
-            )
-            if gain(other) > gain(best) * (1 + 1e-9):
-                best, untried = other, np.flatnonzero(other).tolist()
-        return self._trimmed(best)
+            for barred in (None, arc):
+                other = self._filled(self._filled(rest, _MOVE_SHARE, barred), _MOVE_SHARE)
+                if (own := loss(other)) < least * (1 - 1e-9):
+                    least, best, untried = own, other, np.flatnonzero(other).tolist()
+        trimmed = self._trimmed(best)
+        return trimmed if (trimmed == best).all() else self._trimmed(self._filled(trimmed, _MOVE_SHARE))
+
+    @property
+    def _may_go_on(self) -> bool:
+        return self._pool.inspector.spent + _WORK_PER_LOOK * self._looked < self._end and not self._stop()
 
     def _filled(self, plan: Integers, overhead: float, barred: int | None = None) -> Integers:
         """Add to one arc at a time, each time the amount that saves the most for its cost."""
-        failures, prices, plan = self._failures, self._failures.prices, plan.copy()
+        pool, prices, plan = self._pool, self._pool.prices, plan.copy()
         while not self._stop() and (room := prices.room(plan) * (np.arange(len(plan)) != barred)).any():
-            problem, failing = failures.expanded(plan), ~failures.saved(plan)
-            states, weights = np.ascontiguousarray(failures.states[failing].T), failures.weights[failing]
-            thresholds = failures.each_arc.thresholds(states, problem)
-            self._work += len(failures.weights) * (failures.each_arc.work + 0.01 * len(plan)) + 30 * len(plan)
-            moves = []
-            for arc in np.flatnonzero(room):
-                top = problem.capacities[arc, -1]
-                reach = min(top + room[arc] * prices.step, problem.demand)
-                helped = (states[arc] == problem.top[arc]) & (thresholds[arc] <= int(reach))
-                if helped.any():
-                    steps, group = np.unique(
-                        -((top - thresholds[arc, helped].astype(np.int64)) // prices.step), return_inverse=True
-                    )
-                    worth = np.cumsum(np.bincount(group, weights[helped])) / (steps * prices.shares[arc] + overhead)
-                    moves.append((worth.max(), -arc, steps[worth.argmax()]))
-            if not moves:
+            pool = pool[pool.shortfalls(plan) > 0]
+            steps, gains = self._moves(pool, plan, room, overhead)
+            worth = gains / (steps * prices.shares + overhead)
+            if not worth.any():
                 break
-            _, arc, steps = max(moves)
-            plan[-arc] += steps
+            size, arc = np.unravel_index(worth.argmax(), worth.shape)
+            plan[arc] += steps[size, arc]
         return plan
 
+    def _moves(self, pool: Pool, plan: Integers, room: Integers, overhead: float) -> tuple[Integers, Floats]:
+        """Additions [sizes, arcs] in steps, and their gains. Where the pool is too dear, a part of it stands for it."""
+        while True:
+            chances = np.minimum(self._affordable * (pool.weights / pool.weights.sum() + 1 / max(len(pool), 1)) / 2, 1)
+            chosen = (self._rng.random(len(pool)) < chances) | (len(pool) <= self._affordable)
+            some = replace(pool, weights=pool.weights / np.where(len(pool) > self._affordable, chances, 1))[chosen]
+            before, self._looked = pool.inspector.spent, self._looked + 1
+            moves = _moves_of(some, plan, room, overhead)
+            was_first = self._affordable == _FIRST_LOOK < len(pool)
+            if len(some) * 2 >= _FIRST_LOOK:
+                per_state = (pool.inspector.spent - before) / len(some)
+                self._affordable = _FIRST_LOOK + 1 + int(self._work / _MOVES / per_state)
+            else:
+                self._affordable += 1
+            if not was_first or self._stop():
+                return moves
+
     def _trimmed(self, plan: Integers) -> Integers:
-        failures, plan = self._failures, plan.copy()
-        saved = failures.states[failures.saved(plan)]
+        """Each arc keeps only the steps that some state needs."""
+        pool, plan = self._pool, plan.copy()
+        shortfalls = pool.shortfalls(plan)
+        counts = shortfalls == 0 if pool.measure == "reliability" else np.ones(len(pool), bool)
+        pool, shortfalls = pool[counts], shortfalls[counts]
         for arc in np.flatnonzero(plan):
+            if self._stop():
+                break
             plan[arc] = 0
-            problem = failures.expanded(plan)
-            lacking = problem.demand - failures.solver.flows(problem.capacities_at(saved)).min(initial=problem.demand)
-            plan[arc] = -(-lacking // failures.prices.step)
+            plan[arc] = -(-(pool.shortfalls(plan) - shortfalls).max(initial=0) // pool.prices.step)
         return plan
+
+
+def _moves_of(pool: Pool, plan: Integers, room: Integers, overhead: float) -> tuple[Integers, Floats]:
+    from scipy.sparse import csr_array
+
+    inspector, step = pool.under(plan), pool.prices.step
+    if pool.measure == "shortfall":  # each further step gains no more than the one before, so one size will do
+        steps = np.minimum(
+            room, np.ceil(overhead / np.maximum(pool.prices.shares, 1e-18)).clip(1, 2**60).astype(np.int64)
+        )
+        return steps[None], (pool.weights @ inspector.expansions(pool.states, steps * step, lessening)[1])[None]
+    shortfalls, saved = inspector.expansions(pool.states, room * step, saving)
+    needed = -(-shortfalls // step)
+    sizes = np.unique(np.append(needed[needed <= room.max()], room.max()))
+    sizes = np.unique(sizes[np.linspace(0, len(sizes) - 1, _MOST_SIZES).round().astype(int)])
+    cells = np.searchsorted(sizes, needed), np.arange(len(pool))
+    by_size = csr_array((pool.weights, cells), shape=(len(sizes) + 1, len(pool))) @ csr_array(saved)
+    return np.minimum(sizes[:, None], room), np.cumsum(by_size.toarray()[:-1], axis=0)

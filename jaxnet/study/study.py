@@ -96,11 +96,13 @@ class Study:
     def source(self) -> Source:
         return source_for(self.inspector, self.run, self.measure, self._effort)
 
-    @cached_property
+    @property
     def is_sampled(self) -> bool:
         """Not if the states are listed, if exactness is insisted on, or if even the worst state works."""
-        if self.is_listed or not self.may_sample:
-            return False
+        return self.may_sample and not self.is_listed and self._can_fail
+
+    @cached_property
+    def _can_fail(self) -> bool:
         worst = Outages.of(self.problem, self.problem.support[0][None])
         return self.problem.year is not None or bool(self.inspector.shortfalls(worst)[0])
 

@@ -1,0 +1,78 @@
+"""Covering rows under a budget, solved by HiGHS."""
+
+import ctypes
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxnet.network.problem import Floats, Integers
+from jaxnet.planning.prices import Prices
+
+_MOST_NODES, _GAP = 300, 1e-3
+_VAST = 10**5  # steps; a variable with more is left continuous, in shares of its range, and rounded afterwards
+_SLIGHT = 1e-8  # HiGHS takes a coefficient of 1e-9 for 0
+
+
+class Row(NamedTuple):
+    """`worth` times the steps of `arcs`, plus `excuse` times the variable `loss`, must come to 1."""
+
+    arcs: Integers
+    worth: Floats
+    loss: int
+    excuse: float
+
+
+def cheapest_plan(
+    prices: Prices, rows: list[Row], costs: Floats, is_all_or_nothing: bool, seconds: float | None
+) -> tuple[Integers, bool]:
+    """The plan with the least sum of `costs` [losses] times losses, and whether it is proven so."""
+    from scipy import optimize, sparse
+
+    plan = np.zeros_like(prices.most)
+    if not rows:
+        return plan, True
+    arcs, place = np.unique(np.concatenate([row.arcs for row in rows]).astype(np.int64), return_inverse=True)
+    count, numbers = len(arcs), np.arange(1, len(rows) + 1)
+    row = np.concatenate([np.zeros(count), numbers.repeat([len(each.arcs) for each in rows]), numbers])
+    column = np.concatenate([np.arange(count), place, [count + each.loss for each in rows]])
+    excuses = np.clip([each.excuse for each in rows], _SLIGHT, 1 / _SLIGHT)
+    value = np.concatenate([-prices.shares[arcs], *(each.worth for each in rows), excuses])
+    most = prices.most[arcs]
+    scale = np.append(np.where(most > _VAST, most, 1), np.ones(len(costs)))
+    cells = row.astype(np.int32), column.astype(np.int32)
+    matrix = sparse.csc_array((value * scale[column], cells), shape=(len(rows) + 1, len(scale)))
+    with _quiet_stdout():
+        solution = optimize.milp(
+            np.append(np.zeros(count), 1000 * costs),
+            integrality=np.append(most <= _VAST, np.full(len(costs), is_all_or_nothing)),
+            bounds=optimize.Bounds(0, np.append(most, np.full(len(costs), 1 if is_all_or_nothing else np.inf)) / scale),
+            constraints=optimize.LinearConstraint(matrix, lb=np.append(-1, np.ones(len(rows)))),
+            options={"node_limit": _MOST_NODES, "mip_rel_gap": _GAP}
+            | ({} if seconds is None else {"time_limit": seconds}),
+        )
+    if solution.x is None:
+        return plan, False
+    plan[arcs] = np.clip(np.rint(solution.x * scale)[:count], 0, most)
+    while (excess := prices.spent(plan) - prices.budget) > 0:  # the solver's tolerance is not the user's
+        dearest = int((plan * prices.shares).argmax())
+        plan[dearest] = max(0, plan[dearest] + (-excess // prices.cost(dearest)))
+    return plan, solution.status == 0
+
+
+@contextmanager
+def _quiet_stdout() -> Iterator[None]:
+    """The HiGHS in some SciPy releases prints a debugging line from C, which would spoil a program's output."""
+    flush = ctypes.CDLL(None if os.name == "posix" else "ucrtbase").fflush
+    flush(None)
+    kept, void = os.dup(1), os.open(os.devnull, os.O_WRONLY)
+    os.dup2(void, 1)
+    try:
+        yield
+    finally:
+        flush(None)
+        os.dup2(kept, 1)
+        os.close(kept)
+        os.close(void)

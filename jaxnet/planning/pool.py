@@ -1,0 +1,144 @@
+"""The weighted failing states that a plan is fitted to.
+
+A plan that mends the failures of one sample leaves failures that the sample is too coarse to hold. So the network is
+sampled again under each plan. A state counts in the sample of the best plan that it still fails under, which sees it
+most finely. The parts then add up without overlap, and the pool is unbiased for the loss of any plan.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxnet.estimation.plain import all_failures
+from jaxnet.inspection.inspector import Inspector
+from jaxnet.network.outages import Outages
+from jaxnet.network.problem import Flags, Floats, Integers
+from jaxnet.planning.prices import Prices
+from jaxnet.results import Measure
+from jaxnet.study.study import Study
+
+_MOST_STATES, _MOST_ENTRIES = 100_000, 2**22  # kept from one sample
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    """Distinct states that some plan might help. Weights are probabilities."""
+
+    inspector: Inspector
+    prices: Prices
+    measure: Measure
+    states: Outages
+    weights: Floats  # [states]
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __getitem__(self, chosen: Integers | Flags) -> "Pool":
+        return replace(self, states=self.states[chosen], weights=self.weights[chosen])
+
+    def under(self, plan: Integers) -> Inspector:
+        return self.inspector.of(self.inspector.problem.with_additions(plan * self.prices.step))
+
+    def shortfalls(self, plan: Integers) -> Integers:
+        return self.under(plan).shortfalls(self.states)
+
+    def losses(self, shortfalls: Integers) -> Floats:
+        """What each state [states] adds to the measure."""
+        return self.weights * (shortfalls > 0 if self.measure == "reliability" else shortfalls)
+
+    def loss(self, plan: Integers) -> float:
+        return float(self.losses(self.shortfalls(plan)).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The states that fail under `plan`. `loss` counts those too that no plan can help, and the `pool` does not."""
+
+    plan: Integers
+    loss: float
+    pool: Pool
+
+
+class Gatherer:
+    """Takes samples for the problem of `study`."""
+
+    def __init__(self, study: Study, prices: Prices) -> None:
+        self._study = study
+        none = Outages(np.zeros(1, np.int64), *np.zeros((2, 0), np.int64))
+        self._empty = Pool(study.inspector, prices, study.measure, none, np.zeros(0))
+        self._utmost = self._empty.under(prices.most)
+
+    def sample(self, plan: Integers) -> Sample:
+        study = self._study
+        if plan.any():
+            inspector = self._empty.under(plan)
+            study = Study(inspector.problem, study.run, study.measure, effort=0.5, inspector=inspector)
+        if study.is_listed:
+            loss, pool = self._sifted(study, *all_failures(study.inspector))
+            return Sample(plan, loss, pool)
+        study.run.require_key("a plan for this many states is fitted to samples, which")
+        study.may_sample = True
+        return self._drawn(plan, study) if study.is_sampled else Sample(plan, 0.0, self._empty)
+
+    def _drawn(self, plan: Integers, study: Study) -> Sample:
+        run, sampler = study.run, study.source.sampler
+        work = study.work_of(lambda states: self._sifted(study, states, np.ones(len(states))))
+        most = int(_MOST_STATES / max(sampler.failing_share, 1e-3))
+        samples = run.default_samples(study.in_default_work(2 * work), most)
+        found: list[tuple[int, float, Pool]] = []
+        draws: dict[int, int] = {}
+        for _, parts in study.chunks(min(max(run.settings.samples or 0, samples), most), work):
+            for place, failures in enumerate(parts):
+                found.append((place, *self._sifted(study, failures.states, failures.weights)))
+                draws[place] = draws.get(place, 0) + failures.draws
+            if sum(len(pool.states.arc) for *_, pool in found) > _MOST_ENTRIES:
+                break
+        pools = [replace(pool, weights=pool.weights / max(draws[place], 1)) for place, _, pool in found]
+        return Sample(plan, sum(loss / max(draws[place], 1) for place, loss, _ in found), merged(pools))
+
+    def _sifted(self, study: Study, states: Outages, weights: Floats) -> tuple[float, Pool]:
+        """The loss in `states` under the study's plan, and those of them in which the plan can make a difference."""
+        pool = replace(self._empty, states=states, weights=weights)
+        least = self._utmost.shortfalls(states)
+        if study.measure == "reliability":
+            return float(weights.sum()), pool[(least == 0) & (weights > 0)]
+        present = study.inspector.shortfalls(states)
+        most = present if study is self._study else self._study.inspector.shortfalls(states)
+        return float(weights @ present), pool[(least < most) & (weights > 0)]
+
+
+def pooled(samples: list[Sample]) -> Pool:
+    """One of `samples` is of the network as it stands."""
+    pools: list[Pool] = []
+    ranked = sorted(samples, key=lambda sample: (not sample.plan.any(), sample.loss))
+    for place, sample in enumerate(ranked):
+        pool = sample.pool
+        for better in ranked[:place]:
+            pool = pool[pool.shortfalls(better.plan) == 0]
+        pools.append(pool)
+    return merged(pools)
+
+
+def merged(pools: list[Pool]) -> Pool:
+    """Equal states become one. They are told apart by a 64-bit sum of mixed numbers."""
+    pools = [pool for pool in pools if len(pool)] or pools[:1]
+    states, weights = Outages.joined([pool.states for pool in pools]), np.concatenate([pool.weights for pool in pools])
+    running = np.cumsum(
+        np.append(np.uint64(0), _mixed(states.arc.astype(np.int64) << 16 | states.level.astype(np.int64)))
+    )
+    marks = np.diff(running[states.starts]) + (np.uint64(0) if states.rows is None else _mixed(~states.rows))
+    _, firsts, groups = np.unique(marks, return_index=True, return_inverse=True)
+    as_drawn = np.argsort(firsts)
+    return replace(
+        pools[0],
+        states=states[firsts[as_drawn]],
+        weights=np.bincount(groups, weights, len(firsts))[as_drawn].astype(float),
+    )
+
+
+def _mixed(numbers: Integers) -> Integers:
+    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    words = numbers.astype(np.int64).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        words = (words ^ words >> np.uint64(shift)) * np.uint64(factor)
+    return words ^ words >> np.uint64(31)
