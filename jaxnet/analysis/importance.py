@@ -23,7 +23,7 @@ def importance(
     is listed as "risk:ID". The cuts are always found by sampling, so they need a key even where the measures are exact.
     """
     network, run = questions.begin(network, options)
-    cuts, measure = whole_number(cuts, "cuts", 0, 10_000), questions.checked_measure(measure)
+    cuts, measure = whole_number(cuts, "cuts", 0, 10_000), standing.checked_measure(measure)
     if cuts:
         run.require_key("the cuts are found by sampling (cuts=0 leaves them out), which")
     problem = questions.problem_of(network, run)

@@ -50,7 +50,7 @@ def plan(
         run.require_key()
     problem = questions.problem_of(network, run, [size])
     questions.inspect(problem, run)
-    prices, study = prices_of(network, problem, money, size), Study(problem, run, questions.checked_measure(measure))
+    prices, study = prices_of(network, problem, money, size), Study(problem, run, standing.checked_measure(measure))
     with run.share_of_time(_SEARCH_SHARE):
         steps, left = best_plan(study, prices)
     study.may_sample = run.settings.method != "exact"

@@ -34,7 +34,7 @@ def rank(
     The gain is the rise in reliability, or with `measure="shortfall"` the fall in expected shortfall.
     """
     network, run = questions.begin(network, options)
-    amount, measure = values.amount(add, "add"), questions.checked_measure(measure)
+    amount, measure = values.amount(add, "add"), standing.checked_measure(measure)
     problem, added = _posed(network, [amount], measure, run)
     arcs = len(network.components)
     found = exactly.gains(problem, arcs, added, run, measure)

@@ -1,11 +1,12 @@
 """A network's reliability or expected shortfall as it stands, in the form that results carry."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast, get_args
 
 import numpy as np
 
 from jaxnet.analysis import questions
+from jaxnet.errors import unknown
 from jaxnet.estimation.estimates import Answer, Side, estimates
 from jaxnet.estimation.figures import Figures
 from jaxnet.estimation.run import Run
@@ -29,6 +30,12 @@ class Standing:
             (own.unreliability, own.unreliability_ci) if isinstance(own, Estimate) else (own.expected_shortfall, own.ci)
         )
         return Figures(np.array(value), np.array(own.std_error), np.array(ci))
+
+
+def checked_measure(measure: object) -> Measure:
+    if measure not in get_args(Measure):
+        raise unknown("measure", str(measure), get_args(Measure))
+    return cast(Measure, measure)
 
 
 def of_answer(answer: Answer, run: Run) -> Standing:

@@ -7,6 +7,7 @@ If there is too much, the heaviest stand for all, and the plan is a start for `e
 """
 
 from collections import Counter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -64,7 +65,7 @@ def _helping(pool: Pool, plan: Integers) -> Any:
 
 def _arcs_of(cuts: Any) -> list[tuple[int, ...]]:
     arcs, starts = cuts.indices.tolist(), cuts.indptr.tolist()
-    return [tuple(arcs[start:stop]) for start, stop in zip(starts, starts[1:], strict=False)]
+    return [tuple(arcs[start:stop]) for start, stop in pairwise(starts)]
 
 
 class _Coverings:
