@@ -65,7 +65,9 @@ def test_the_rts_branch_table_reads_with_one_column_named():
 def test_the_rts_example_holds_the_lines_units_and_loads_of_rts73():
     reference = read(shared("cases/rts73.json"))
     network = runpy.run_path(str(ROOT / "examples/rts_gmlc.py"))["build"](shared("data/rts-gmlc"))
-    assert_same_arcs(network.arcs, [arc for arc in reference.arcs if arc.head != reference.sink])
+    expected = {arc.id: arc for arc in reference.arcs if arc.head != reference.sink}
+    assert_same_arcs([arc for arc in network.arcs if arc.id in expected], list(expected.values()))
+    assert {arc.group for arc in network.arcs if arc.id not in expected} == {"pv", "rtpv", "wind"}
     loads = {arc.tail: arc.capacities[-1] for arc in reference.arcs if arc.head == reference.sink}
     assert {node.id: node.demand for node in network.nodes if node.demand} == loads
     assert sum(loads.values()) == reference.demand
