@@ -2,12 +2,13 @@
 
 import math
 import warnings
+from decimal import Decimal
 
 from jaxnet.analysis import questions
 from jaxnet.errors import JaxnetWarning
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.formats.scenarios import Given, read_scenarios
-from jaxnet.network import values
+from jaxnet.network import leeway, values
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import demand_of
 from jaxnet.results import Info, ScenarioTable
@@ -29,7 +30,7 @@ def info(
     wanted, notes = demand_of(network), []
     if flow == 0:
         notes.append(questions.UNREACHABLE)
-    elif flow is not None and wanted is not None and flow < wanted:
+    elif flow is not None and wanted is not None and _falls_short(network, flow, wanted):
         notes.append("the demand is more than the network carries even with every arc at its top level")
     table = None
     if scenarios is not None:
@@ -54,3 +55,7 @@ def info(
         columns=dict(network.origin.columns),
         scenarios=table,
     )
+
+
+def _falls_short(network: Network, flow: Decimal, wanted: Decimal) -> bool:
+    return flow < wanted and flow < leeway.to_meet(network, [wanted], are_sums=network.demand is None)[0]

@@ -71,7 +71,7 @@ def test_the_rts_example_holds_the_lines_units_and_loads_of_rts73():
     loads = {arc.tail: arc.capacities[-1] for arc in reference.arcs if arc.head == reference.sink}
     assert {node.id: node.demand for node in network.nodes if node.demand} == loads
     assert sum(loads.values()) == reference.demand
-    assert [node.id for node in network.nodes if node.supply] == [reference.source]
+    assert network.source == reference.source
 
 
 def test_gmns_arlington():
