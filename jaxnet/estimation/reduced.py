@@ -110,7 +110,10 @@ class Splitter:
         if len(largest) > _MOST_PIECES:
             flows.of(rest := joined(Kind.SERIES, largest[_MOST_PIECES - 1 :]))
             pieces[rest], largest[_MOST_PIECES - 1 :] = self._question_about(rest), [rest]
-        return Split([pieces[part] for part in largest], self._largest(settled), tied.dropped, self._ceiling)
+        known = self._largest(settled)
+        if known.values[0] > question.largest:
+            return Split([], known)
+        return Split([pieces[part] for part in largest], known, tied.dropped, self._ceiling)
 
     def _gains_little(self, piece: Question, settled: list[Histogram], tied: Tied) -> bool:
         is_whole = not tied.dropped and all(each.values[-1] <= self._question.smallest for each in settled)

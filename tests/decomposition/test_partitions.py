@@ -11,7 +11,8 @@ from jaxnet.decomposition.tables import CutTables
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import about_arc
-from tests.truth import Enumeration, uncertain_networks
+from tests.reduction.systems import Truth, with_risks
+from tests.truth import Enumeration, random_document, uncertain_networks
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +75,49 @@ def test_cut_tables_are_exact(cases):
         for tail, compare in ((tables.result.above, np.greater), (tables.result.up_to, np.less_equal)):
             expected = [truth.mass[compare(thresholds, point)].sum() for point in question.points]
             assert tail(question.points) == pytest.approx(expected, rel=1e-12)
+
+
+def test_with_overlapping_risks_tables_closing_and_rounds_agree_with_enumeration():
+    telling = 0
+    for seed in range(60):
+        truth = Truth(jaxnet.from_dict(with_risks(random_document(seed, 100), seed)))
+        problem = build_problem(truth.network)
+        question = about_arc(problem, seed % 3, np.arange(problem.demand + 1)[seed % 2 :])
+        expected = truth.curve(seed % 3, question.points * float(problem.unit))
+        telling += problem.leader is not None and 0 < expected[-1] < expected[0]
+        tables, closing = CutTables(question), Closing(Solver(question))
+        for method in (tables, closing):
+            while method.can_advance:
+                method.advance()
+        assert tables.result.above(question.points) == pytest.approx(expected, rel=1e-12)
+        assert closing.partition.decided.above(question.points) == pytest.approx(expected, rel=1e-12)
+        for rounds in (1, 50):
+            partition = decompose_in_rounds(Solver(question), rounds)
+            everything = partition.decided + partition.open.histogram
+            assert everything.total == pytest.approx(1, rel=1e-12)
+            assert (partition.decided.above(question.points) <= expected + 1e-12).all()
+            assert (partition.decided.up_to(question.points) <= 1 - expected + 1e-12).all()
+        assert everything.above(question.points[0]) == pytest.approx(expected[0], rel=1e-12)
+    assert telling > 10
+
+
+def test_a_split_that_would_be_too_large_is_not_made(monkeypatch):
+    monkeypatch.setattr("jaxnet.decomposition.rectangles._MOST_PIECE_CELLS", 10)
+    for options in ({"splits": 5}, {"rounds": 2}):
+        with pytest.warns(jaxnet.JaxnetWarning, match="out of memory after 0 splits"):
+            found = jaxnet.reliability(jaxnet.example("bridge"), samples=2000, seed=0, **options)
+        assert abs(found.unreliability - 0.388585) < 4 * found.std_error
+
+
+def test_a_split_that_is_stopped_halfway_still_parts_the_states(cases, monkeypatch):
+    monkeypatch.setattr("jaxnet.decomposition.rectangles._WORK_BETWEEN_LOOKS", 0)
+    for question, thresholds, truth in cases[:60]:
+        closing = Closing(Solver(question), for_any_probabilities=True)
+        for is_stopped in (False, True):
+            if closing.can_advance:
+                closing.advance(stop=lambda is_stopped=is_stopped: is_stopped)
+        assert not closing.can_advance
+        check_partition(joined(closing.partition.settled), closing.partition.open, thresholds, truth)
 
 
 def test_a_tiny_level_between_large_ones_keeps_its_mass():

@@ -52,11 +52,19 @@ def assorted(count):
         yield Truth(jaxnet.from_dict(with_risks(document, seed) if seed % 2 else document))
 
 
+def arc(tail, head, capacity, chance, directed=True):
+    return {"tail": tail, "head": head, "capacity": capacity, "failure_probability": chance, "directed": directed}
+
+
+def network_of(arcs, demand, **more):
+    return jaxnet.from_dict({"source": "s", "sink": "t", "demand": demand, "arcs": arcs, **more})
+
+
 def mesh(entry, exit, width=14, capacity=100, chance=1e-3):
     """Two complete layers, too wide for cut tables."""
     first, second = ([f"{entry}{layer}{place}" for place in range(width)] for layer in "mn")
     ends = [*((entry, node) for node in first), *itertools.product(first, second), *((node, exit) for node in second)]
-    return [{"tail": tail, "head": head, "capacity": capacity, "failure_probability": chance} for tail, head in ends]
+    return [arc(tail, head, capacity, chance) for tail, head in ends]
 
 
 class Truth(Enumeration):
