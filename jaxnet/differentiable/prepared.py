@@ -1,82 +1,61 @@
-"""Reliability as a pure function of the arcs' probabilities and a key.
+"""Host: what is worked out once for a network, so that its reliability becomes a pure function.
 
-Rectangles depend on capacities and the demand, but not on probabilities. The host finds them once. The mass of the
-decided ones is then a polynomial in the probabilities, and the open ones are sampled.
+Rectangles and cuts depend on capacities and the demand, but hold for any probabilities.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import lax
-from jax.custom_batching import sequential_vmap
 
 from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.rectangles import joined
-from jaxnet.differentiable import proposal
-from jaxnet.errors import InputError
-from jaxnet.flow.shapes import HostOrDevice, snug, words_of
+from jaxnet.differentiable.boxes import Boxes, build_boxes
+from jaxnet.differentiable.cut_list import build_cuts, find_cuts
+from jaxnet.differentiable.inputs import row_names
+from jaxnet.differentiable.shortages import Cuts
+from jaxnet.errors import InputError, located
+from jaxnet.flow.choice import general_kernel
+from jaxnet.flow.contexts import is_staging, on_host
+from jaxnet.flow.kernels import wide
+from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE, Circuit
+from jaxnet.flow.shapes import HostOrDevice, padded
 from jaxnet.flow.solver import Solver
-from jaxnet.flow.thresholds import Judge
+from jaxnet.flow.thresholds import Judge, build_judge
 from jaxnet.network import amounts, values
 from jaxnet.network.model import Network, aimed
-from jaxnet.network.problem import build_problem
-from jaxnet.network.question import THE_POINT, about_arc, about_network
+from jaxnet.network.problem import Integers, build_problem
+from jaxnet.network.question import THE_POINT, Question, about_arc, about_network
 from jaxnet.settings import whole_number
 
-_DEFAULT_CELLS = 2**19
-_ROUNDINGS = 8
-
-
-class Evaluation(NamedTuple):
-    """Each is [] for a network, or [points] for a curve. `std_error` is 0 where the decomposition has closed."""
-
-    reliability: jax.Array
-    unreliability: jax.Array
-    std_error: jax.Array
-
-
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
-class _Boxes:
-    lower: HostOrDevice  # [rectangles, arcs]
-    upper: HostOrDevice  # [rectangles, arcs]
-    first_point: HostOrDevice  # [rectangles], the first of the sorted points at which a state can work
-
-    def inside(self, levels: int) -> jax.Array:
-        """[rectangles, arcs, levels]"""
-        each = jnp.arange(levels, dtype=self.lower.dtype)[None, None]
-        return (each >= self.lower[..., None]) & (each <= self.upper[..., None])
-
-    def chances(self, probabilities: jax.Array) -> jax.Array:
-        """[rectangles, arcs]"""
-        return jnp.where(self.inside(probabilities.shape[1]), probabilities[None], 0).sum(axis=-1)
-
-    def masses(self, probabilities: jax.Array, points: int) -> tuple[jax.Array, jax.Array]:
-        """The mass [points] that can work at each point, and the mass that cannot."""
-        masses = jax.ops.segment_sum(self.chances(probabilities).prod(axis=1), self.first_point, points + 1)
-        return proposal.running_sums(masses)[:-1], proposal.running_sums(masses, reverse=True)[1:]
+_DEFAULT_CELLS = 2**19  # rectangles x arcs: their masses then take a few milliseconds
+_MOST_ANCHORS = 8  # capacities of a curve that get cuts of their own; each takes its share of the draws
+_MOST_SAMPLES = 2**24  # all are in memory at once
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Prepared:
-    """What `prepare` returns and `evaluate` takes: a pytree. Fields with an underscore are not for use."""
+    """What `prepare` returns and `evaluate` takes: a pytree. Fields with an underscore are not for use.
+
+    For a list of networks, every array has a first axis of networks, and `arcs` has a tuple for each.
+    """
 
     probabilities: HostOrDevice  # [arcs, levels], the network's own: levels ascending, padded with zeros
     failure_probabilities: HostOrDevice  # [arcs], each arc's own chance of being below its top level
     _top: HostOrDevice  # [arcs]
-    _decided: _Boxes
-    _open: _Boxes
-    _question: tuple[Judge, HostOrDevice]  # and the sorted points; 64-bit amounts are kept as pairs of 32-bit words
+    _decided: Boxes
+    _open: Boxes
+    _cuts: Cuts
+    _group_of: HostOrDevice  # [points], the group of cuts whose failures include each sorted point's
+    _unlisted: HostOrDevice  # [groups], the failures outside those cuts over those inside, at the own probabilities
+    _question: tuple[Judge, Any]  # and the sorted points; 64-bit amounts are kept as pairs of 32-bit words
     _point_of: HostOrDevice  # [] or [points], each capacity's place among the sorted points
+    _checksum: HostOrDevice  # []
     samples: int = field(metadata={"static": True})
-    arcs: tuple[str, ...] = field(metadata={"static": True})
-    _is_64_bit: bool = field(metadata={"static": True})
-    _checksum: int = field(metadata={"static": True})
+    arcs: tuple[Any, ...] = field(metadata={"static": True})
 
     @property
     def is_exact(self) -> bool:
@@ -85,7 +64,7 @@ class Prepared:
 
 
 def prepare(
-    network: Network,
+    network: Network | Sequence[Network],
     *,
     arc: str | int | None = None,
     capacities: Iterable[values.Number] | None = None,
@@ -98,118 +77,123 @@ def prepare(
     """Decompose once, on the host, for the network's reliability or for the curve of `arc` over `capacities`.
 
     The result holds for any probabilities, but only for these capacities and this demand: to change them, prepare
-    again. `samples` states are drawn by each evaluation, unless the `splits` close the decomposition.
+    again. `samples` states are drawn by each evaluation, unless the `splits` close the decomposition. A list of
+    networks gives a stack of them, padded to one shape, for `jax.vmap(evaluate)`.
     """
-    network = aimed(network, source, sink, demand)
+    if is_staging() or any(isinstance(each, jax.core.Tracer) for each in jax.tree.leaves((capacities, demand))):
+        raise InputError(
+            "prepare runs on the host, on known capacities and a known demand: call it outside jit, vmap and grad, "
+            "and pass its result to evaluate. To vary those inside, use expected_shortfall"
+        )
     if (arc is None) != (capacities is None):
         raise InputError("give arc and capacities together, or neither")
-    samples = whole_number(samples, "samples", 2, 2**24)
+    samples = checked_samples(samples)
     splits = None if splits is None else whole_number(splits, "splits", 0, 10**9)
-    problem, arcs = build_problem(network), len(network.components)
-    question, asked = about_network(problem), THE_POINT[0]
-    if capacities is not None:
-        asked = amounts.in_units(amounts.checked(capacities, "capacities"), problem)
-        question = about_arc(problem, network.find_component(arc), asked)
-    solver = Solver(question)
+    listed = None if capacities is None else on_host(amounts.checked)(capacities, "capacities")
+
+    @on_host
+    def prepare_one(network: Any) -> tuple[Prepared, Question]:
+        network = aimed(network, source, sink, demand)
+        problem = build_problem(network)
+        question, asked = about_network(problem), THE_POINT[0]
+        if listed is not None:
+            asked = amounts.in_units(listed, problem)
+            question = about_arc(problem, network.find_component(arc), asked)
+        return _prepared(question, asked, row_names(network), samples, splits), question
+
+    if not isinstance(network, list | tuple):
+        return jax.device_put(_sealed(prepare_one(network)[0]))
+    if not network:
+        raise InputError("the list of networks is empty")
+    members = []
+    for place, each in enumerate(network, 1):
+        with located(f"network {place}"):
+            members.append(prepare_one(each))
+    return jax.device_put(_stacked(*zip(*members, strict=True)))
+
+
+def checked_samples(samples: int) -> int:
+    return whole_number(samples, "samples", 2, _MOST_SAMPLES)
+
+
+def checksum(numpy: Any, question: tuple[Judge, Any]) -> Any:
+    """Of the amounts, in NumPy or in JAX. It starts from 1, so that scaling every array of a pytree does not keep it."""
+    judge, points = question
+    leaves = jax.tree.leaves((judge.capacities, judge.demand, points))
+    words = numpy.concatenate([np.ones(1, np.uint32), *(leaf.ravel().astype(np.uint32) for leaf in leaves)])
+    factors = numpy.arange(len(words), dtype=np.uint32) * np.uint32(0x9E3779B2) + np.uint32(1)
+    return (words * factors).sum(dtype=np.uint32)
+
+
+def _prepared(question: Question, asked: Integers, names: tuple[str, ...], samples: int, splits: int | None) -> Prepared:
+    problem, solver, arcs, points = question.problem, Solver(question), len(names), np.sort(asked, axis=None)
     closing = Closing(solver, for_any_probabilities=True)
     while closing.can_advance and closing.splits != splits:
-        if (
-            splits is None
-            and sum(map(len, [*closing.partition.settled, closing.partition.open])) * arcs > _DEFAULT_CELLS
-        ):
+        partition = closing.partition
+        if splits is None and sum(map(len, [*partition.settled, partition.open])) * arcs > _DEFAULT_CELLS:
             break
         closing.advance(None if splits is None else splits - closing.splits)
 
-    points = np.unique(asked)
-    decided, still_open = (
-        _Boxes(part.lower[:, :arcs], part.upper[:, :arcs], np.searchsorted(points, part.label).astype(np.int32))
-        for part in (joined(closing.partition.settled), closing.partition.open)
-    )
-    narrowed, is_64_bit = (solver.judge, points.astype(solver.dtype)), solver.dtype.itemsize == 8
-    if is_64_bit:
-        narrowed = _converted(*narrowed, lambda amounts: amounts[..., None].view(np.uint32))
-    below_top = np.arange(problem.capacities.shape[1]) < problem.top[:arcs, None]
-    prepared = Prepared(
-        problem.probabilities[:arcs].astype(jax.dtypes.canonicalize_dtype(float)),
-        (problem.probabilities[:arcs] * below_top).sum(axis=1).astype(jax.dtypes.canonicalize_dtype(float)),
+    # Anchors lie evenly among the points at which anything is open.
+    last = max(np.count_nonzero(points < closing.worst_threshold) - 1, 0)
+    anchors = np.linspace(0, last, min(len(points), _MOST_ANCHORS)).round().astype(int)
+    arc = question.arc
+    problems = [problem if arc is None else problem.with_top_capacity(arc, point) for point in points[anchors].tolist()]
+    found = [np.zeros((0, len(problem.top)), bool)] * len(problems) if closing.is_closed else find_cuts(problems)
+    floats, below_top = jax.dtypes.canonicalize_dtype(float), np.arange(problem.capacities.shape[1]) < problem.top[:, None]
+    return Prepared(
+        problem.probabilities[:arcs].astype(floats),
+        (problem.probabilities * below_top)[:arcs].sum(axis=1).astype(floats),
         problem.top[:arcs].astype(np.int32),
-        decided,
-        still_open,
-        narrowed,
+        build_boxes(joined(closing.partition.settled), arcs, points),
+        build_boxes(closing.partition.open, arcs, points),
+        build_cuts(problems, found, arcs),
+        (np.searchsorted(points[anchors], points, "right") - 1).astype(np.int32),
+        np.zeros(len(problems), np.float32),
+        (solver.judge, points.astype(solver.dtype)),
         np.asarray(np.searchsorted(points, asked), np.int32),
+        np.zeros((), np.uint32),
         samples,
-        network.component_ids,
-        is_64_bit,
-        int(_checksum(np, narrowed)),
-    )
-    return jax.device_put(prepared)
-
-
-@jax.jit
-def evaluate(prepared: Prepared, probabilities: jax.typing.ArrayLike, key: jax.Array) -> Evaluation:
-    """An unbiased estimate with unbiased derivatives in `probabilities`, or exact ones if `prepared.is_exact`.
-
-    `probabilities` are shaped like `prepared.probabilities` or like `prepared.failure_probabilities`. If they are
-    not valid, or the capacities inside `prepared` were altered, the result is NaN.
-    """
-    table, validity = proposal.level_probabilities(probabilities, prepared.probabilities, prepared._top)
-    validity = jnp.where(_checksum(jnp, prepared._question) == np.uint32(prepared._checksum), validity, jnp.nan)
-    points = len(prepared._question[1])
-    works, fails = prepared._decided.masses(table, points)
-    std_error = jnp.zeros_like(works)
-    if not prepared.is_exact:
-        undecided, failed = prepared._open.masses(table, points)
-        weights, is_failure = _sample(prepared, table, key)
-        typical = proposal.baseline(weights, is_failure)
-        surprises = weights * (is_failure - typical)
-        failing = undecided * typical.mean(axis=0) + surprises.mean(axis=0)
-        works, fails = works + (undecided - failing), fails + failed + failing
-        scale = lax.stop_gradient(jnp.where(undecided > 0, undecided, 1))
-        spread = lax.stop_gradient(surprises / scale[None]).std(axis=0, ddof=1) / prepared.samples**0.5
-        rounding = _ROUNDINGS * jnp.finfo(table.dtype).eps * jnp.minimum(works, fails)
-        std_error = lax.stop_gradient(jnp.maximum(undecided * jnp.maximum(spread, 1 / prepared.samples), rounding))
-    return Evaluation(*(validity * each[prepared._point_of] for each in (works, fails, std_error)))
-
-
-def _sample(prepared: Prepared, table: jax.Array, key: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Weights, zero where the rectangle is known to fail, and whether the state fails: each [batch, points]."""
-    level_words, rectangle_words = proposal.words_for(key, prepared.samples, len(table))
-    tilted = proposal.proposal_for(table, prepared._top)
-    log_masses = jnp.log(prepared._open.chances(tilted)).sum(axis=1)
-    rectangle, chance = proposal.draw(rectangle_words, jnp.exp(log_masses - log_masses.max()) + 1e-12)
-    boxes = jax.tree.map(lambda leaf: leaf[rectangle], prepared._open)
-    states, chances = proposal.draw(level_words, jnp.where(boxes.inside(table.shape[1]), tilted[None], 0))
-    weights = (proposal.at_levels(table[None], states) / chances).prod(axis=1) / chance
-    first_point = sequential_vmap(lambda *inputs: _first_points(prepared._is_64_bit, *inputs))(
-        prepared._question, states
-    )
-    points = jnp.arange(len(prepared._question[1]))[None]
-    return weights[:, None] * (boxes.first_point[:, None] <= points), (first_point[:, None] > points).astype(
-        table.dtype
+        names,
     )
 
 
-def _first_points(is_64_bit: bool, question: tuple[Judge, jax.Array], states: jax.Array) -> jax.Array:
-    """The first of the sorted points [batch] at which each of `states` [batch, arcs] works."""
-    judge, points = question
-    count, block = len(states), min(judge.kernel.block, snug(len(states), 2))
-    states = jnp.pad(states.astype(jnp.int32), ((0, -count % block), (0, len(judge.capacities) - states.shape[1])))
-    with words_of(np.dtype(np.uint64 if is_64_bit else np.uint32)):
-        if is_64_bit:
-            judge, points = _converted(judge, points, lambda words: lax.bitcast_convert_type(words, jnp.uint64))
-        thresholds = lax.map(lambda part: judge.thresholds(part.T), states.reshape(-1, block, states.shape[1]))
-        return jnp.searchsorted(points, thresholds.ravel()[:count]).astype(jnp.int32)
+def _sealed(prepared: Prepared) -> Prepared:
+    question = wide.narrowed(prepared._question)
+    return replace(prepared, _question=question, _checksum=np.asarray(checksum(np, question)))
 
 
-def _converted(judge: Judge, points: Any, convert: Callable[[Any], Any]) -> tuple[Judge, Any]:
-    """With `convert` applied to every array of amounts."""
-    amounts = {name: convert(getattr(judge, name)) for name in ("capacities", "demand", "smallest", "largest")}
-    return replace(judge, **amounts), convert(points)
+@on_host
+def _stacked(members: Sequence[Prepared], questions: Sequence[Question]) -> Prepared:
+    """Every array may be padded with zeros, but for the probabilities: an arc that is padding is certain."""
+    judges, names = _alike([member._question[0] for member in members], questions), tuple(each.arcs for each in members)
+    members = [
+        replace(member, arcs=names, _question=(judge, member._question[1].astype(judge.demand.dtype)))
+        for member, judge in zip(members, judges, strict=True)
+    ]
+    largest = jax.tree.map(lambda *leaves: np.max([leaf.shape for leaf in leaves], axis=0), *members)
+    members = [jax.tree.map(lambda leaf, shape: padded(leaf, *map(int, shape)), each, largest) for each in members]
+    stack = jax.tree.map(lambda *leaves: np.stack(leaves), *map(_sealed, members))
+    stack.probabilities[..., 0] += ~stack.probabilities.any(axis=-1)
+    return stack
 
 
-def _checksum(numpy: Any, question: tuple[Judge, Any]) -> Any:
-    judge, points = question
-    amounts = numpy.concatenate([leaf.ravel().astype(np.uint32) for leaf in (judge.capacities, judge.demand, points)])
-    return (amounts * (numpy.arange(len(amounts), dtype=np.uint32) * np.uint32(0x9E3779B2) + np.uint32(1))).sum(
-        dtype=np.uint32
-    )
+def _alike(judges: list[Judge], questions: Sequence[Question]) -> list[Judge]:
+    """With one type of word and one kernel: the one that all have chosen, or else the general one."""
+    word = np.result_type(*(judge.demand.dtype for judge in judges))
+    judges = [
+        judge if judge.demand.dtype == word else build_judge(question, least_word=word.type)
+        for judge, question in zip(judges, questions, strict=True)
+    ]
+    kernels, arcs = [judge.kernel for judge in judges], max(len(judge.capacities) for judge in judges)
+    if all(isinstance(kernel.program, Circuit) for kernel in kernels):
+        rows = max(FIRST_ARC_WIRE + arcs, *(kernel.program.rows for kernel in kernels))
+        kernels = [replace(kernel, program=replace(kernel.program, rows=rows)) for kernel in kernels]
+    if len({jax.tree.structure(replace(kernel, block=0)) for kernel in kernels}) > 1:
+        kernels = [general_kernel(question.problem.graph, kernels[0].on_cpu) for question in questions]
+    block = min(kernel.block for kernel in kernels)
+    own = np.arange(arcs, dtype=np.int32) if any(judge.leader is not None for judge in judges) else None
+    return [
+        replace(judge, kernel=replace(kernel, block=block), leader=own if judge.leader is None else judge.leader)
+        for judge, kernel in zip(judges, kernels, strict=True)
+    ]

@@ -1,9 +1,12 @@
 """Draws inside a JAX program, weighted so that means are unbiased at any probabilities, and so are their derivatives.
 
-States come from a *proposal*: the given probabilities, held constant and mixed with a little of the uniform
-distribution. A state's weight is its probability over the proposal's, a polynomial in the probabilities. So a level
-of probability 1e-9, or 0, still gets its due, in the mean and in the gradient.
+States come from a *proposal*, which is held constant. A state's weight is its probability over the proposal's, a
+polynomial in the probabilities. Every proposal has a *softened* part: the probabilities, mixed with a little of the
+uniform distribution. So a level of probability 1e-9, or 0, still gets its due, in the mean and in the gradient.
 """
+
+from itertools import accumulate
+from typing import NamedTuple
 
 import chex
 import jax
@@ -11,96 +14,98 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxnet.errors import InputError
 from jaxnet.flow.shapes import HostOrDevice
 from jaxnet.sampling.randomness import Region, Words
 
 _WHOLE = 2**31
-_REDRAWS = 0.5  # how many arcs of a state, on average, take a level at random
-_SUM_TOLERANCE = 1e-4
+_REDRAWS = 0.5  # how many arcs of a state, on average, take a level at random; more would spread the weights
+_MOST_LEVELS_UNROLLED = 8  # beyond this, a scan compiles faster than a sum for each level
 
 
-def level_probabilities(
-    given: jax.typing.ArrayLike, nominal: HostOrDevice, top: HostOrDevice
-) -> tuple[jax.Array, jax.Array]:
-    """Probabilities [arcs, levels], and a factor [] that is 1 if they are valid and NaN if not.
+class Drawn(NamedTuple):
+    """Weighted states, and a *control*: a count for each state, whose mean is known and which goes with failure."""
 
-    `given` is [arcs, levels], or else [arcs]: each arc's chance of being below its top level, which its lower
-    levels share as they do in `nominal`.
-    """
-    table = jnp.asarray(given)
-    table = table.astype(table.dtype if table.dtype == np.float64 else np.float32)
-    if table.shape not in (nominal.shape, nominal.shape[:1]):
-        raise InputError(f"probabilities need the shape {nominal.shape} or {nominal.shape[:1]}, not {table.shape}")
-    levels, tops = jnp.arange(nominal.shape[1])[None], top[:, None]
-    if table.ndim == 1:
-        lower = jnp.where(levels < tops, nominal, 0)
-        lower = jnp.where(lower.sum(axis=1, keepdims=True) > 0, lower, levels < tops).astype(table.dtype)
-        shares = lower / jnp.where(tops > 0, lower.sum(axis=1, keepdims=True), 1)
-        is_valid = ((table == 0) | (top > 0)).all()
-        table = jnp.where(levels == tops, 1 - table[:, None] * (tops > 0), table[:, None] * shares)
-    else:
-        is_valid = ((table == 0) | (levels <= tops)).all()
-    is_valid &= (table >= 0).all() & (abs(table.sum(axis=1) - 1) < _SUM_TOLERANCE).all()
-    return jnp.where(levels <= tops, table, 0), jnp.where(is_valid, 1, jnp.nan).astype(table.dtype)
+    states: jax.Array  # [batch, arcs]
+    weights: jax.Array  # [batch, points]
+    control: jax.Array  # [batch, points]
+    mean: jax.Array  # [points], of the control
+
+    def mean_of(self, values: jax.Array) -> tuple[jax.Array, jax.Array]:
+        """An estimate [points] from the states' `values` [batch, points], and its standard error [points].
+
+        The control's factor for each sample comes from the other half of the samples. It is independent of that
+        sample, so it costs no bias, and it removes most of the noise in the weights.
+        """
+        weights, plain = lax.stop_gradient((self.weights, values))
+        is_even = (jnp.arange(len(values), dtype=jnp.int32) % 2 == 0)[:, None]
+
+        def factor(half: jax.Array) -> jax.Array:
+            own = jnp.where(half & (self.control > 0), weights, 0)
+            total = (own * self.control).sum(axis=0, keepdims=True)
+            return (own * plain).sum(axis=0, keepdims=True) / jnp.where(total > 0, total, 1)
+
+        factors = jnp.where(is_even, factor(~is_even), factor(is_even))
+        surprises = self.weights * (values - factors * self.control)
+        fixed = lax.stop_gradient(surprises)
+        scale = jnp.maximum(abs(fixed).max(axis=0), jnp.finfo(fixed.dtype).tiny)  # their squares could underflow
+        error = scale * (fixed / scale[None]).std(axis=0, ddof=1) / len(values) ** 0.5
+        return self.mean * factors.mean(axis=0) + surprises.mean(axis=0), error
 
 
-def proposal_for(probabilities: jax.Array, top: HostOrDevice) -> jax.Array:
+def softened(probabilities: jax.Array, top: HostOrDevice) -> jax.Array:
     """[arcs, levels], positive on every level that exists."""
-    exists = jnp.arange(probabilities.shape[1])[None] <= top[:, None]
-    mixed = _REDRAWS / jnp.maximum((top > 0).sum(), 2).astype(probabilities.dtype)
-    even = exists.astype(probabilities.dtype) / (top[:, None] + 1).astype(probabilities.dtype)
-    return (1 - mixed) * jnp.nan_to_num(lax.stop_gradient(probabilities)).clip(0, 1) * exists + mixed * even
+    dtype = probabilities.dtype
+    exists = jnp.arange(probabilities.shape[1], dtype=jnp.int32)[None] <= top[:, None]
+    mixed = _REDRAWS / jnp.maximum(jnp.sum(top > 0, dtype=dtype), 2)
+    return jnp.where(exists, (1 - mixed) * held(probabilities) + mixed / (top[:, None] + 1).astype(dtype), 0)
 
 
-def words_for(key: jax.Array, samples: int, arcs: int) -> tuple[jax.Array, jax.Array]:
-    """Uniform 31-bit words: one for each arc of each sample [samples, arcs], and one more a sample [samples]."""
-    source = Words(jnp.resize(jax.random.key_data(key), (2,)), jnp.int32(0))
-    words = source.pairs(Region.PROPOSAL, samples, arcs + 1)[0] >> 1
-    return words[:, :-1], words[:, -1]
+def held(probabilities: jax.Array) -> jax.Array:
+    """As constants, and safe to draw from even if they are not valid."""
+    return jnp.nan_to_num(lax.stop_gradient(probabilities)).clip(0, 1)
 
 
-def draw(words: jax.Array, weights: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """An outcome for each of `words`, in proportion to `weights` [..., outcomes], and its exact chance.
+def uniforms(key: jax.Array, use: int, *shape: int) -> jax.Array:
+    """Float32 [shape] below 1, of 64 random bits each, so that those near 0 are fine enough for any probability."""
+    high, low = (each.astype(jnp.float32) for each in Words(key, jnp.int32(use)).pairs(Region.PROPOSAL, *shape))
+    return jnp.minimum((high + low * 2.0**-32) * 2.0**-32, 1 - 2.0**-24)
 
-    Either one list of weights serves all words, or the weights are [samples or 1, arcs, levels].
+
+def draw_levels(uniform: jax.Array, weights: jax.Array) -> jax.Array:
+    """A level [...] for each of `uniform` [...], in proportion to `weights` [..., levels]."""
+    if weights.shape[-1] > _MOST_LEVELS_UNROLLED:
+        ends = running_sums(weights)
+        return ((uniform.astype(ends.dtype) * ends[..., -1])[..., None] >= ends[..., :-1]).sum(axis=-1, dtype=jnp.int32)
+    *cutoffs, total = accumulate(weights[..., level] for level in range(weights.shape[-1]))
+    target = uniform.astype(total.dtype) * total
+    return sum(((target >= cutoff).astype(jnp.int32) for cutoff in cutoffs), jnp.zeros(target.shape, jnp.int32))
+
+
+def draw_among(key: jax.Array, use: int, samples: int, weights: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """Outcomes [samples] nearly in proportion to `weights` [outcomes], and the exact chance [outcomes] of each.
+
+    The chances are whole multiples of 2^-31, and positive wherever the weights are.
     """
-    chex.assert_rank(weights, {1, 3})
-    outcomes = weights.shape[-1]
-    shares = weights / weights.sum(axis=-1, keepdims=True)
-    counts = jnp.where(shares > 0, (shares * (0.9999 * _WHOLE - outcomes)).astype(jnp.uint32) + 1, 0)
-    is_largest = jax.nn.one_hot(shares.argmax(axis=-1), outcomes, dtype=jnp.uint32)
-    counts += is_largest * (np.uint32(_WHOLE) - counts.sum(axis=-1, keepdims=True, dtype=jnp.uint32))
-    ends = running_sums(counts)
-    if weights.ndim == 1:
-        drawn = jnp.searchsorted(ends, words, side="right")
-        return drawn, counts[drawn].astype(weights.dtype) / float(_WHOLE)
-    drawn = (ends <= words[..., None]).sum(axis=-1)
-    return drawn, at_levels(counts, drawn).astype(weights.dtype) / float(_WHOLE)
+    chex.assert_rank(weights, 1)
+    shares = weights / weights.sum()
+    counts = jnp.where(shares > 0, (shares * (0.9999 * _WHOLE - len(shares))).astype(jnp.uint32) + 1, 0)
+    is_largest = jnp.arange(len(shares), dtype=jnp.int32) == lax.argmax(shares, 0, np.int32)
+    counts += jnp.where(is_largest, np.uint32(_WHOLE) - counts.sum(dtype=jnp.uint32), 0)
+    words = Words(key, jnp.int32(use)).pairs(Region.PROPOSAL, samples)[0] >> 1
+    ends, drawn = running_sums(counts), jnp.zeros(samples, jnp.int32)
+    for bit in reversed(range((len(shares) - 1).bit_length())):
+        further = jnp.minimum(drawn + (1 << bit), len(shares) - 1)
+        drawn = jnp.where(ends[further - 1] <= words, further, drawn)
+    return drawn, counts.astype(weights.dtype) / float(_WHOLE)
 
 
 def running_sums(terms: jax.Array, reverse: bool = False) -> jax.Array:
-    """Along the last axis. For GPUs, JAX 0.12 lowers its own `cumsum` with a 64-bit counter."""
+    """Along the last axis, in a tree, so that rounding grows only with the logarithm of their number."""
     return lax.associative_scan(lax.add, terms, reverse, terms.ndim - 1)
 
 
 def at_levels(table: jax.Array, states: jax.Array) -> jax.Array:
     """The entries [batch, arcs] of `table` [batch or 1, arcs, levels] at `states` [batch, arcs]."""
     chex.assert_shape(table, ({1, len(states)}, states.shape[1], None))
-    is_level = states[..., None] == jnp.arange(table.shape[-1])[None, None]
+    is_level = states[..., None] == jnp.arange(table.shape[-1], dtype=states.dtype)[None, None]
     return jnp.where(is_level, table, 0).sum(axis=-1, dtype=table.dtype)
-
-
-def baseline(weights: jax.Array, terms: jax.Array) -> jax.Array:
-    """For each sample [batch, ...], the weighted mean of `terms` in the other half of the samples.
-
-    It is independent of that sample, so taking it off costs no bias, and it removes most of the noise in the weights.
-    """
-    weights, terms = lax.stop_gradient((weights, terms))
-    is_even = jnp.expand_dims(jnp.arange(len(weights)) % 2 == 0, range(1, weights.ndim))
-
-    def mean(half: jax.Array) -> jax.Array:
-        total = (half * weights).sum(axis=0, keepdims=True)
-        return (half * weights * terms).sum(axis=0, keepdims=True) / jnp.where(total > 0, total, 1)
-
-    return jnp.where(is_even, mean(~is_even), mean(is_even))

@@ -1,26 +1,48 @@
-"""Expected shortfall as a pure function of capacities and probabilities. It uses no rectangles, so both may change."""
+"""Expected shortfall as a pure function of capacities and probabilities. It uses no rectangles, so both may change.
+
+The host lists the likely cuts once for a network. What they can bear is worked out anew for each call's capacities and
+demand, so a list that has gone stale costs precision, but no bias.
+"""
+
+import math
+from collections.abc import Callable
+from decimal import Decimal
+from functools import lru_cache, partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
-from jaxnet.differentiable import proposal
+from jaxnet.differentiable import proposal, shortages
+from jaxnet.differentiable.cut_list import find_cuts, layers_of
+from jaxnet.differentiable.inputs import key_words, level_probabilities
+from jaxnet.differentiable.prepared import checked_samples
 from jaxnet.errors import InputError
-from jaxnet.flow.max_flow import max_flow
+from jaxnet.flow.contexts import on_any_mesh, on_host
+from jaxnet.flow.max_flow import flows_of, max_flow
+from jaxnet.flow.shapes import padded, snug
+from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network, aimed
-from jaxnet.network.problem import Floats, demand_of
-from jaxnet.settings import whole_number
+from jaxnet.network.problem import Floats, build_problem, demand_of
 
-_ROUNDINGS = 8
+_ROUNDINGS = 8  # a flow that meets the demand on paper can fall this far short of it, which is no shortfall
+_OTHER_DEMANDS = (0.3, 0.9)  # shares of the top flow at which cuts are sought too, since the demand may move
+_KEPT_NETWORKS = 16  # whose cuts and compiled functions are remembered
 
 
 def level_arrays(network: Network) -> tuple[Floats, Floats]:
-    """The network's own capacities and probabilities [arcs, levels]: levels ascending, then zeros in both."""
-    width = max(len(component.capacities) for component in aimed(network).components)
-    capacities, probabilities = np.zeros((2, len(network.components), width))
-    for arc, component in enumerate(network.components):
-        capacities[arc, : len(component.capacities)] = [float(capacity) for capacity in component.capacities]
-        probabilities[arc, : len(component.capacities)] = component.probabilities
+    """The network's own capacities and probabilities [arcs, levels]: levels ascending, then zeros in both.
+
+    A row for each shared risk follows. Its levels are that it occurs and that it does not; its capacities, 0 and 1,
+    are never read.
+    """
+    rows = [(list(map(float, each.capacities)), each.probabilities) for each in aimed(network).components]
+    rows += [([0.0, 1.0], (risk.probability, 1 - risk.probability)) for risk in network.risks]
+    capacities, probabilities = np.zeros((2, len(rows), max(len(levels) for levels, _ in rows)))
+    for arc, (levels, chances) in enumerate(rows):
+        capacities[arc, : len(levels)], probabilities[arc, : len(levels)] = levels, chances
     return capacities, probabilities
 
 
@@ -41,21 +63,82 @@ def expected_shortfall(
     As in `evaluate`, `probabilities` may be [arcs], and invalid input gives NaN.
     """
     network = aimed(network, source, sink)
-    samples, stated = whole_number(samples, "samples", 2, 2**24), demand_of(network)
-    if demand is None and stated is None:
+    samples = checked_samples(samples)
+    if demand is None and demand_of(network) is None:
         raise InputError("the network states no demand; give one with demand=")
-    _, nominal = level_arrays(network)
-    top = np.array([len(component.capacities) - 1 for component in network.components], np.int32)
-    table, validity = proposal.level_probabilities(probabilities, nominal, top)
-    levels = jnp.asarray(capacities, table.dtype)
-    if levels.shape != nominal.shape:
-        raise InputError(f"capacities need the shape {nominal.shape}, not {levels.shape}")
-    words, _ = proposal.words_for(key, samples, len(top))
-    states, chances = proposal.draw(words, proposal.proposal_for(table, top)[None])
-    weights = (proposal.at_levels(table[None], states) / chances).prod(axis=1)
-    flows = max_flow(network, proposal.at_levels(levels[None], states))
-    wanted = jnp.asarray(float(stated or 0) if demand is None else demand, table.dtype)
-    # A flow that meets the demand on paper can fall a few roundings short of it, which is no shortfall.
-    shortfalls = jnp.where(flows >= wanted * (1 - _ROUNDINGS * jnp.finfo(table.dtype).eps), 0, wanted - flows)
-    typical = proposal.baseline(weights, shortfalls)
-    return validity * (table.sum(axis=1).prod() * typical.mean() + (weights * (shortfalls - typical)).mean())
+    wanted = _placed(demand_of(network) if demand is None else demand)
+    return _function_for(network)(samples, _placed(capacities), _placed(probabilities), key, wanted)
+
+
+def _placed(given: Any) -> jax.Array:
+    """Numbers of the host go to the device in the open, as a guard on transfers asks."""
+    if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(given)):
+        return jnp.asarray(given)
+    is_short = getattr(given, "dtype", None) == np.float32
+    return jax.device_put(np.asarray(given, np.float32 if is_short else jax.dtypes.canonicalize_dtype(float)))
+
+
+@lru_cache(maxsize=_KEPT_NETWORKS)
+@on_host
+def _function_for(network: Network) -> Callable[..., jax.Array]:
+    model = _Model(network)
+
+    def shortfall(samples: int, capacities: jax.Array, given: jax.Array, key: jax.Array, demand: jax.Array) -> jax.Array:
+        return on_any_mesh(partial(model.shortfall, samples), capacities, given, key_words(key), demand)
+
+    return jax.jit(shortfall, static_argnums=0)
+
+
+class _Model:
+    """A network's graph and cuts. The *rows* are the arcs that the caller gives levels for."""
+
+    def __init__(self, network: Network) -> None:
+        layout, self._flows = lay_out(network), flows_of(network)
+        self._nominal = level_arrays(network)[1]
+        rows, components = len(self._nominal), len(network.components)
+        self._top = np.array([len(each.capacities) - 1 for each in network.components] + [1] * len(network.risks), np.int32)
+        self._is_risk = np.arange(rows) >= components
+        self._rest = rest = np.array([float(capacity) for capacity in layout.fixed[rows - components :]])
+        self._source_of = np.array([layout.leaders.get(arc, arc) for arc in range(rows + len(rest))], np.int32)
+
+        most = float(max_flow(network))
+        demands = [Decimal(f"{share * most:.3g}") for share in _OTHER_DEMANDS if 0 < most < math.inf]
+        demands = [demand for demand in (demand_of(network), *demands) if demand] or [Decimal(1)]
+        members = np.unique(np.concatenate(find_cuts([build_problem(network, demand) for demand in demands])), axis=0)
+        self._is_cut = padded(np.ones((1, len(members)), bool), 1, snug(len(members), 8))
+        members = padded(members, self._is_cut.shape[1])
+        self._members, self._fixed = members[:, :rows], np.where(members[:, rows:], rest, 0).sum(axis=1)
+
+    def shortfall(self, samples: int, capacities: jax.Array, given: jax.Array, key: jax.Array, demand: jax.Array) -> jax.Array:
+        table, factor = level_probabilities(given, self._nominal, self._top)
+        dtype, top = table.dtype, jnp.asarray(self._top)
+        if capacities.shape != self._nominal.shape:
+            raise InputError(f"capacities need the shape {self._nominal.shape}, not {capacities.shape}")
+        if demand.shape:
+            raise InputError(f"demand must be one number, not of the shape {demand.shape}; map over it with jax.vmap")
+        is_up, demand = np.arange(table.shape[1])[None] == 1, demand.astype(dtype)
+        levels = jnp.where(self._is_risk[:, None], np.where(is_up, np.inf, 0).astype(dtype), capacities.astype(dtype))
+        exists = np.arange(table.shape[1])[None] <= self._top[:, None]
+        factor = factor * jnp.where(((levels >= 0) | ~exists).all() & (demand >= 0), 1, jnp.nan).astype(dtype)
+
+        cuts = self._cuts(*lax.stop_gradient((jnp.where(exists, levels, 0), demand)))
+        found = shortages.shortages_at(cuts, table)
+        is_rare = shortages.is_rare(found.totals[0], jnp.ones(1, dtype), samples) & (found.heaviest > 0)
+        stakes = jnp.where(exists[None], cuts.losses, 0).max(axis=(1, 2))  # about the most that a cut falls short by
+        drawn = shortages.draw(found, table, top, key, samples, is_rare, stakes / jnp.maximum(stakes.max(), 1e-30))
+        drawn = drawn._replace(control=jnp.where(is_rare[0], drawn.control, 1), mean=jnp.where(is_rare, drawn.mean, 1))
+
+        rest = jnp.broadcast_to(self._rest.astype(dtype), (samples, len(self._rest)))
+        offered = jnp.concatenate([proposal.at_levels(levels[None], drawn.states), rest], axis=1)
+        is_own = (self._source_of == np.arange(len(self._source_of))).all()
+        flows = self._flows(offered if is_own else offered[:, self._source_of])
+        lacking = jnp.where(flows >= demand * (1 - _ROUNDINGS * float(jnp.finfo(dtype).eps)), 0, demand - flows)
+        return factor * drawn.mean_of(lacking[:, None])[0][0]
+
+    def _cuts(self, levels: jax.Array, demand: jax.Array) -> shortages.Cuts:
+        capped = jnp.minimum(levels, demand)
+        best = capped.max(axis=1)
+        whole = jnp.where(self._members, best[None], 0).sum(axis=1) + jnp.minimum(self._fixed.astype(best.dtype), demand)
+        slack = whole - demand * (1 - _ROUNDINGS * float(jnp.finfo(best.dtype).eps))
+        losses = jnp.where(self._members[..., None], (best[:, None] - capped)[None], 0)
+        return shortages.Cuts(*layers_of(self._members, self._top), losses, slack, self._is_cut)

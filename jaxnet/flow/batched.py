@@ -33,13 +33,19 @@ def minimum_cuts(graph: Graph, general: Kernel, capacities: jax.Array) -> jax.Ar
     return graph.crossing(_by_block(source_sides, capacities, general.block))
 
 
-def with_vmap_as_batch(function: Callable[[jax.Array], jax.Array]) -> Callable[[jax.Array], jax.Array]:
-    """A function of rows [batch, arcs] for which `vmap` only makes the batch longer."""
+def with_vmap_as_batch(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
+    """A function of rows [batch, arcs], and of whatever they share, for which `vmap` only makes the batch longer.
+
+    Where what they share is mapped too, such as the network, it is an ordinary `vmap`.
+    """
     wrapped = custom_vmap(function)
 
     @wrapped.def_vmap
-    def _rule(_size: int, _is_batched: Any, rows: jax.Array) -> tuple[jax.Array, bool]:
-        result = wrapped(rows.reshape(-1, rows.shape[-1]))
+    def _rule(_size: int, is_mapped: Any, rows: jax.Array, *shared: Any) -> tuple[jax.Array, bool]:
+        if any(jax.tree.leaves(is_mapped[1:])):
+            axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(is_mapped))
+            return jax.vmap(function, axes)(rows, *shared), True
+        result = wrapped(rows.reshape(-1, rows.shape[-1]), *shared)
         return result.reshape(*rows.shape[:2], *result.shape[1:]), True
 
     return wrapped

@@ -1,8 +1,10 @@
 """Exact maximum flows for NumPy capacities: decimals become whole numbers in the narrowest word that holds the flow."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
+import jax
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,15 +12,17 @@ from jaxnet.flow import batched
 from jaxnet.flow.choice import Kernel
 from jaxnet.flow.programs import Program
 from jaxnet.flow.shapes import padded, word_type, words_of
+from jaxnet.flow.trial import host_device
 from jaxnet.network.graph import Graph
 from jaxnet.network.units import MOST_UNITS
 
-KernelFor = Callable[[np.dtype[Any]], Kernel]
+KernelFor = Callable[[np.dtype[Any], str | None], Kernel]
+"""From a type of word, and a platform or else the default one."""
 
 _WHOLE_FLOATS = 2**53
-_MOST_DECIMALS = 18
-_BLOCKS_A_CALL = 16
-_PREVIEW = 4096
+_MOST_DECIMALS = 18  # a 64-bit word holds no more digits
+_BLOCKS_A_CALL = 16  # hides the dispatch; one more shape than a single block is all that is compiled
+_PREVIEW = 4096  # entries that are tried first, which as a rule settles the matter for all
 _UNLIMITED = np.array(np.inf)
 _flows = Program(batched.flows)
 
@@ -91,9 +95,11 @@ def _beside(rows: NDArray[Any], rest: NDArray[Any]) -> NDArray[Any]:
 
 
 def _solve(kernel_for: KernelFor, rows: NDArray[Any], limit: NDArray[Any]) -> NDArray[Any]:
-    kernel = kernel_for(limit.dtype)
+    """Words of 64 bits stay on the host's CPU: a TPU has none, and most GPUs are slow at them."""
+    device = host_device() if limit.dtype.itemsize == 8 else None
+    kernel = kernel_for(limit.dtype, device and device.platform)
     step = kernel.block * (1 if len(rows) <= 4 * kernel.block else _BLOCKS_A_CALL)
-    with words_of(limit.dtype):
+    with words_of(limit.dtype), jax.default_device(device) if device else nullcontext():
         parts = (rows[start : start + step].astype(limit.dtype) for start in range(0, max(len(rows), 1), step))
         results = [_flows(kernel, part if len(part) == step else padded(part, step), limit) for part in parts]
     return np.concatenate([np.asarray(result) for result in results])[: len(rows)]

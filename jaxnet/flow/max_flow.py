@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import cache, lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from jaxnet.errors import InputError
 from jaxnet.flow import batched
-from jaxnet.flow.choice import choose_kernel, general_kernel
-from jaxnet.flow.decimals import KernelFor, decimal_places, exact_flows
+from jaxnet.flow.choice import Kernel, choose_kernel, forced_platform, general_kernel, platform_of
+from jaxnet.flow.contexts import on_any_mesh, on_host
+from jaxnet.flow.decimals import decimal_places, exact_flows
+from jaxnet.flow.kernels.platforms import for_platform
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network, aimed
 
@@ -39,36 +41,51 @@ def max_flow(
     )
     if given.ndim == 0 or given.shape[-1] not in (len(network.arcs), len(network.components)):
         raise InputError(f"capacities need a last axis of {len(network.arcs)}, one an arc, not the shape {given.shape}")
-    rows = given.reshape(-1, given.shape[-1])
     if is_jax:
-        return layout.traced(rows).reshape(given.shape[:-1])
+        return layout.traced(given)
+    rows = np.asarray(given).reshape(-1, given.shape[-1])
     if rows.size and not rows.min() >= 0:
         row, arc = np.argwhere(~(rows >= 0))[0]
         raise InputError(f"capacities: arc {arc + 1} of state {row + 1} is {rows[row, arc]}, negative or not a number")
-    with jax.core.eval_context():  # the caller may be tracing, but these capacities are known
-        flows = exact_flows(layout.graph, layout.kernel, np.asarray(rows), layout.top[rows.shape[1] :])
+    flows = on_host(exact_flows)(layout.graph, layout.kernel, rows, layout.top[rows.shape[1] :])
     return flows.reshape(given.shape[:-1])[()]
 
 
+def flows_of(network: Network) -> Callable[[jax.Array], jax.Array]:
+    """From capacities [batch, first arcs] of the network's graph to flows [batch], with the other arcs at their top."""
+    return _layout(network).traced
+
+
 class _Layout:
+    """Kernels are planned when a program is lowered, since only then is its platform known."""
+
     def __init__(self, network: Network) -> None:
         layout = lay_out(network)
         self.graph, fixed = layout.graph, layout.fixed
         self.top = np.array([float(each.capacities[-1]) for each in network.components] + list(map(float, fixed)))
-        self.kernel: KernelFor = cache(partial(choose_kernel, self.graph))
-        self.traced = jax.jit(self._traced)
+        self._kernels: dict[tuple, Kernel] = {}
+        self.traced = jax.jit(lambda rows: on_any_mesh(self._traced, rows))
 
-    def _traced(self, rows: jax.Array) -> jax.Array:
+    @on_host
+    def kernel(self, dtype: np.dtype[Any], backend: str | None) -> Kernel:
+        case = dtype, platform_of(backend), forced_platform()
+        if case not in self._kernels:
+            self._kernels[case] = choose_kernel(self.graph, dtype, backend=backend)
+        return self._kernels[case]
+
+    def _traced(self, capacities: jax.Array) -> jax.Array:
+        rows = capacities.reshape(-1, capacities.shape[-1])
+        return self._of_rows(rows).reshape(capacities.shape[:-1])
+
+    def _of_rows(self, rows: jax.Array) -> jax.Array:
         rest, integer = self.top[rows.shape[1] :], jax.dtypes.canonicalize_dtype(int)
-        most, is_valid = np.iinfo(integer).max, (rows >= 0).all(axis=1)
+        most, is_valid = np.iinfo(integer).max, (rows >= np.zeros((), rows.dtype)).all(axis=1)
         is_too_large = most <= self.graph.flow_bound(self.top.tolist()) < math.inf
         if jnp.issubdtype(rows.dtype, jnp.floating) or is_too_large or decimal_places(rest) != 0:
             dtype = np.dtype(
                 rows.dtype if rows.dtype in (np.float32, np.float64) else jax.dtypes.canonicalize_dtype(float)
             )
-            general = general_kernel(self.graph, self.kernel(dtype).on_cpu)
-            cuts = batched.with_vmap_as_batch(partial(batched.minimum_cuts, self.graph, general))
-            solve = batched.with_cut_gradient(self._flows(np.array(np.inf, dtype)), cuts)
+            solve = batched.with_cut_gradient(self._flows(np.array(np.inf, dtype)), self._cuts())
             flows = solve(jnp.where(is_valid[:, None], _followed_by(rows, rest.astype(dtype)), 0))
             return flows * jnp.where(is_valid, 1, jnp.nan).astype(dtype)
         word = np.dtype(f"u{integer.itemsize}")
@@ -77,8 +94,19 @@ class _Layout:
         return jnp.where(is_valid & (flows < most), flows, -1)
 
     def _flows(self, limit: NDArray[Any]) -> Callable[[jax.Array], jax.Array]:
+        def solve(platform: str, rows: jax.Array) -> jax.Array:
+            return batched.flows(self.kernel(limit.dtype, platform), rows, jnp.asarray(limit))
+
         return batched.with_vmap_as_batch(
-            lambda rows: batched.flows(self.kernel(limit.dtype), rows, jnp.asarray(limit))
+            lambda rows: for_platform(solve, jax.ShapeDtypeStruct(rows.shape[:1], limit.dtype), rows)
+        )
+
+    def _cuts(self) -> Callable[[jax.Array], jax.Array]:
+        def solve(platform: str, rows: jax.Array) -> jax.Array:
+            return batched.minimum_cuts(self.graph, general_kernel(self.graph, platform_of(platform) == "cpu"), rows)
+
+        return batched.with_vmap_as_batch(
+            lambda rows: for_platform(solve, jax.ShapeDtypeStruct(rows.shape, np.bool_), rows)
         )
 
 

@@ -1,0 +1,44 @@
+"""The caller's JAX contexts: a trace, a mesh, a guard on transfers. Host work steps out of them, and device work in."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import jax
+from jax.sharding import NamedSharding, PartitionSpec
+
+Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+
+
+def on_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """`function`, which takes and gives no JAX array, as if it were called outside all of them."""
+
+    @wraps(function)
+    def outside(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        try:
+            no_mesh = jax.set_mesh(None)
+        except ValueError:  # refused under a trace, which like a mesh belongs to one thread
+            with ThreadPoolExecutor(1) as thread:
+                return thread.submit(outside, *arguments, **keywords).result()
+        with no_mesh, jax.transfer_guard("allow"):
+            return function(*arguments, **keywords)
+
+    return outside
+
+
+def is_staging() -> bool:
+    """Whether operations are being traced for `jit`, `scan` or the like, and not run."""
+    with jax.transfer_guard("allow"):
+        return isinstance(jax.device_put(False), jax.core.Tracer)
+
+
+def on_any_mesh(function: Callable[..., Result], *arguments: Any) -> Result:
+    """`function(*arguments)`, with shardings left to the compiler. The results are replicated."""
+    meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(arguments))]
+    mesh = next((mesh for mesh in meshes if mesh.explicit_axes), None)
+    if mesh is None:
+        return function(*arguments)
+    with jax.sharding.use_abstract_mesh(mesh):
+        everywhere = NamedSharding(mesh, PartitionSpec())
+        return jax.sharding.auto_axes(function, axes=mesh.explicit_axes, out_sharding=everywhere)(*arguments)
