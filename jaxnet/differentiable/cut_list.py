@@ -11,7 +11,7 @@ from itertools import chain, zip_longest
 import numpy as np
 
 from jaxnet.decomposition.cuts import likely_cuts
-from jaxnet.differentiable.shortages import CELLS, FEWEST_STEPS, MOST_STEPS, Cuts
+from jaxnet.differentiable.shortages import CELLS, Cuts, fewest_steps
 from jaxnet.flow.shapes import padded, snug
 from jaxnet.flow.solver import PathSolver
 from jaxnet.network.problem import Flags, Integers, Problem
@@ -20,7 +20,7 @@ _SEARCH_WORK = 1_000_000  # of all searches together: about as long as `evaluate
 _EVEN_CHANCE = 0.01  # the search then goes on to cuts of two or three more arcs than the smallest
 _MOST_CUTS = 512  # each state is checked against all of them
 _MOST_LOSSES = 2**19  # cuts x arcs, which keeps that check about as dear as the draws
-_STEPS_A_LAYER = 4  # rounding costs each failed arc a step, and a long cut fails by many arcs
+_LONE_CUT = 8  # the likeliest cut may take this many times the room, which is some 4,000 units side by side
 _OWN_FOR_EACH_EVEN = 3  # most programs stay near the network's own probabilities
 
 
@@ -94,7 +94,7 @@ def _fitted(found: list[list[Flags]], is_random: Flags) -> list[Flags]:
         for own, cut in zip(kept, turn, strict=True):
             if cut is not None and count < _room(len(is_random)):
                 longest = max(layers, int((cut & is_random).sum()))
-                if (count + 1) * longest * min(max(FEWEST_STEPS, _STEPS_A_LAYER * longest), MOST_STEPS) <= 2 * CELLS:
+                if (count + 1) * longest * fewest_steps(longest) <= CELLS * (1 if count else _LONE_CUT):
                     own.append(cut)
                     count, layers = count + 1, longest
     return [np.array(own, bool).reshape(-1, len(is_random)) for own in kept]

@@ -20,7 +20,8 @@ from jaxnet.differentiable import proposal
 from jaxnet.flow.shapes import HostOrDevice
 
 CELLS = 2**19  # cuts x layers x steps: a few milliseconds, like the flows of some thousand states
-FEWEST_STEPS, MOST_STEPS = 64, 1024
+_FEWEST_STEPS, _MOST_STEPS = 64, 1024  # rounding costs each failed arc up to a step of the slack
+_STEPS_A_LAYER = 4  # a long cut fails by many arcs
 _CUTS_SHARE = 0.75  # the rest is softened, so no weight is much above 4
 _ENOUGH_FAILURES = 512  # with that many, plain draws are as precise as the cuts' tend to be, and rely on no list
 _LEAST_CHANCE = 1e-34  # below this, float32 loses the terms of a probability
@@ -61,10 +62,15 @@ class Shortages(NamedTuple):
         return totals[1] * jnp.sum(totals > _LEAST_CHANCE, dtype=totals.dtype) / _CUTS_SHARE
 
 
+def fewest_steps(layers: int) -> int:
+    """The coarsest grid that will do for cuts of so many random arcs."""
+    return min(max(_FEWEST_STEPS, _STEPS_A_LAYER * layers), _MOST_STEPS)
+
+
 def shortages_at(cuts: Cuts, probabilities: jax.Array) -> Shortages:
     """Only the `chances` have a derivative in `probabilities` [arcs, levels]."""
     count, layers = cuts.arcs.shape
-    grid = min(max(CELLS // (count * layers), FEWEST_STEPS), MOST_STEPS)
+    grid = min(max(CELLS // (count * layers), fewest_steps(layers)), _MOST_STEPS)
     losses, slack = lax.stop_gradient((jnp.asarray(cuts.losses), jnp.asarray(cuts.slack)))
     scale = (grid - 1) / jnp.maximum(slack, 1e-30)
     scale = jnp.where(scale >= 1, jnp.floor(scale), scale)
