@@ -15,7 +15,7 @@ from jax import lax
 from jaxnet.differentiable import shortages
 from jaxnet.differentiable.inputs import key_words, level_probabilities
 from jaxnet.differentiable.prepared import Prepared, checksum
-from jaxnet.differentiable.proposal import Drawn
+from jaxnet.differentiable.proposal import Drawn, randomness
 from jaxnet.errors import InputError, shown
 from jaxnet.flow.batched import with_vmap_as_batch
 from jaxnet.flow.contexts import on_any_mesh
@@ -23,7 +23,7 @@ from jaxnet.flow.kernels import wide
 from jaxnet.flow.shapes import snug
 from jaxnet.flow.thresholds import Judge
 
-_ROUNDINGS = 8  # what a sum by halves of products loses, at most about
+_ROUNDINGS = 8  # what a sum of products loses, at most about
 
 
 class Evaluation(NamedTuple):
@@ -72,10 +72,11 @@ def _sampled(
     likely = jnp.maximum(fails, found.totals[0][group] * (1 + unlisted))
     is_rare = shortages.is_rare(likely, undecided, samples) & (found.heaviest[group] > 0)
 
-    states, weights = prepared._open.draw(table, prepared._top, key, samples)
+    random = randomness(key, samples, len(table), len(found.layered))  # each point uses one of the two draws
+    states, weights = prepared._open.draw(table, prepared._top, random)
     in_boxes = Drawn(states, weights, jnp.ones_like(weights), undecided)
     is_wanted = (is_rare[None] & (group[None] == jnp.arange(len(prepared._unlisted), dtype=jnp.int32)[:, None])).any(axis=1)
-    at_cuts = shortages.draw(found, table, prepared._top, key, samples, is_wanted)
+    at_cuts = shortages.draw(found, table, prepared._top, random, is_wanted)
     at_cuts = at_cuts._replace(control=at_cuts.control[:, group], mean=at_cuts.mean[group])
     if len(group) == 1:
         first_points = [_first_points(jnp.where(is_rare[0], at_cuts.states, states), prepared._question)] * 2

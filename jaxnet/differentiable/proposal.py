@@ -14,12 +14,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxnet.differentiable.arithmetic import MOST_LEVELS_UNROLLED, at_levels, running_sums
 from jaxnet.flow.shapes import HostOrDevice
 from jaxnet.sampling.randomness import Region, Words
 
 _WHOLE = 2**31
 _REDRAWS = 0.5  # how many arcs of a state, on average, take a level at random; more would spread the weights
-_MOST_LEVELS_UNROLLED = 8  # beyond this, a scan compiles faster than a sum for each level
 
 
 class Drawn(NamedTuple):
@@ -65,47 +65,50 @@ def held(probabilities: jax.Array) -> jax.Array:
     return jnp.nan_to_num(lax.stop_gradient(probabilities)).clip(0, 1)
 
 
-def uniforms(key: jax.Array, use: int, *shape: int) -> jax.Array:
-    """Float32 [shape] below 1, of 64 random bits each, so that those near 0 are fine enough for any probability."""
-    high, low = (each.astype(jnp.float32) for each in Words(key, jnp.int32(use)).pairs(Region.PROPOSAL, *shape))
-    return jnp.minimum((high + low * 2.0**-32) * 2.0**-32, 1 - 2.0**-24)
+class Randomness(NamedTuple):
+    """One call's random numbers. Floats lie below 1 and have 64 random bits, so those near 0 serve any probability."""
+
+    choices: jax.Array  # [batch], words of 31 bits
+    arcs: jax.Array  # [batch, arcs]
+    layers: jax.Array  # [layers, batch]
+
+
+def randomness(key: jax.Array, samples: int, arcs: int, layers: int) -> Randomness:
+    def half(block: jax.Array) -> tuple[jax.Array, jax.Array]:
+        high, low = Words(key, block).pairs(Region.PROPOSAL, -(-samples // 2), 1 + arcs + layers)
+        fine = high.astype(jnp.float32) + low.astype(jnp.float32) * 2.0**-32
+        return high[:, 0] >> 1, jnp.minimum(fine * 2.0**-32, 1 - 2.0**-24)
+
+    # A loop writes its results to memory. XLA would otherwise run the generator anew for each use of a number.
+    halves = lax.map(half, jnp.arange(2, dtype=jnp.int32))
+    words, floats = (each.reshape(-1, *each.shape[2:])[:samples] for each in halves)
+    return Randomness(words, floats[:, 1 : 1 + arcs], floats[:, 1 + arcs :].T)
 
 
 def draw_levels(uniform: jax.Array, weights: jax.Array) -> jax.Array:
-    """A level [...] for each of `uniform` [...], in proportion to `weights` [..., levels]."""
-    if weights.shape[-1] > _MOST_LEVELS_UNROLLED:
-        ends = running_sums(weights)
+    """A level [...] for each of `uniform` [...], in proportion to `weights` [levels, ...]."""
+    if len(weights) > MOST_LEVELS_UNROLLED:
+        ends = running_sums(jnp.moveaxis(weights, 0, -1))
         return ((uniform.astype(ends.dtype) * ends[..., -1])[..., None] >= ends[..., :-1]).sum(axis=-1, dtype=jnp.int32)
-    *cutoffs, total = accumulate(weights[..., level] for level in range(weights.shape[-1]))
+    *cutoffs, total = accumulate(weights)
     target = uniform.astype(total.dtype) * total
     return sum(((target >= cutoff).astype(jnp.int32) for cutoff in cutoffs), jnp.zeros(target.shape, jnp.int32))
 
 
-def draw_among(key: jax.Array, use: int, samples: int, weights: jax.Array) -> tuple[jax.Array, jax.Array]:
-    """Outcomes [samples] nearly in proportion to `weights` [outcomes], and the exact chance [outcomes] of each.
+def draw_among(words: jax.Array, weights: jax.Array) -> tuple[jax.Array, jax.Array]:
+    """An outcome for each of `words` [batch], nearly in proportion to `weights` [outcomes], and their exact chances.
 
-    The chances are whole multiples of 2^-31, and positive wherever the weights are.
+    The chances [outcomes] are whole multiples of 2^-31, and positive wherever the weights are.
     """
     chex.assert_rank(weights, 1)
     shares = weights / weights.sum()
     counts = jnp.where(shares > 0, (shares * (0.9999 * _WHOLE - len(shares))).astype(jnp.uint32) + 1, 0)
     is_largest = jnp.arange(len(shares), dtype=jnp.int32) == lax.argmax(shares, 0, np.int32)
     counts += jnp.where(is_largest, np.uint32(_WHOLE) - counts.sum(dtype=jnp.uint32), 0)
-    words = Words(key, jnp.int32(use)).pairs(Region.PROPOSAL, samples)[0] >> 1
-    ends, drawn = running_sums(counts), jnp.zeros(samples, jnp.int32)
-    for bit in reversed(range((len(shares) - 1).bit_length())):
-        further = jnp.minimum(drawn + (1 << bit), len(shares) - 1)
-        drawn = jnp.where(ends[further - 1] <= words, further, drawn)
+    drawn = jnp.searchsorted(running_sums(counts), words, side="right").astype(jnp.int32)
     return drawn, counts.astype(weights.dtype) / float(_WHOLE)
 
 
-def running_sums(terms: jax.Array, reverse: bool = False) -> jax.Array:
-    """Along the last axis, in a tree, so that rounding grows only with the logarithm of their number."""
-    return lax.associative_scan(lax.add, terms, reverse, terms.ndim - 1)
-
-
-def at_levels(table: jax.Array, states: jax.Array) -> jax.Array:
-    """The entries [batch, arcs] of `table` [batch or 1, arcs, levels] at `states` [batch, arcs]."""
-    chex.assert_shape(table, ({1, len(states)}, states.shape[1], None))
-    is_level = states[..., None] == jnp.arange(table.shape[-1], dtype=states.dtype)[None, None]
-    return jnp.where(is_level, table, 0).sum(axis=-1, dtype=table.dtype)
+def ratios(probabilities: jax.Array, soft: jax.Array, states: jax.Array) -> jax.Array:
+    """The probability of each level of `states` [batch, arcs] over the `soft` one."""
+    return at_levels(probabilities / jnp.where(soft > 0, soft, 1), states)

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 from jax import lax
 
 from jaxnet.differentiable import proposal
+from jaxnet.differentiable.arithmetic import product
 from jaxnet.flow.shapes import HostOrDevice
 
 CELLS = 2**19  # cuts x layers x steps: a few milliseconds, like the flows of some thousand states
@@ -81,10 +82,12 @@ def shortages_at(cuts: Cuts, probabilities: jax.Array) -> Shortages:
     layered = jnp.where(is_layer[..., None], steps[jnp.arange(2 * count, dtype=jnp.int32)[None], arcs], 0)
     places = jnp.arange(grid + 1, dtype=jnp.int32)
 
+    def shifted(tail: jax.Array, steps: jax.Array) -> jax.Array:
+        return lax.dynamic_slice_in_dim(tail, grid - steps, grid + 1, allow_negative_indices=False)
+
     def add_layer(tail: jax.Array, layer: tuple[jax.Array, jax.Array]) -> tuple[jax.Array, jax.Array]:
         own, chances = layer
-        left = jnp.maximum(places[None, None] - own[..., None], 0).reshape(len(own), -1)
-        later = jnp.take_along_axis(tail, left, axis=1, mode="promise_in_bounds").reshape(*own.shape, -1)
+        later = jax.vmap(jax.vmap(shifted, (None, 0)))(jnp.pad(tail, ((0, 0), (grid, 0)), constant_values=1), own)
         return (chances[..., None] * later).sum(axis=1), lax.stop_gradient(tail)
 
     chances = probabilities[arcs]
@@ -103,8 +106,7 @@ def draw(
     found: Shortages,
     probabilities: jax.Array,
     top: HostOrDevice,
-    key: jax.Array,
-    samples: int,
+    random: proposal.Randomness,
     is_wanted: jax.Array,
     stakes: jax.Array | None = None,
 ) -> proposal.Drawn:
@@ -118,12 +120,11 @@ def draw(
     urges = chances if stakes is None else chances * jnp.concatenate([stakes, jnp.ones_like(stakes)])
     urges = jnp.where((found.cuts.in_group & is_wanted[:, None])[None], urges.reshape(2, 1, -1), 0)
     shares = _normalised(_normalised(urges).sum(axis=1).ravel())
-    part, drawn_with = proposal.draw_among(key, 2, samples, jnp.append(_CUTS_SHARE * shares, 1 - _CUTS_SHARE))
+    part, drawn_with = proposal.draw_among(random.choices, jnp.append(_CUTS_SHARE * shares, 1 - _CUTS_SHARE))
     is_soft = part == len(shares)
 
-    tables = jnp.where(is_soft[:, None, None], soft[None], plain[None])
-    states = proposal.draw_levels(proposal.uniforms(key, 3, samples, len(soft)), tables)
-    states = _forced(found, plain, states, part, proposal.uniforms(key, 4, len(found.layered), samples))
+    states = proposal.draw_levels(random.arcs, jnp.where(is_soft[None, :, None], soft.T[:, None], plain.T[:, None]))
+    states = _forced(found, plain, states, part, random.layers)
 
     levels = (states[..., None] == jnp.arange(soft.shape[1], dtype=jnp.int32)[None, None]).astype(jnp.float32)
     lost = jnp.einsum("bal,eal->be", levels, found.steps.astype(jnp.float32), precision="highest")
@@ -131,7 +132,7 @@ def draw(
     density = drawn_with[:-1] / jnp.where(chances > 0, chances, 1)
     counted = jnp.pad(found.cuts.in_group.astype(dtype), ((0, 0), (0, len(found.cuts.slack))))
     sums = jnp.matmul(is_short, jnp.vstack([density, counted]).T, precision="highest")
-    ratio = proposal.at_levels((probabilities / jnp.where(soft > 0, soft, 1))[None], states).prod(axis=1)
+    ratio = product(proposal.ratios(probabilities, soft, states))
     weights = ratio / (drawn_with[-1] + sums[:, 0] * lax.stop_gradient(ratio))
     return proposal.Drawn(states, weights[:, None], sums[:, 1:], found.totals[0])
 
@@ -144,7 +145,7 @@ def _forced(found: Shortages, plain: jax.Array, states: jax.Array, part: jax.Arr
     def draw_layer(need: jax.Array, layer: tuple[jax.Array, ...]) -> tuple[jax.Array, jax.Array]:
         arc, steps, tail, uniform = layer
         left = jnp.maximum(need[:, None] - steps[event], 0)
-        level = proposal.draw_levels(uniform, plain[arc] * tail[event[:, None], left])
+        level = proposal.draw_levels(uniform, (plain[arc] * tail[event[:, None], left]).T)
         return jnp.take_along_axis(left, level[:, None], axis=1)[:, 0], level
 
     _, levels = lax.scan(draw_layer, found.need[event], (arcs, found.layered, found.tails, uniforms))

@@ -16,6 +16,7 @@ import numpy as np
 from jax import lax
 
 from jaxnet.differentiable import proposal, shortages
+from jaxnet.differentiable.arithmetic import at_levels
 from jaxnet.differentiable.cut_list import find_cuts, layers_of
 from jaxnet.differentiable.inputs import key_words, level_probabilities
 from jaxnet.differentiable.prepared import checked_samples
@@ -125,11 +126,12 @@ class _Model:
         found = shortages.shortages_at(cuts, table)
         is_rare = shortages.is_rare(found.totals[0], jnp.ones(1, dtype), samples) & (found.heaviest > 0)
         stakes = jnp.where(exists[None], cuts.losses, 0).max(axis=(1, 2))  # about the most that a cut falls short by
-        drawn = shortages.draw(found, table, top, key, samples, is_rare, stakes / jnp.maximum(stakes.max(), 1e-30))
+        random = proposal.randomness(key, samples, len(table), len(found.layered))
+        drawn = shortages.draw(found, table, top, random, is_rare, stakes / jnp.maximum(stakes.max(), 1e-30))
         drawn = drawn._replace(control=jnp.where(is_rare[0], drawn.control, 1), mean=jnp.where(is_rare, drawn.mean, 1))
 
         rest = jnp.broadcast_to(self._rest.astype(dtype), (samples, len(self._rest)))
-        offered = jnp.concatenate([proposal.at_levels(levels[None], drawn.states), rest], axis=1)
+        offered = jnp.concatenate([at_levels(levels, drawn.states), rest], axis=1)
         is_own = (self._source_of == np.arange(len(self._source_of))).all()
         flows = self._flows(offered if is_own else offered[:, self._source_of])
         lacking = jnp.where(flows >= demand * (1 - _ROUNDINGS * float(jnp.finfo(dtype).eps)), 0, demand - flows)
