@@ -24,7 +24,9 @@ def by_convolution(sizes: np.ndarray, failing: np.ndarray, demand: int, measure:
 
 
 def true_gradient(truth: Callable[[np.ndarray], float], failing: np.ndarray) -> np.ndarray:
-    return np.array([truth(np.where(one, 1, failing)) - truth(np.where(one, 0, failing)) for one in np.eye(len(failing))])
+    return np.array(
+        [truth(np.where(one, 1, failing)) - truth(np.where(one, 0, failing)) for one in np.eye(len(failing))]
+    )
 
 
 def accuracy() -> Iterator[list]:
@@ -43,9 +45,19 @@ def accuracy() -> Iterator[list]:
             failing = own * factor
             values, gradients = map(np.array, zip(*(solve(jnp.asarray(failing), key) for key in keys), strict=True))
             slope = true_gradient(truth, failing)
-            off, turned = abs(values / truth(failing) - 1), np.linalg.norm(gradients - slope, axis=1) / np.linalg.norm(slope)
+            off, turned = (
+                abs(values / truth(failing) - 1),
+                np.linalg.norm(gradients - slope, axis=1) / np.linalg.norm(slope),
+            )
             good = int(np.count_nonzero((off <= 0.2) & (turned <= 0.35)))
-            yield [measure, name, truth(failing), good, f"{np.quantile(off, 0.9):.1%}", f"{np.quantile(turned, 0.9):.1%}"]
+            yield [
+                measure,
+                name,
+                truth(failing),
+                good,
+                f"{np.quantile(off, 0.9):.1%}",
+                f"{np.quantile(turned, 0.9):.1%}",
+            ]
 
 
 def cost() -> Iterator[list]:

@@ -37,7 +37,9 @@ class Boxes:
         masses = jnp.pad(masses, 1)
         return running_sums(masses)[self.ends], running_sums(masses, reverse=True)[self.ends + 1]
 
-    def draw(self, probabilities: jax.Array, top: HostOrDevice, random: proposal.Randomness) -> tuple[jax.Array, jax.Array]:
+    def draw(
+        self, probabilities: jax.Array, top: HostOrDevice, random: proposal.Randomness
+    ) -> tuple[jax.Array, jax.Array]:
         """States [batch, arcs] and their weights [batch, points], which are 0 where the rectangle is known to fail."""
         soft = proposal.softened(probabilities, top)
         logs = jnp.where(self._exists, jnp.log(over_levels(soft, self._holds)).sum(axis=1), jnp.finfo(soft.dtype).min)
@@ -67,5 +69,3 @@ def build_boxes(rectangles: Rectangles, arcs: int, points: Integers) -> Boxes:
         np.searchsorted(rectangles.label[order], points, "right").astype(np.int32),
         np.array(len(order), np.int32),
     )
-
-

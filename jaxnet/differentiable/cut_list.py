@@ -82,7 +82,9 @@ def _searched(problem: Problem, work: float) -> list[Flags]:
 
 def _evened(problem: Problem) -> Problem:
     levels, top = np.arange(problem.capacities.shape[1]), problem.top[:, None]
-    chance = np.where(problem.followed(np.arange(len(top))) == np.arange(len(top)), _EVEN_CHANCE, 0)[:, None] * (top > 0)
+    chance = np.where(problem.followed(np.arange(len(top))) == np.arange(len(top)), _EVEN_CHANCE, 0)[:, None] * (
+        top > 0
+    )
     return replace(problem, probabilities=(levels < top) * chance / np.maximum(top, 1) + (levels == top) * (1 - chance))
 
 

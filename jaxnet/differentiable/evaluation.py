@@ -75,7 +75,9 @@ def _sampled(
     random = randomness(key, samples, len(table), len(found.layered))  # each point uses one of the two draws
     states, weights = prepared._open.draw(table, prepared._top, random)
     in_boxes = Drawn(states, weights, jnp.ones_like(weights), undecided)
-    is_wanted = (is_rare[None] & (group[None] == jnp.arange(len(prepared._unlisted), dtype=jnp.int32)[:, None])).any(axis=1)
+    is_wanted = (is_rare[None] & (group[None] == jnp.arange(len(prepared._unlisted), dtype=jnp.int32)[:, None])).any(
+        axis=1
+    )
     at_cuts = shortages.draw(found, table, prepared._top, random, is_wanted)
     at_cuts = at_cuts._replace(control=at_cuts.control[:, group], mean=at_cuts.mean[group])
     if len(group) == 1:
@@ -92,7 +94,10 @@ def _sampled(
     spread = jnp.maximum(spread, undecided / samples)
     missed = jnp.maximum(unlisted * rare, fails - rare)
     rare_spread = jnp.maximum(jnp.maximum(rare_spread, found.heaviest[group] / samples), missed)
-    works, fails = jnp.where(is_rare, 1 - rare, works + (undecided - failing)), jnp.where(is_rare, rare, fails + failing)
+    works, fails = (
+        jnp.where(is_rare, 1 - rare, works + (undecided - failing)),
+        jnp.where(is_rare, rare, fails + failing),
+    )
     rounding = _ROUNDINGS * float(jnp.finfo(dtype).eps) * jnp.minimum(works, fails)
     return works, fails, jnp.where(undecided > 0, jnp.maximum(jnp.where(is_rare, rare_spread, spread), rounding), 0)
 

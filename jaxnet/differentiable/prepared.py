@@ -125,7 +125,9 @@ def checksum(numpy: Any, question: tuple[Judge, Any]) -> Any:
     return (words * factors).sum(dtype=np.uint32)
 
 
-def _prepared(question: Question, asked: Integers, names: tuple[str, ...], samples: int, splits: int | None) -> Prepared:
+def _prepared(
+    question: Question, asked: Integers, names: tuple[str, ...], samples: int, splits: int | None
+) -> Prepared:
     problem, solver, arcs, points = question.problem, Solver(question), len(names), np.sort(asked, axis=None)
     closing = Closing(solver, for_any_probabilities=True)
     while closing.can_advance and closing.splits != splits:
@@ -140,7 +142,10 @@ def _prepared(question: Question, asked: Integers, names: tuple[str, ...], sampl
     arc = question.arc
     problems = [problem if arc is None else problem.with_top_capacity(arc, point) for point in points[anchors].tolist()]
     found = [np.zeros((0, len(problem.top)), bool)] * len(problems) if closing.is_closed else find_cuts(problems)
-    floats, below_top = jax.dtypes.canonicalize_dtype(float), np.arange(problem.capacities.shape[1]) < problem.top[:, None]
+    floats, below_top = (
+        jax.dtypes.canonicalize_dtype(float),
+        np.arange(problem.capacities.shape[1]) < problem.top[:, None],
+    )
     return Prepared(
         problem.probabilities[:arcs].astype(floats),
         (problem.probabilities * below_top)[:arcs].sum(axis=1).astype(floats),

@@ -84,7 +84,9 @@ def _placed(given: Any) -> jax.Array:
 def _function_for(network: Network) -> Callable[..., jax.Array]:
     model = _Model(network)
 
-    def shortfall(samples: int, capacities: jax.Array, given: jax.Array, key: jax.Array, demand: jax.Array) -> jax.Array:
+    def shortfall(
+        samples: int, capacities: jax.Array, given: jax.Array, key: jax.Array, demand: jax.Array
+    ) -> jax.Array:
         return on_any_mesh(partial(model.shortfall, samples), capacities, given, key_words(key), demand)
 
     return jax.jit(shortfall, static_argnums=0)
@@ -97,7 +99,9 @@ class _Model:
         layout, self._flows = lay_out(network), flows_of(network)
         self._nominal = level_arrays(network)[1]
         rows, components = len(self._nominal), len(network.components)
-        self._top = np.array([len(each.capacities) - 1 for each in network.components] + [1] * len(network.risks), np.int32)
+        self._top = np.array(
+            [len(each.capacities) - 1 for each in network.components] + [1] * len(network.risks), np.int32
+        )
         self._is_risk = np.arange(rows) >= components
         self._rest = rest = np.array([float(capacity) for capacity in layout.fixed[rows - components :]])
         self._source_of = np.array([layout.leaders.get(arc, arc) for arc in range(rows + len(rest))], np.int32)
@@ -110,7 +114,9 @@ class _Model:
         members = padded(members, self._is_cut.shape[1])
         self._members, self._fixed = members[:, :rows], np.where(members[:, rows:], rest, 0).sum(axis=1)
 
-    def shortfall(self, samples: int, capacities: jax.Array, given: jax.Array, key: jax.Array, demand: jax.Array) -> jax.Array:
+    def shortfall(
+        self, samples: int, capacities: jax.Array, given: jax.Array, key: jax.Array, demand: jax.Array
+    ) -> jax.Array:
         table, factor = level_probabilities(given, self._nominal, self._top)
         dtype, top = table.dtype, jnp.asarray(self._top)
         if capacities.shape != self._nominal.shape:
@@ -140,7 +146,9 @@ class _Model:
     def _cuts(self, levels: jax.Array, demand: jax.Array) -> shortages.Cuts:
         capped = jnp.minimum(levels, demand)
         best = capped.max(axis=1)
-        whole = jnp.where(self._members, best[None], 0).sum(axis=1) + jnp.minimum(self._fixed.astype(best.dtype), demand)
+        whole = jnp.where(self._members, best[None], 0).sum(axis=1) + jnp.minimum(
+            self._fixed.astype(best.dtype), demand
+        )
         slack = whole - demand * (1 - _ROUNDINGS * float(jnp.finfo(best.dtype).eps))
         losses = jnp.where(self._members[..., None], (best[:, None] - capped)[None], 0)
         return shortages.Cuts(*layers_of(self._members, self._top), losses, slack, self._is_cut)

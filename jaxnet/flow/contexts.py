@@ -6,6 +6,7 @@ from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
+import jax.numpy as jnp
 from jax.sharding import NamedSharding, PartitionSpec
 
 Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
@@ -35,10 +36,20 @@ def is_staging() -> bool:
 
 def on_any_mesh(function: Callable[..., Result], *arguments: Any) -> Result:
     """`function(*arguments)`, with shardings left to the compiler. The results are replicated."""
-    meshes = [jax.sharding.get_abstract_mesh(), *(jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(arguments))]
+    meshes = [
+        jax.sharding.get_abstract_mesh(),
+        *(jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(arguments)),
+    ]
     mesh = next((mesh for mesh in meshes if mesh.explicit_axes), None)
     if mesh is None:
         return function(*arguments)
     with jax.sharding.use_abstract_mesh(mesh):
+        arguments = jax.tree.map(_on_the_mesh, arguments)
         everywhere = NamedSharding(mesh, PartitionSpec())
         return jax.sharding.auto_axes(function, axes=mesh.explicit_axes, out_sharding=everywhere)(*arguments)
+
+
+def _on_the_mesh(array: jax.Array) -> jax.Array:
+    """JAX cannot map a gradient over a sharded axis while resharding it back to an array that has no mesh."""
+    is_loose = jax.typeof(array).sharding.mesh.empty and jnp.issubdtype(array.dtype, jnp.floating)
+    return array * jnp.ones((), array.dtype) if is_loose else array

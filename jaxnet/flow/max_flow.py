@@ -8,6 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.sharding import PartitionSpec
 from numpy.typing import NDArray
 
 from jaxnet.errors import InputError
@@ -64,7 +65,7 @@ class _Layout:
         self.graph, fixed = layout.graph, layout.fixed
         self.top = np.array([float(each.capacities[-1]) for each in network.components] + list(map(float, fixed)))
         self._kernels: dict[tuple, Kernel] = {}
-        self.traced = jax.jit(lambda rows: on_any_mesh(self._traced, rows))
+        self.traced = jax.jit(self._sharded)
 
     @on_host
     def kernel(self, dtype: np.dtype[Any], backend: str | None) -> Kernel:
@@ -72,6 +73,16 @@ class _Layout:
         if case not in self._kernels:
             self._kernels[case] = choose_kernel(self.graph, dtype, backend=backend)
         return self._kernels[case]
+
+    def _sharded(self, capacities: jax.Array) -> jax.Array:
+        """States that are explicitly sharded are solved where they lie."""
+        sharding = jax.typeof(capacities).sharding
+        spec = PartitionSpec(*tuple(sharding.spec)[:-1])
+        if not any(spec):
+            return on_any_mesh(self._traced, capacities)
+        with jax.sharding.use_abstract_mesh(sharding.mesh):
+            axes = set(sharding.mesh.explicit_axes)
+            return jax.shard_map(self._traced, out_specs=spec, axis_names=axes)(jax.sharding.reshard(capacities, spec))
 
     def _traced(self, capacities: jax.Array) -> jax.Array:
         rows = capacities.reshape(-1, capacities.shape[-1])

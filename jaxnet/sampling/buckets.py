@@ -6,7 +6,7 @@ state's rectangle. Crude sampling has only the range of all levels.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import jax
@@ -16,7 +16,7 @@ from jax import lax
 from jax.sharding import Mesh
 
 from jaxnet.decomposition.stacked import StackClosing
-from jaxnet.flow.choice import KERNELS, Kernel, forced_platform, platform_of
+from jaxnet.flow.choice import Kernel, kernel_for
 from jaxnet.flow.kernels import paths
 from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.kernels.circuit import GATE_WORK_PER_BYTE, Circuit
@@ -133,14 +133,8 @@ class Bucket:
             if rows
             else adjacencies(self._stack[networks])
         )
-        one, platform = jax.tree.map(lambda leaf: leaf[0], plan), platform_of()
-        blocks = (
-            (name, offer.entry.block(one, self._dtype, platform))
-            for name, offer in KERNELS.items()
-            if platform in offer.platforms and isinstance(plan, offer.reads)
-        )
-        name, block = next((name, block) for name, block in blocks if block)
-        return Kernel(plan, name, platform, min(block, PIECE), forced_platform() is not None)
+        kernel = kernel_for(plan, self._dtype, self._stack.tail.shape[1], is_stacked=True)
+        return replace(kernel, block=min(kernel.block, PIECE))
 
 
 @program(static=1)

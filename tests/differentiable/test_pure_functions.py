@@ -5,12 +5,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxnet
+from jaxnet.differentiable.arithmetic import product
+from tests.differentiable.checks import KEY, KEYS, assert_unbiased, true_gradient
 from tests.truth import ANSWERS, Enumeration, uncertain_networks
-
-KEY = jax.random.key(0)
-KEYS = jax.random.split(KEY, 64)
 
 
 def moved(network, seed):
@@ -24,40 +24,32 @@ def moved(network, seed):
     return network, jaxnet.level_arrays(network)[1]
 
 
-def true_gradient(truth, values):
-    gradient = np.zeros(jaxnet.level_arrays(truth.network)[1].shape)
-    for place, arc in enumerate(truth.network.arcs):
-        for level in range(len(arc.capacities)):
-            gradient[place, level] = truth.given_level(values, place, level)
-    return gradient
-
-
-def assert_unbiased(estimates, truth):
-    estimates = np.asarray(estimates, float)
-    error = estimates.std(axis=0, ddof=1) / len(estimates) ** 0.5
-    assert (abs(estimates.mean(axis=0) - truth) <= 5 * error + 2e-5 * np.maximum(1, abs(truth))).all()
-
-
 @pytest.mark.parametrize("splits", [None, 1])
-def test_values_and_gradients_after_the_probabilities_move(splits):
-    sampled = 0
-    for seed, network in enumerate(uncertain_networks(4)):
-        prepared = jaxnet.prepare(network, arc=1, capacities=[5, 1], splits=splits, samples=512)
-        network, probabilities = moved(network, seed)
-        truth = Enumeration(network)
+def test_a_stack_of_curves_and_its_gradients_after_the_probabilities_move(splits):
+    """They were rare when the networks were prepared. For half of the networks they stay so."""
+    networks = uncertain_networks(4) + uncertain_networks(4, chance=1e-5)
+    stack = jaxnet.prepare(networks, arc=1, capacities=[5, 1], splits=splits, samples=512)
+    networks[:4] = (moved(network, seed)[0] for seed, network in enumerate(networks[:4]))
+    tables = np.array(stack.probabilities)
+    for table, own in zip(tables, (jaxnet.level_arrays(network)[1] for network in networks), strict=True):
+        table[: len(own), : own.shape[1]] = own
 
-        def unreliability(table, key, prepared=prepared):
-            found = jaxnet.evaluate(prepared, table, key)
-            return found.unreliability[0], found
+    def unreliability(table, prepared, key):
+        found = jaxnet.evaluate(prepared, table, key)
+        return found.unreliability[0], found
 
-        gradients, found = jax.jit(jax.vmap(jax.grad(unreliability, has_aux=True), (None, 0)))(probabilities, KEYS)
-        assert_unbiased(found.unreliability, truth.curve(0, [5, 1]))
-        assert_unbiased(found.reliability, 1 - truth.curve(0, [5, 1]))
-        assert_unbiased(gradients, true_gradient(truth, truth.flows({0: 5}) < truth.demand))
-        if splits is None:
-            assert prepared.is_exact and not found.std_error.any() and not np.ptp(gradients, axis=0).any()
-        sampled += not prepared.is_exact
-    assert splits is None or sampled >= 2
+    solve = jax.vmap(jax.vmap(jax.grad(unreliability, has_aux=True), (None, None, 0)), (0, 0, None))
+    gradients, found = jax.device_get(jax.jit(solve)(tables, stack, KEYS))
+    assert stack.is_exact == (splits is None) == (not found.std_error.any())
+    for place, truth in enumerate(map(Enumeration, networks)):
+        assert stack.arcs[place] == truth.network.component_ids
+        for point, true in enumerate(truth.curve(0, [5, 1])):
+            assert_unbiased(found.unreliability[place, :, point], true)
+            assert_unbiased(found.reliability[place, :, point], 1 - true, slack=1e-6)
+        true = true_gradient(truth, truth.flows({0: 5}) < truth.demand)
+        assert_unbiased(gradients[place, :, : len(true), : true.shape[1]], true, slack=1e-4 * true.max())
+    with pytest.raises(jaxnet.InputError, match="vmap"):
+        jaxnet.evaluate(stack, tables, KEY)
 
 
 def test_the_gradient_in_failure_probabilities_is_birnbaums_measure():
@@ -66,19 +58,14 @@ def test_the_gradient_in_failure_probabilities_is_birnbaums_measure():
     assert gradient == pytest.approx([ANSWERS["expansion25"]["birnbaum"][arc] for arc in prepared.arcs], abs=1e-6)
 
 
-def test_standard_errors_match_the_spread():
+def test_standard_errors_match_the_spread_and_vmap_makes_one_batch():
     prepared = jaxnet.prepare(jaxnet.example("grid6"), splits=3, samples=2048)
-    found = jax.vmap(jaxnet.evaluate, (None, None, 0))(prepared, prepared.probabilities, KEYS)
+    traced = jax.jit(jax.vmap(jaxnet.evaluate, (None, None, 0))).trace(prepared, prepared.probabilities, KEYS)
+    assert f"length={len(KEYS)}\n" not in str(traced.jaxpr).replace(" ", "\n")
+    assert f"i32[{len(KEYS) * 2048},{len(prepared.arcs)}]" in str(traced.jaxpr)
+    found = traced.lower().compile()(prepared, prepared.probabilities, KEYS)
     assert_unbiased(found.unreliability, ANSWERS["grid6"]["unreliability"])
     assert found.unreliability.std(ddof=1) / found.std_error.mean() == pytest.approx(1, abs=4 / 128**0.5)
-
-
-def test_a_rare_failure_keeps_its_digits():
-    network = jaxnet.from_arrays([0, 0], [1, 1], 1, failure_probabilities=1e-9, source=0, sink=1, demand=1)
-    for splits in (None, 0):
-        prepared = jaxnet.prepare(network, splits=splits)
-        found = jax.vmap(jaxnet.evaluate, (None, None, 0))(prepared, prepared.probabilities, KEYS)
-        assert_unbiased(found.unreliability * 1e18, 1)
 
 
 def test_64_bit_amounts_need_no_setting_with_either_kernel(either_kernel):
@@ -94,7 +81,7 @@ def test_64_bit_amounts_need_no_setting_with_either_kernel(either_kernel):
 
 
 def test_scan_and_new_values_trace_once():
-    prepared = jaxnet.prepare(jaxnet.example("bridge"), splits=1, samples=64)
+    prepared = jaxnet.prepare(jaxnet.example("bridge"))
 
     @jax.jit
     @chex.assert_max_traces(n=1)
@@ -110,11 +97,41 @@ def test_scan_and_new_values_trace_once():
         assert values[-1] < values[0] - 0.05
 
 
-def test_invalid_probabilities_and_altered_capacities_give_nan():
+@pytest.mark.parametrize("capacities", [None, [1, 2]])
+def test_exact_means_six_digits_also_over_very_many_rectangles(capacities):
+    """Of 17 units, any 9 will do. That takes some 50,000 rectangles, most of them far below the sum's last digit."""
+    network = jaxnet.from_arrays([0] * 17, [1] * 17, 1, failure_probabilities=0.1, source=0, sink=1, demand=9)
+    prepared = jaxnet.prepare(network, arc=capacities and 1, capacities=capacities, splits=10**6)
+
+    def sides(chance):
+        found = jaxnet.evaluate(prepared, jnp.full(17, chance), KEY)
+        return jnp.stack([found.reliability.ravel()[0], found.unreliability.ravel()[0]])
+
+    solve = jax.jit(lambda chance: (sides(chance), jax.jacrev(sides)(chance)))
+    for chance in np.float32([1e-3, 0.1, 0.5, 0.95]):
+        values, slopes = solve(chance)
+        true = stats.binom.cdf(8, 17, float(chance)), stats.binom.sf(8, 17, float(chance))
+        assert prepared.is_exact and values == pytest.approx(true, rel=2e-6, abs=0)
+        slope = 17 * stats.binom.pmf(8, 16, float(chance))
+        assert slopes == pytest.approx([-slope, slope], rel=1e-5, abs=0)
+
+
+def test_a_long_product_keeps_its_digits():
+    for factors in ([1 - 3e-8] * 20_000, [1e-6] * 5 + [0.999] * 100, [0.75, 1.4] * 50, [1e-25, 0.5], [1e-15] * 3):
+        exact = np.array([factors])
+        found = product(jnp.asarray(exact, jnp.float32), jnp.asarray(1 - exact, jnp.float32))
+        assert found[0] == pytest.approx(exact.prod(), rel=2e-6, abs=1e-38)
+
+
+def test_bad_input_is_refused_or_gives_nan():
     prepared = jaxnet.prepare(jaxnet.example("bridge"))
     table = prepared.probabilities
     assert jaxnet.evaluate(prepared, table, KEY).unreliability == pytest.approx(0.388585)
-    for bad in (table * 1.01, table.at[2].set(jnp.array([0.1, 0.8, 0.1, 0])), table.at[2, :2].set(jnp.array([-1, 2]))):
+    for bad in (
+        table * 1.01,
+        table.at[2].set(jnp.array([0.1, 0.8, 0.1, 0])),
+        table.at[2, :2].set(jnp.array([-1.0, 2])),
+    ):
         assert jnp.isnan(jaxnet.evaluate(prepared, bad, KEY).reliability)
     judge, points = prepared._question
     altered = dataclasses.replace(
@@ -123,28 +140,41 @@ def test_invalid_probabilities_and_altered_capacities_give_nan():
     assert jnp.isnan(jaxnet.evaluate(altered, table, KEY).reliability)
     with pytest.raises(jaxnet.InputError, match="shape"):
         jaxnet.evaluate(prepared, table[:3], KEY)
+    for keys in (KEYS, KEYS[:1], jax.random.key_data(KEYS)):
+        with pytest.raises(jaxnet.InputError, match="one key"):
+            jaxnet.evaluate(prepared, table, keys)
+    with pytest.raises(jaxnet.InputError, match=r"jax\.random\.key"):
+        jaxnet.evaluate(prepared, table, 0)
+    with pytest.raises(jaxnet.InputError, match="outside jit"):
+        jax.jit(lambda: jaxnet.prepare(jaxnet.example("bridge")))()
     with pytest.raises(jaxnet.InputError, match="prepare"):
         jax.jit(lambda key: jaxnet.reliability(jaxnet.example("bridge"), key=key))(KEY)
 
 
-def test_expected_shortfall_and_its_gradients():
-    for seed, network in enumerate(uncertain_networks(2)):
-        rng = np.random.default_rng(seed)  # odd amounts, so that no two cuts tie and the derivative exists
-        arcs = [
-            dataclasses.replace(a, capacities=tuple(np.sort(rng.uniform(0.1, 5, len(a.capacities)))))
-            for a in network.arcs
-        ]
-        network = dataclasses.replace(network, arcs=tuple(arcs), demand=7)
-        truth, (capacities, probabilities) = Enumeration(network), jaxnet.level_arrays(network)
+@pytest.mark.parametrize("chance", [None, 1e-5])
+def test_expected_shortfall_and_its_gradients(chance):
+    network = uncertain_networks(2, chance=chance)[chance is None]
+    rng = np.random.default_rng(0)  # odd amounts, so that no two cuts tie and the derivative exists
+    arcs = [
+        dataclasses.replace(a, capacities=tuple(np.sort(rng.uniform(0.1, 5, len(a.capacities))))) for a in network.arcs
+    ]
+    other = dataclasses.replace(
+        network, arcs=tuple(arcs)
+    )  # the cuts were found for other capacities and another demand
+    truth, (capacities, probabilities) = Enumeration(other), jaxnet.level_arrays(other)
+    demand = 0.9 * truth.flows().max()
 
-        def shortfall(capacities, probabilities, key, network=network):
-            return jaxnet.expected_shortfall(network, capacities, probabilities, key, samples=512)
+    def shortfall(capacities, probabilities, demand, key):
+        return jaxnet.expected_shortfall(network, capacities, probabilities, key, demand=demand, samples=512)
 
-        solve = jax.jit(jax.vmap(jax.value_and_grad(shortfall, (0, 1)), (None, None, 0)))
-        values, (by_capacity, by_probability) = solve(capacities, probabilities, KEYS)
-        lacking = np.maximum(7 - truth.flows(), 0)
-        assert_unbiased(values, truth.mass @ lacking)
-        assert_unbiased(by_probability, true_gradient(truth, lacking))
-        for place, arc in enumerate(arcs):
-            raised = np.maximum(7 - truth.flows({place: float(arc.capacities[-1]) + 1e-6}), 0)
-            assert_unbiased(by_capacity[:, place, len(arc.capacities) - 1], truth.mass @ (raised - lacking) / 1e-6)
+    solve = jax.jit(jax.vmap(jax.value_and_grad(shortfall, (0, 1, 2)), (None, None, None, 0)))
+    values, (by_capacity, by_probability, by_demand) = solve(capacities, probabilities, demand, KEYS)
+    lacking = np.maximum(demand - truth.flows(), 0)
+    assert_unbiased(values, truth.mass @ lacking)
+    assert values.std() < 0.1 * values.mean()
+    assert_unbiased(by_demand, truth.mass @ (lacking > 0))
+    assert_unbiased(by_probability, true_gradient(truth, lacking), slack=1e-4)
+    for place, arc in enumerate(arcs):
+        raised = np.maximum(demand - truth.flows({place: float(arc.capacities[-1]) + 1e-6}), 0)
+        true = truth.mass @ (raised - lacking) / 1e-6
+        assert_unbiased(by_capacity[:, place, len(arc.capacities) - 1], true, slack=1e-3 * truth.mass @ (lacking > 0))
