@@ -117,7 +117,7 @@ def checked_samples(samples: int) -> int:
 
 
 def checksum(numpy: Any, question: tuple[Judge, Any]) -> Any:
-    """Of the amounts, in NumPy or in JAX. It starts from 1, so that scaling every array of a pytree does not keep it."""
+    """Of the amounts, in NumPy or in JAX. It starts from 1, so that scaling a whole pytree does not keep it."""
     judge, points = question
     leaves = jax.tree.leaves((judge.capacities, judge.demand, points))
     words = numpy.concatenate([np.ones(1, np.uint32), *(leaf.ravel().astype(np.uint32) for leaf in leaves)])
