@@ -2,6 +2,10 @@
 
 For any tilt t > 0, a cut fails with probability at most exp(t (demand - 1) - the sum of its arcs' weights), where
 an arc weighs -log E[exp(-t capacity)]. So one minimum cut under those weights bounds each cut, and finds the likeliest.
+
+A cut pays for a shared risk once, however many of its gates it crosses, and no weights on arcs can say that. With the
+risk's weight *shared* among its gates, a cut pays at most the right price, so the bounds hold. With the whole weight on
+each gate they do not, but the lightest cuts are then truly likely.
 """
 
 import math
@@ -15,9 +19,9 @@ from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Floats, Integers, Problem
 
 DEEPEST_LOG = 750.0  # exp(-750) is 0 in float64
-_UNCUTTABLE = 2**30
-_TILT_RATIO = 1.2
-_MOST_CELLS = 2**22
+_UNCUTTABLE = 2**30  # twice this fits the kernel's words
+_TILT_RATIO = 1.2  # near its best tilt a bound changes little, so finer steps would gain nothing
+_MOST_CELLS = 2**22  # weights held at once
 
 
 class Branch(NamedTuple):
@@ -28,6 +32,8 @@ class Branch(NamedTuple):
     forced: tuple[int, ...] = ()
     barred: tuple[int, ...] = ()
     cut: tuple[int, ...] = ()
+    occurred: tuple[int, ...] = ()  # the leaders of the risks that are paid for, whose gates cost nothing more
+    is_shared: bool = True
 
 
 class WeightedCuts:
@@ -45,32 +51,25 @@ class WeightedCuts:
         self._solver = PathSolver(self._graph, _UNCUTTABLE)
         self.work_per_cut = 30 + self._solver.work
         self.tilts = _tilts(problem.demand)
-        self._problem, self._tilted = problem, dict[int, tuple[Floats, Floats]]()
+        self._problem, self._tilted = problem, dict[int, Floats]()
+        leader = problem.followed(np.arange(graph.arc_count))
+        self._gates = np.bincount(leader)[leader][self.original]  # [copies], how many arcs take the same level
+        self.risk = np.where(self._gates > 1, leader[self.original], -1)  # [copies], the leader, for a gate
+        with np.errstate(divide="ignore"):
+            self.prices = -np.log(problem.probabilities[:, 0])  # [arcs], the weight of each leader's risk
 
-    def tilted(self, tilt: int) -> tuple[Floats, Floats]:
-        """Each copy's weight [copies], and its chance under the tilt [copies] of being below its likeliest level."""
-        if tilt not in self._tilted:
-            problem, rate = self._problem, self.tilts[tilt]
-            least = problem.capacities_at(problem.support[0]).astype(np.int64)
-            terms = problem.probabilities * np.exp(-rate * np.maximum(problem.capacities - least[:, None], 0))
-            is_low = np.arange(terms.shape[1]) < problem.probabilities.argmax(axis=1)[:, None]
-            weights, low = rate * least - np.log(terms.sum(axis=1)), (terms * is_low).sum(axis=1) / terms.sum(axis=1)
-            self._tilted[tilt] = weights[self.original], low[self.original]
-        return self._tilted[tilt]
-
-    def lightest(self, branches: Sequence[Branch], discounts: Floats | None = None) -> list[Branch]:
-        """Each branch with its bound and its cut, after taking `discounts` [branches, copies] off the weights."""
+    def lightest(self, branches: Sequence[Branch]) -> list[Branch]:
+        """Each branch with its bound and its cut."""
         step, solved = max(1, _MOST_CELLS // self._graph.arc_count), []
         for start in range(0, len(branches), step):
-            some = slice(start, start + step)
-            solved += self._solve(branches[some], 0 if discounts is None else discounts[some])
+            solved += self._solve(branches[start : start + step])
         return solved
 
-    def _solve(self, branches: Sequence[Branch], discounts: Floats | int) -> list[Branch]:
+    def _solve(self, branches: Sequence[Branch]) -> list[Branch]:
         graph, copies = self._graph, len(self.original)
         offsets = self.tilts[[branch.tilt for branch in branches]] * (self._problem.demand - 1)
         scales = _UNCUTTABLE / (offsets + DEEPEST_LOG)
-        weights = np.stack([self.tilted(branch.tilt)[0] for branch in branches]) - discounts
+        weights = np.stack([self._weights(branch) for branch in branches])
         whole: Integers = np.zeros((len(branches), graph.arc_count), np.uint32)
         whole[:, :copies] = np.clip(weights * scales[:, None], 0, _UNCUTTABLE)  # rounded down, so bounds stay true
         for row, branch in zip(whole, branches, strict=True):
@@ -78,11 +77,25 @@ class WeightedCuts:
             row[list(branch.barred)] = _UNCUTTABLE
             row[copies + graph.tail[forced]] = row[copies + graph.node_count + graph.head[forced]] = _UNCUTTABLE
         flows, sides = self._solver.cuts(whole)
-        rarities = np.where(flows < _UNCUTTABLE, np.maximum(flows / scales - offsets, -100), np.inf).tolist()
+        paid = np.array([sum(self.prices[risk] for risk in branch.occurred) for branch in branches])
+        rarities = np.where(flows < _UNCUTTABLE, np.maximum(flows / scales - offsets, -100) + paid, np.inf).tolist()
         return [
             branch._replace(rarity=rarity, cut=tuple(np.flatnonzero(crossing).tolist()))
             for branch, rarity, crossing in zip(branches, rarities, graph.crossing(sides)[:, :copies], strict=True)
         ]
+
+    def _weights(self, branch: Branch) -> Floats:
+        """Each copy's weight [copies]."""
+        problem = self._problem
+        if branch.tilt not in self._tilted:
+            rate, least = self.tilts[branch.tilt], problem.capacities_at(problem.support[0]).astype(np.int64)
+            terms = problem.probabilities * np.exp(-rate * np.maximum(problem.capacities - least[:, None], 0))
+            self._tilted[branch.tilt] = (rate * least - np.log(terms.sum(axis=1)))[self.original]
+        if problem.leader is None:
+            return self._tilted[branch.tilt]
+        prices = self.prices[self.risk] / (self._gates if branch.is_shared else 1)
+        prices[np.isin(self.risk, branch.occurred)] = 0
+        return np.where(self.risk < 0, self._tilted[branch.tilt], prices)
 
 
 def _tilts(demand: int) -> Floats:

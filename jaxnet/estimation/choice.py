@@ -5,6 +5,7 @@ import numpy as np
 from jaxnet.decomposition.closing import Closing
 from jaxnet.estimation.estimates import Answer, Experiment
 from jaxnet.estimation.exact import close
+from jaxnet.estimation.intervals import normal_width
 from jaxnet.estimation.rare import RareExperiment
 from jaxnet.estimation.rectangle_counts import CountedAnswer, knowledge_of, over_rectangles
 from jaxnet.estimation.run import Run
@@ -45,7 +46,8 @@ def chosen(method: str, solver: Solver, watched: Integers, run: Run) -> Experime
             is_rare = seen.fails.value[seen.relative_errors().argmax()] < _RARE
         if is_rare and needed > patience and not run.should_stop():
             rare = RareExperiment(solver, known, watched, run)
-            rare_needed, pilot = work_needed(rare, watched, run)
+            pilot = rare.so_far(run.risk)
+            rare_needed = rare.work_for((run.settings.rel_error or _DECENT_ERROR) / normal_width(run.risk))
             if is_surely_rare:
                 needed = work_if(pilot.at(open_points).fails.value)
             # An estimate that is in doubt, and says so, is still more than rectangles give if they are hopeless.

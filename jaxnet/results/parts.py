@@ -22,6 +22,7 @@ Stage = Literal[
     "decomposing",
     "decomposed",
     "searching for cuts",
+    "measuring unlisted cuts",
     "sampling",
     "planning",
 ]

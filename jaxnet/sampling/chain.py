@@ -6,6 +6,7 @@ at a higher power than the states came from carries them over to it, at a weight
 """
 
 from copy import copy
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import jax
@@ -36,11 +37,16 @@ class Swept(NamedTuple):
     pivotal: Floats  # [arcs], each arc's part of that sum, over all states
 
 
-class Chain:
-    """`spent` adds up the work done, as the kernel counted it."""
+@dataclass
+class Meter:
+    """Adds up the work done, as the kernel counted it."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.spent = problem, 0.0
+    spent: float = 0.0
+
+
+class Chain:
+    def __init__(self, problem: Problem, meter: Meter) -> None:
+        self.meter = meter
         self.highest = problem.support[1]
         self.held = np.zeros(len(problem.top), bool)  # [arcs], those that stay at their highest level
         self._dtype = np.dtype(np.int32 if problem.demand < _NARROW_DEMAND else np.int64)
@@ -56,7 +62,7 @@ class Chain:
     def holding(self, held: Flags) -> "Chain":
         """The chain on the states that fail although the `held` [arcs] are at their highest levels."""
         other = copy(self)
-        other.held, other.spent = held, 0.0
+        other.held = held
         other._set_rarities()
         return other
 
@@ -98,7 +104,7 @@ class Chain:
             states[state[drops], arc[drops]] -= 1
             drops &= states[state, arc] > 0
             state, arc = state[drops], arc[drops]
-        self.spent += 2 * _WORK_PER_ARC * states.size
+        self.meter.spent += 2 * _WORK_PER_ARC * states.size
         return states
 
     def _call(self, states: Integers, noise: np.ndarray, *, moves: bool) -> tuple[Integers, Integers, Flags]:
@@ -114,9 +120,9 @@ class Chain:
                 )
             if scanned >= sweeps.MOST_SCANNED:
                 raise UnaffordableError
-            self.spent += _WORK_PER_CALL + _WORK_PER_SLOT * int(scanned)
+            self.meter.spent += _WORK_PER_CALL + _WORK_PER_SLOT * int(scanned)
             results.append(found)
-        self.spent += _WORK_PER_ARC * states.size + _WORK_PER_OUTAGE * np.count_nonzero(states < self.highest)
+        self.meter.spent += _WORK_PER_ARC * states.size + _WORK_PER_OUTAGE * np.count_nonzero(states < self.highest)
         moved, ceilings, fails = (np.concatenate(each)[:count] for each in zip(*results, strict=True))
         return moved[:, :arcs], ceilings[:, :arcs], fails
 

@@ -1,12 +1,11 @@
-"""Importance sampling for rare failures: draws from a mixture, with their weights, on the device.
+"""States in which a listed cut fails, with their weights, on the device.
 
-Most draws pick a likely cut, in proportion to its probability of failing, and draw a state in which it does (the
-scheme of Karp and Luby). Their relative variance is at most the number of cuts, however rare failure is. The others
-are *defensive*: they come from the network's own distribution, or from a harsher one. They keep the estimate unbiased
-whatever cuts are missing, and no weight above 10.
+A draw picks a cut, about in proportion to its probability of failing, and draws a state in which it does (the scheme
+of Karp and Luby). The relative variance is at most the number of cuts, however rare failure is. No draw ever fails
+outside the list: `estimation/unlisted.py` measures that.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import jax
 import jax.numpy as jnp
@@ -16,28 +15,24 @@ from jax import lax
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.decomposition.shortage import FAILED, Shortage
 from jaxnet.flow.kernels.loops import Carry
-from jaxnet.flow.shapes import HostOrDevice, padded, roomy
-from jaxnet.flow.thresholds import level_table, look_up
-from jaxnet.network.problem import Flags, Floats, Problem
+from jaxnet.flow.programs import program
+from jaxnet.flow.shapes import HostOrDevice, padded, roomy, snug
+from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.sampling.draws import Draws, build_draws
 from jaxnet.sampling.randomness import Cutoffs, Region, Words, cutoffs_of
 
-NOMINAL_SHARE = 0.1
-_HARSH_SHARE = 0.04
-_HARSH_REDRAWS = (4, 16)  # how many arcs, on average, take a level at random
-CUTS_SHARE = 1 - NOMINAL_SHARE - _HARSH_SHARE * len(_HARSH_REDRAWS)
+_WORK_PER_CELL = 0.002  # one layer of one cut, for one state; measured
+_BLOCK = 128  # states tested at once: few are left of a ladder's run, and the call should not be mostly padding
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Mixture:
-    """`products` are the defensive parts, the nominal one first. Padded cuts start and stay safe."""
+    """Padded cuts start and stay safe."""
 
-    products: Draws  # stacked along a first axis
-    log_ratios: HostOrDevice  # [products, arcs, levels], against the nominal distribution
-    choice: Cutoffs  # [products + cuts - 1]
-    log_factors: HostOrDevice  # [products + cuts]: the log of each part's share, over its probability for a cut
-    is_early: HostOrDevice  # [cuts], found in the first half of the search
+    nominal: Draws
+    choice: Cutoffs  # [cuts - 1]
+    log_factors: HostOrDevice  # [cuts]: the log of each cut's share over its probability
     arcs: HostOrDevice  # [layers, cuts]
     start: HostOrDevice  # [cuts]
     onward: HostOrDevice  # [automaton nodes, levels]
@@ -45,18 +40,16 @@ class Mixture:
 
     @property
     def work(self) -> float:
-        return 0.15 + 0.001 * self.log_ratios.size + 0.002 * self.arcs.size
+        return 0.15 + self.nominal.work + _WORK_PER_CELL * self.arcs.size
 
     def draw(self, words: Words, batch: int) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
-        """States [arcs, batch], then the logs of their weights [batch] and whether an early cut fails in them."""
+        """States [arcs, batch], then the logs of their weights [batch] and whether a listed cut fails in them."""
         spare = words.one(Region.CUTS, len(self.arcs) + 1, 2, batch)
-        part = jnp.searchsorted(self.choice.rounded(spare[0, 1, 0]), spare[0, 0] >> 1, side="right")
-        states, *harsher = lax.map(lambda draws: draws.states(words, batch, None), self.products)
-        for index, other in enumerate(harsher, 1):
-            states = jnp.where((part == index)[None], other, states)
-        cut = part.astype(jnp.int32) - len(self.log_ratios)
-        states = self._force_shortage(states, cut, spare[1:])
-        return states, self._weigh(states)
+        cut = jnp.searchsorted(self.choice.rounded(spare[0, 1, 0]), spare[0, 0] >> 1, side="right")
+        states = self._force_shortage(self.nominal.states(words, batch, None), cut.astype(jnp.int32), spare[1:])
+        short = _short(self.arcs, self.start, self.onward, states)
+        density = jax.nn.logsumexp(jnp.where(short, self.log_factors[:, None], np.float32(-np.inf)), axis=0)
+        return states, (jnp.where(density > -np.inf, -density, density), short.any(axis=0))
 
     def _force_shortage(self, states: jax.Array, cut: jax.Array, words: jax.Array) -> jax.Array:
         lanes, tables = jnp.arange(len(cut), dtype=jnp.int32), jax.tree.map(jnp.asarray, self)
@@ -68,40 +61,41 @@ class Mixture:
             level = jnp.where(node > FAILED, level, states[arcs[cut], lanes])
             return (states.at[arcs[cut], lanes].set(level), tables.onward[node, level]), None
 
-        return lax.scan(layer, (states, jnp.where(cut >= 0, tables.start[cut], FAILED)), (self.arcs, words))[0][0]
-
-    def _weigh(self, states: jax.Array) -> tuple[jax.Array, jax.Array]:
-        onward, width = jnp.ravel(self.onward), self.onward.shape[1]
-
-        def layer(nodes: jax.Array, arcs: HostOrDevice) -> tuple[jax.Array, None]:
-            return onward.at[nodes * width + states[arcs].astype(jnp.int32)].get(mode="clip"), None
-
-        start = jnp.broadcast_to(self.start[:, None], (len(self.start), states.shape[1]))
-        short = lax.scan(layer, start, self.arcs)[0] == FAILED
-        products = jnp.stack([look_up(table, states).sum(axis=0) for table in self.log_ratios])
-        terms = jnp.concatenate([products, jnp.where(short, np.float32(0), -jnp.inf)]) + self.log_factors[:, None]
-        return -jax.nn.logsumexp(terms, axis=0), (short & self.is_early[:, None]).any(axis=0)
+        return lax.scan(layer, (states, tables.start[cut]), (self.arcs, words))[0][0]
 
 
-def harsher(problem: Problem, redraws: float) -> Problem:
-    """The problem in which about `redraws` arcs take any of their possible levels with equal chance."""
-    possible = problem.probabilities > 0
-    chance = min(0.5, redraws / max(1, int((possible.sum(axis=1) > 1).sum())))
-    even = possible / possible.sum(axis=1, keepdims=True)
-    return replace(problem, probabilities=(1 - chance) * problem.probabilities + chance * even)
+class Listed:
+    """Tells the host in which states a cut of `mixture` fails."""
+
+    def __init__(self, mixture: Mixture) -> None:
+        self._tables, self.work = jax.device_put((mixture.arcs, mixture.start, mixture.onward)), mixture.work
+
+    def __call__(self, states: Integers) -> Flags:
+        """For `states` [batch, arcs]."""
+        filled = padded(states, -(-len(states) // _BLOCK) * _BLOCK, snug(states.shape[1]))
+        found = [_any_short(*self._tables, filled[start : start + _BLOCK]) for start in range(0, len(filled), _BLOCK)]
+        return np.concatenate([np.zeros(0, bool), *found])[: len(states)]
 
 
-def build_mixture(problem: Problem, shortages: list[Shortage], shares: Floats, is_early: Flags) -> Mixture:
-    """The cuts' part of the mixture is divided in proportion to `shares` [cuts]."""
-    variants = [problem, *(harsher(problem, redraws) for redraws in _HARSH_REDRAWS)]
-    nominal = np.where(problem.probabilities > 0, problem.probabilities, 1)
-    log_ratios = [
-        np.log(np.where(each.probabilities > 0, each.probabilities, 1)) - np.log(nominal) for each in variants
-    ]
-    defensive = np.array([NOMINAL_SHARE] + [_HARSH_SHARE] * len(_HARSH_REDRAWS))
-    shares = np.append(defensive, shares / shares.sum() * CUTS_SHARE if shortages else [])
-    shares /= shares.sum()
-    log_factors = np.log(shares) - np.log([1.0] * len(variants) + [each.automaton.probability for each in shortages])
+def _short(arcs: HostOrDevice, start: HostOrDevice, onward: HostOrDevice, states: jax.Array) -> jax.Array:
+    """Which cuts fail [cuts, batch] in `states` [arcs, batch]."""
+    flat, width = jnp.ravel(onward), onward.shape[1]
+
+    def layer(nodes: jax.Array, arcs: HostOrDevice) -> tuple[jax.Array, None]:
+        return flat.at[nodes * width + states[arcs].astype(jnp.int32)].get(mode="clip"), None
+
+    return lax.scan(layer, jnp.broadcast_to(start[:, None], (len(start), states.shape[1])), arcs)[0] == FAILED
+
+
+@program()
+def _any_short(arcs: jax.Array, start: jax.Array, onward: jax.Array, states: jax.Array) -> jax.Array:
+    return _short(arcs, start, onward, states.T).any(axis=0)
+
+
+def build_mixture(problem: Problem, shortages: list[Shortage], shares: Floats) -> Mixture:
+    """Draws are divided among the cuts in proportion to `shares` [cuts]. Without any cut, they all weigh 0."""
+    shares = shares / (shares.sum() or 1)
+    log_factors = np.log(shares) - np.log([each.automaton.probability for each in shortages])
 
     width = problem.capacities.shape[1]
     onward, weights, offsets = [np.repeat([[0], [FAILED]], width, axis=1)], [np.zeros((2, width))], {}
@@ -111,24 +105,17 @@ def build_mixture(problem: Problem, shortages: list[Shortage], shares: Floats, i
         onward.append(automaton.onward[2:] + nodes * (automaton.onward[2:] > FAILED))
         weights.append(automaton.weights[2:])
         nodes += len(onward[-1])
-    cuts, nodes, levels = (
-        roomy(len(shortages), 32, factor=2),
-        roomy(nodes + 2, 256, factor=8),
-        roomy(width, 2, factor=2),
-    )
+    cuts, nodes = roomy(len(shortages), 32, factor=2), roomy(nodes + 2, 256, factor=8)
+    levels = roomy(width, 2, factor=2)
     arcs = np.zeros((roomy(max((len(each.arcs) for each in shortages), default=0), 8, factor=2), cuts), np.int32)
     start = np.zeros(cuts, np.int32)
     for index, shortage in enumerate(shortages):
         arcs[: len(shortage.arcs), index] = shortage.arcs
         start[index] = shortage.automaton.start + offsets[shortage.automaton] * (shortage.automaton.start > FAILED)
     return Mixture(
-        products=jax.tree.map(
-            lambda *leaves: np.stack(leaves), *(build_draws(each, whole_space(problem, 0)) for each in variants)
-        ),
-        log_ratios=np.stack([level_table(each) for each in log_ratios]).astype(np.float32),
-        choice=cutoffs_of(padded(shares, len(variants) + cuts)),
-        log_factors=padded(log_factors, len(variants) + cuts).astype(np.float32),
-        is_early=padded(is_early, cuts),
+        nominal=build_draws(problem, whole_space(problem, 0)),
+        choice=cutoffs_of(padded(shares, cuts)),
+        log_factors=padded(log_factors, cuts).astype(np.float32),
         arcs=arcs,
         start=start,
         onward=padded(np.concatenate(onward), nodes, levels).astype(np.int32),

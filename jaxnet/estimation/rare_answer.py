@@ -1,0 +1,128 @@
+"""What the parts of a rare failure add up to, and when that cannot be trusted."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from jaxnet.estimation import intervals
+from jaxnet.estimation.estimates import Estimates, Side, estimates
+from jaxnet.estimation.rare_parts import Part, RareParts
+from jaxnet.estimation.rectangle_counts import Knowledge
+from jaxnet.estimation.weights import effective_draws, std_error_of_mean
+from jaxnet.network.problem import Flags, Floats, Integers
+from jaxnet.results import Interval
+
+_FEWEST_EFFECTIVE = 30  # equal draws, below which a mean is too far from normal
+_DRAWS_A_RUN = 5  # what a ladder's run counts as, being itself a mean
+_FEWEST_FREEDOMS = 2  # Student's t for fewer would only say that nothing is known, which the doubt does
+_MOST_ALLOWANCE = 0.05  # of the estimate; an anchor's own is far less, but a point can be ten times as rare
+_WEIGHT_ROUNDING = 1e-5  # weights are computed as float32 logarithms
+
+
+@dataclass(frozen=True, eq=False)
+class Sums:
+    """The measured parts at one moment."""
+
+    parts: list[Part]
+    anchors: Integers  # [anchors]
+    allowances: Floats  # [anchors]
+
+    @staticmethod
+    def of(parts: RareParts) -> "Sums":
+        return Sums(parts.measured, parts.proposal.anchors, parts.allowances)
+
+    def value(self, points: Integers) -> Floats:
+        return np.sum([part.weights.mean(points) for part in self.parts], axis=0)
+
+    def std_error(self, points: Integers) -> Floats:
+        """Far beyond an anchor all draws may have missed, so no part's is less than what one more would add."""
+        errors = [np.maximum(_widened(part, points), part.resolution(points)) for part in self.parts]
+        return np.hypot.reduce([*errors, _WEIGHT_ROUNDING * self.value(points)], axis=0)
+
+    def allowance(self, points: Integers) -> Floats:
+        """The most [points] that can fail outside all the parts."""
+        return self.allowances[np.searchsorted(self.anchors, points, "right") - 1]
+
+    def effective(self, points: Integers) -> Floats:
+        """How many equal draws [points] would be as even as these."""
+        sizes = [max(part.weights.draws, 1) * (_DRAWS_A_RUN if part.kind == "far" else 1) ** 0.5 for part in self.parts]
+        norms = [part.weights.norm(points) / size for part, size in zip(self.parts, sizes, strict=True)]
+        return effective_draws(self.value(points), np.hypot.reduce(norms, axis=0))
+
+    def is_even(self, points: Integers) -> Flags:
+        return self.effective(points) >= _FEWEST_EFFECTIVE
+
+    def doubt(self, points: Integers) -> str | None:
+        if (self.allowance(points) > _MOST_ALLOWANCE * self.value(points)).any():
+            return "failures outside the likeliest cuts could not be measured, so the unreliability may be far higher"
+        if not self.is_even(points).all():
+            return (
+                f"the failures that were drawn weigh as much as only {self.effective(points).min():.0f} equal samples"
+            )
+        return None
+
+
+def _widened(part: Part, points: Integers) -> Floats:
+    """The standard error [points], times Student's factor at 95% for as many draws as the part's terms are worth."""
+    from scipy import special
+
+    if part.kind == "listed":
+        return part.weights.std_error(points)
+    freedoms = np.maximum(part.weights.effective(points) - 1, _FEWEST_FREEDOMS)
+    return part.weights.std_error(points) * special.stdtrit(freedoms, 0.975) / special.ndtri(0.975)
+
+
+@dataclass(frozen=True, eq=False)
+class RareAnswer:
+    known: Knowledge
+    sums: Sums
+    risk: float
+    method: str = "rare"
+
+    @property
+    def samples(self) -> int:
+        return self.sums.parts[0].weights.draws
+
+    @property
+    def steps(self) -> Integers:
+        return sum((part.weights.sums for part in self.sums.parts), self.known.decided).values
+
+    def at(self, points: Integers) -> Estimates:
+        works, fails, undecided = self.known.at(points)
+        bounds, found = np.stack([fails, fails + undecided]), self.sums.value(points)
+        value, std_error = np.where(undecided > 0, found, fails), self.sums.std_error(points)
+        allowance = np.minimum(self.sums.allowance(points), np.maximum(bounds[1] - value, 0))
+        ci = intervals.around(value, std_error, self.risk)
+        ci[1] += allowance
+        # With few effective draws, only the bounds are left.
+        is_sound = self.sums.is_even(points)
+        ci = np.where(is_sound, np.clip(ci, *bounds), bounds)
+        std_error = np.where(is_sound, std_error, np.maximum(std_error, np.minimum(value, undecided / 2)))
+        std_error = np.where((found > 0) & (self.samples > 1), np.hypot(std_error, allowance / 2), undecided / 2)
+        kinds: list[Interval] = [
+            "exact" if not open_ else "asymptotic" if sound else "bounds"
+            for open_, sound in zip(undecided, is_sound, strict=True)
+        ]
+        working = Side(np.where(undecided > 0, 1 - value, works), 1 - ci[::-1], np.stack([works, works + undecided]))
+        return estimates(working, Side(value, ci, bounds), std_error, kinds)
+
+    def mean(self, function: Callable[[Integers], Floats]) -> tuple[float, float]:
+        anchors = self.sums.anchors
+        levels = function(np.append(anchors, self.known.ceiling))
+        mean, errors = float(levels[0]), []
+        for part in self.sums.parts:
+            weights, draws = part.weights, max(part.weights.draws, 1)
+            excess = function(weights.sums.values) - levels[0]
+            total = weights.sums.weights @ excess
+            if part.kind == "listed":
+                error = std_error_of_mean(total, np.hypot.reduce(weights.norms * excess), draws)
+            else:  # a draw has many thresholds, so the errors of the steps add up as if they moved together
+                error = _widened(part, weights.sums.values - 1) @ np.diff(excess, prepend=0)
+            mean += float(total) / draws
+            errors.append(max(float(error), float((part.resolution(anchors) * (levels[1:] - levels[0])).max())))
+        allowances = np.minimum(self.sums.allowances, sum(self.known.at(anchors)[1:]))
+        return mean, float(np.hypot.reduce([*errors, allowances @ np.diff(levels) / 2]))
+
+    def doubt(self, points: Integers) -> str | None:
+        return self.sums.doubt(points[self.known.at(points)[2] > 0])

@@ -1,0 +1,183 @@
+"""The independent parts of a rare failure: the listed cuts, and what is near and far from them at some anchors."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from jaxnet.estimation.anchors import problem_at, propose
+from jaxnet.estimation.ladder import Ladder, Stop, ladders_for
+from jaxnet.estimation.run import Run
+from jaxnet.estimation.stopping import MOST_WORK
+from jaxnet.estimation.unlisted import Far, Near, Stretch
+from jaxnet.estimation.weights import Found, Weights
+from jaxnet.flow.solver import Solver
+from jaxnet.network.problem import Floats, Integers
+from jaxnet.sampling.chain import Chain, Meter, UnaffordableError
+from jaxnet.sampling.listing import Lister
+from jaxnet.sampling.mixture import Listed
+from jaxnet.sampling.randomness import KeyData
+
+_NEGLIGIBLE = 1e-3  # of the unreliability, or a tenth of the precision asked for if that is less
+_RUNS = 16  # of a ladder, at the least: their spread is then known to a fifth, and they hold up to 1,000 states
+_RUNS_WORK = 1_500_000  # what that many should cost
+_MOST_RUNS_WORK = 25_000_000  # beyond this the ladders wait for a precision or a time limit to be named
+_ANCHORS_WORK = 6_000_000  # for the ladders of a curve's anchors, where no precision is asked for
+_SWEEPS = 8  # J: most excursions from a list that holds a good share of failure are over by then
+_SLIVER = 0.03  # a list that holds less of the failure has nothing worth finding near it
+_FEWEST_EXCURSIONS, _EXCURSIONS, _EXCURSIONS_WORK = 32, 512, 300_000
+_CHUNK_WORK, _CHUNK_CELLS = 300_000, 2**22  # of one call for draws: it ends soon, and its states are a few megabytes
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A way to draw, and the `weights` drawn so far. It is measured once it has half of its `fewest` draws."""
+
+    kind: Literal["listed", "near", "far"]
+    draw: Callable[[int, KeyData, Stop], Found | None]
+    hit: Callable[[Integers], Floats]  # the term [points] of a draw that finds what the others missed
+    anchors: range  # those whose unlisted failure it measures
+    fewest: int
+    most_at_once: int
+    work: float  # of a draw
+    weights: Weights = field(default_factory=Weights)
+    is_abandoned: bool = False
+
+    @property
+    def chunk_size(self) -> int:
+        return max(1, min(self.most_at_once, int(_CHUNK_WORK / self.work))) if self.anchors else self.most_at_once
+
+    @property
+    def is_measured(self) -> bool:
+        return not self.is_abandoned and 2 * self.weights.draws >= self.fewest
+
+    def resolution(self, points: Integers) -> Floats:
+        return self.hit(points) / max(self.weights.draws, 1)
+
+
+class RareParts:
+    """`all` are the parts, the listed one first. With `deficits`, failures count by their shortfalls too."""
+
+    def __init__(
+        self, solver: Solver, watched: Integers, ceiling: int, run: Run, *, effort: float = 1.0, deficits: bool = False
+    ) -> None:
+        self._solver, self._run, self._effort, self._meter = solver, run, effort, Meter()
+        self.proposal = proposal = propose(solver.question, watched, ceiling, run, effort, deficits)
+        self._lister, self._listed = Lister(solver, proposal.mixture, keep_states=True), Listed(proposal.mixture)
+        self._keeps_states, self._runs = deficits, _RUNS if effort >= 1 else _RUNS // 2
+        self._negligible = np.full(len(proposal.anchors), min(_NEGLIGIBLE, (run.settings.rel_error or 1) / 10))
+        if deficits:
+            self._negligible *= np.clip(proposal.deficit / max(solver.question.problem.demand, 1), _NEGLIGIBLE, 1)
+        self._bounds = np.minimum.accumulate(proposal.unlisted)
+        is_bounded = self._bounds <= self._negligible * proposal.likeliest
+
+        def hit(points: Integers) -> Floats:
+            return proposal.weights[proposal.anchor_for(points)]
+
+        self.all = [
+            Part("listed", self._listed_draws, hit, range(0), 1, self._lister.chunk_size, self._lister.work + 0.2)
+        ]
+        is_watched = np.isin(np.arange(len(is_bounded)), proposal.anchor_for(watched[watched < ceiling]))
+        ladders = self._ladders(np.flatnonzero(~is_bounded & is_watched), np.flatnonzero(~is_bounded & ~is_watched))
+        ends = np.array([*sorted({*ladders, *np.flatnonzero(is_bounded).tolist()}), len(is_bounded)])
+        for place, own in sorted(ladders.items()):
+            self.all += self._parts_of(range(place, ends[ends > place][0]), own)
+
+    @property
+    def measured(self) -> list[Part]:
+        """The listed part, and those of the anchors at which all are measured."""
+        lacking = {part.anchors for part in self.all[1:] if not part.is_measured}
+        return [part for part in self.all if part.anchors not in lacking]
+
+    @property
+    def allowances(self) -> Floats:
+        """A certain bound [anchors] on the failure that the measured parts leave out."""
+        bounds = self._bounds.copy()
+        for part in self.measured:
+            bounds[part.anchors] = 0
+        return np.maximum.accumulate(bounds[::-1])[::-1]
+
+    def draw(self, place: int, count: int, key: KeyData) -> Found | None:
+        """Draws of one part, which are added to its weights. There are none if the run stops first."""
+        part, before = self.all[place], self._meter.spent
+        try:
+            found = None if part.is_abandoned else part.draw(count, key, self._run.should_stop)
+        except UnaffordableError:
+            self.all[place], found = replace(part, is_abandoned=True), None
+        if found is not None:
+            weights, spent = part.weights.with_draws(found), self._meter.spent - before
+            work = (part.work * part.weights.draws + spent) / weights.draws if spent else part.work
+            self.all[place] = replace(part, weights=weights, work=work)
+        return found
+
+    def forget(self) -> None:
+        self.all = [replace(part, weights=Weights()) for part in self.all]
+
+    def _listed_draws(self, count: int, key: KeyData, stop: Stop) -> Found:
+        drawn = self._lister.draw(count, key)
+        kept = (drawn.weights > 0) & (drawn.thresholds > self._solver.question.smallest)
+        states = drawn.states(kept & self._keeps_states).T
+        return Found(count, np.flatnonzero(kept), drawn.thresholds[kept], drawn.weights[kept], states)
+
+    def _ladders(self, watched: Integers, others: Integers) -> dict[int, list[Ladder]]:
+        """For as many of these anchors as there is work for."""
+        run, proposal, found = self._run, self.proposal, dict[int, list[Ladder]]()
+        is_asked = run.settings.rel_error is not None
+        most = MOST_WORK if is_asked or run.settings.time_limit else _MOST_RUNS_WORK
+        run_work = self._effort * _RUNS_WORK / self._runs / np.clip(len(watched) + len(others), 1, 4)
+        promised = 0.0
+        for turn, place in enumerate([*_spread_out(watched), *_spread_out(others)]):
+            budget = most / 2 if turn < 2 or (is_asked and turn < len(watched)) else self._effort * _ANCHORS_WORK
+            if self._meter.spent + promised > budget or run.should_stop():
+                break
+            run.report("measuring unlisted cuts", turn)
+            chain = Chain(problem_at(self._solver.question, int(proposal.anchors[place])), self._meter)
+            known, random = float(proposal.likeliest[place]), np.random.default_rng(run.next_key())
+            with suppress(UnaffordableError):
+                ladders = ladders_for(chain, known, self._negligible[place], run_work, random, run.should_stop)
+                if ladders and (work := self._runs * sum(ladder.work for ladder in ladders)) <= most:
+                    found[place], promised = ladders, promised + work
+        return found
+
+    def _parts_of(self, anchors: range, ladders: list[Ladder]) -> Iterator[Part]:
+        proposal, question = self.proposal, self._solver.question
+        anchor, end = np.append(proposal.anchors, question.never)[[anchors.start, anchors.stop]].tolist()
+        scale, first = min(1.0, float(proposal.scale[anchors.start])), ladders[0]
+        sweeps = _SWEEPS * (scale > _SLIVER * max(ladder.total for ladder in ladders))
+        stretch = Stretch(anchor, end, self._solver, first.chain, self._listed, sweeps)
+        room = max(1, _CHUNK_CELLS // len(question.problem.top))
+        if sweeps:
+            work = self._lister.work + 2 * (first.work / first.states / len(first.powers) + self._listed.work)
+            fewest = int(np.clip(self._effort * _EXCURSIONS_WORK / work, _FEWEST_EXCURSIONS, _EXCURSIONS))
+            near, hit = Near(stretch, self._lister, scale), float(proposal.weights[anchors.start])
+            yield Part("near", near.draw, _up_to(end, hit), anchors, fewest, min(room, self._lister.chunk_size), work)
+        for ladder, inner in zip(ladders, [*(each.chain for each in ladders[1:]), None], strict=True):
+            # States of one run are akin, so what it finds it finds more than once.
+            far, hit = Far(stretch, ladder, inner), 2 * ladder.total / ladder.states
+            yield Part("far", far.draw, _up_to(end, hit), anchors, self._runs, room // ladder.states, ladder.work + 1)
+
+
+def _up_to(end: int, size: float) -> Callable[[Integers], Floats]:
+    return lambda points: size * (points < end)
+
+
+def _spread_out(places: Integers) -> list[int]:
+    """In an order that begins with the ends and keeps halving the widest gap."""
+    order, distances = [], np.full(len(places), np.inf)
+    for _ in places:
+        order.append(int(places[distances.argmax()]))
+        distances = np.minimum(distances, abs(places - order[-1]))
+    return order
+
+
+def draws_for(parts: list[Part], points: Integers, errors: Floats) -> Floats:
+    """The draws [parts] that cost least for standard errors within `errors` [points], as Neyman allocates them."""
+    draws, works = np.array([(max(part.weights.draws, 1), part.work) for part in parts]).T[:, :, None]
+    with np.errstate(over="ignore"):
+        spreads = np.minimum([part.weights.std_error(points) / errors for part in parts] * np.sqrt(draws), 1e50)
+        # Parts that have found nothing may take a fifth of the variance between them.
+        blind = np.minimum([part.hit(points) / errors for part in parts], 1e50) * np.sqrt(5 * len(parts))
+    neyman = spreads / np.sqrt(works) * (spreads * np.sqrt(works)).sum(axis=0)
+    return np.maximum(neyman, blind).max(axis=1, initial=0)

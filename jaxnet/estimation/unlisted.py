@@ -1,0 +1,101 @@
+"""Failure in which no listed cut fails, in two kinds of part that are sampled independently.
+
+Sweeps keep the distribution of failing states as it is. So follow an unlisted failing state back, sweep by sweep:
+either it was listed at most J sweeps ago, or it has been unlisted for all J. The first kind is *near*, and is met by
+sweeping listed draws until they are listed again (Kac's formula). The second is *far*, and is what remains of a
+ladder's states after J sweeps that drop any which become listed. The two add up without bias, whatever J is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from jaxnet.estimation.ladder import Ladder, Stop
+from jaxnet.estimation.weights import Found
+from jaxnet.flow.solver import Solver
+from jaxnet.network.problem import Floats, Integers
+from jaxnet.sampling.chain import Chain
+from jaxnet.sampling.listing import Lister
+from jaxnet.sampling.mixture import Listed
+from jaxnet.sampling.randomness import KeyData
+
+_LIGHT = 1 / 16  # starts under this share of the usual weight are thinned, being as dear to sweep as any
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """The unlisted failures whose thresholds are above `anchor`, and at most `end`."""
+
+    anchor: int
+    end: int
+    solver: Solver
+    chain: Chain  # on all failure at the anchor
+    listed: Listed
+    sweeps: int  # J
+
+    def swept(self, states: Integers, origin: Integers, random: Generator) -> tuple[Integers, Integers]:
+        """Those of `states` that are unlisted after a sweep, and their entries of `origin` [batch]."""
+        return self.unlisted(self.chain.swept(states, 1, random).states, origin) if len(states) else (states, origin)
+
+    def unlisted(self, states: Integers, origin: Integers) -> tuple[Integers, Integers]:
+        is_unlisted = ~self.listed(states)
+        self.chain.meter.spent += self.listed.work * len(states)
+        return states[is_unlisted], origin[is_unlisted]
+
+    def found(self, draws: int, draw: Integers, weights: Floats, states: Integers) -> Found:
+        question = self.solver.question
+        is_open = question.is_curve and len(states) > 0
+        thresholds = self.solver.thresholds(states) if is_open else np.full(len(states), question.never)
+        kept = np.flatnonzero(thresholds <= self.end)
+        kept = kept[np.argsort(draw[kept], kind="stable")]
+        return Found(draws, draw[kept], thresholds[kept], weights[kept], states[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Near:
+    """A draw is one listed state and its excursion. The listed cuts' probabilities add up to about `scale`."""
+
+    stretch: Stretch
+    lister: Lister
+    scale: float
+
+    def draw(self, count: int, key: KeyData, stop: Stop) -> Found | None:
+        random, drawn = np.random.default_rng(key), self.lister.draw(count, key)
+        least = _LIGHT * self.scale
+        starts = (drawn.thresholds > self.stretch.anchor) & (random.random(count) * least < drawn.weights)
+        states, draw = drawn.states(starts).T, np.flatnonzero(starts)
+        self.stretch.chain.meter.spent += self.lister.work * count
+        visited = []
+        for _ in range(self.stretch.sweeps):
+            if stop():
+                return None
+            states, draw = self.stretch.swept(states, draw, random)
+            visited.append((states, draw))
+        states, draw = map(np.concatenate, zip(*visited, strict=True))
+        return self.stretch.found(count, draw, np.maximum(drawn.weights, least)[draw], states)
+
+
+@dataclass(frozen=True, eq=False)
+class Far:
+    """A draw is one run of `ladder`. The states that fail in the `inner` chain are left to the next ladder."""
+
+    stretch: Stretch
+    ladder: Ladder
+    inner: Chain | None
+
+    def draw(self, count: int, key: KeyData, stop: Stop) -> Found | None:
+        random, runs = np.random.default_rng(key), []
+        for _ in range(count):
+            if (run := self.ladder.run(random, stop)) is None:
+                return None
+            runs.append(run)
+        states = np.concatenate([states for states, _ in runs])
+        draw = np.repeat(np.arange(count), [len(states) for states, _ in runs])
+        is_own = slice(None) if self.inner is None else ~self.inner.fails(states)
+        states, draw = self.stretch.unlisted(states[is_own], draw[is_own])
+        for _ in range(self.stretch.sweeps):
+            if stop():
+                return None
+            states, draw = self.stretch.swept(states, draw, random)
+        return self.stretch.found(count, draw, np.array([weight for _, weight in runs])[draw], states)
