@@ -17,6 +17,7 @@ from jaxnet.network.problem import Floats, Integers
 
 _FIRST_SAMPLES = 512  # the smallest first look of `stopping.py`, so that no look has more than it asks for
 _UNLISTED_WORK = 3  # given a number of samples, the other parts may take this many times their work
+_FINE_SPREAD = 0.5  # and they need not do better than samples with this relative spread would
 _EVENING_WORK = 15_000_000  # up to here, parts with uneven terms are doubled before they are doubted
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 4  # of a part, before the errors are looked at again
 
@@ -49,6 +50,7 @@ class RareExperiment:
         if run.settings.rel_error is None or samples == self._most_samples:
             wanted = self._draws_for(self._first_error)
             wanted *= samples / max(wanted[0], wanted[1:] @ self._works[1:] / (_UNLISTED_WORK * self._works[0]), 1e-9)
+            wanted = np.minimum(wanted, self._draws_for(_FINE_SPREAD / math.sqrt(samples)))
             self._draw_up_to(np.append(samples, wanted[1:]), run)
         elif not Sums.of(self._parts).is_even(self._watched).all():
             self._draw_up_to(np.append(samples, self._draws[1:]), run)

@@ -14,7 +14,8 @@ from jaxnet.network.problem import Flags, Floats, Integers
 from jaxnet.results import Interval
 
 _FEWEST_EFFECTIVE = 30  # equal draws, below which a mean is too far from normal
-_DRAWS_A_RUN = 5  # what a ladder's run counts as, being itself a mean
+_DRAWS_A_RUN = 4  # what a ladder's run counts as, being itself a mean
+_EVEN_RUNS = 0.3  # if a smaller share of the runs is effective, their tail is heavy, and each counts for less
 _FEWEST_FREEDOMS = 2  # Student's t for fewer would only say that nothing is known, which the doubt does
 _MOST_ALLOWANCE = 0.05  # of the estimate; an anchor's own is far less, but a point can be ten times as rare
 _WEIGHT_ROUNDING = 1e-5  # weights are computed as float32 logarithms
@@ -46,8 +47,12 @@ class Sums:
 
     def effective(self, points: Integers) -> Floats:
         """How many equal draws [points] would be as even as these."""
-        sizes = [max(part.weights.draws, 1) * (_DRAWS_A_RUN if part.kind == "far" else 1) ** 0.5 for part in self.parts]
-        norms = [part.weights.norm(points) / size for part, size in zip(self.parts, sizes, strict=True)]
+        norms = []
+        for part in self.parts:
+            draws = max(part.weights.draws, 1)
+            evenness = np.clip(part.weights.effective(points) / draws / _EVEN_RUNS, 1 / _DRAWS_A_RUN, 1)
+            worth = _DRAWS_A_RUN * evenness if part.kind == "far" else 1
+            norms.append(part.weights.norm(points) / draws / np.sqrt(worth))
         return effective_draws(self.value(points), np.hypot.reduce(norms, axis=0))
 
     def is_even(self, points: Integers) -> Flags:
