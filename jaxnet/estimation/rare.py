@@ -85,7 +85,7 @@ class RareExperiment:
             behind = wanted / np.maximum(draws, 1)
             wanted = draws * np.clip(behind * max(1, _LEAST_GROWTH / max(behind.max(), 1e-9)), 1, _MOST_GROWTH)
             wanted[0] = min(wanted[0], self._most_samples)
-            room = (most - draws @ self._works) / max((wanted - draws) @ self._works, 1)
+            room = (most - float(draws @ self._works)) / max(float((wanted - draws) @ self._works), 1)
             self._draw_up_to(draws + (wanted - draws) * min(room, 1), run)
             if room <= 1 or np.array_equal(draws, self._draws):
                 break

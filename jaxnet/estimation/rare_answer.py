@@ -127,7 +127,7 @@ class RareAnswer:
             mean += float(total) / draws
             errors.append(max(float(error), float((part.resolution(anchors) * (levels[1:] - levels[0])).max())))
         allowances = np.minimum(self.sums.allowances, sum(self.known.at(anchors)[1:]))
-        return mean, float(np.hypot.reduce([*errors, allowances @ np.diff(levels) / 2]))
+        return mean, float(np.hypot.reduce([*errors, float(allowances @ np.diff(levels)) / 2]))
 
     def doubt(self, points: Integers) -> str | None:
         return self.sums.doubt(points[self.known.at(points)[2] > 0])

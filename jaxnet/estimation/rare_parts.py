@@ -160,7 +160,7 @@ class RareParts:
 
 
 def _up_to(end: int, size: float) -> Callable[[Integers], Floats]:
-    return lambda points: size * (points < end)
+    return lambda points: np.where(points < end, size, 0.0)
 
 
 def _spread_out(places: Integers) -> list[int]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxnet.estimation.failures import Blindness, Failures
 from jaxnet.estimation.rare_answer import Sums
-from jaxnet.estimation.rare_parts import RareParts, draws_for
+from jaxnet.estimation.rare_parts import RareParts
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.weights import Found
 from jaxnet.flow.solver import Solver

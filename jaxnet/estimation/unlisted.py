@@ -64,7 +64,8 @@ class Near:
         random, drawn = np.random.default_rng(key), self.lister.draw(count, key)
         least = _LIGHT * self.scale
         starts = (drawn.thresholds > self.stretch.anchor) & (random.random(count) * least < drawn.weights)
-        states, draw = drawn.states(starts).T, np.flatnonzero(starts)
+        states = drawn.states(starts).T
+        draw: Integers = np.flatnonzero(starts)
         self.stretch.chain.meter.spent += self.lister.work * count
         visited = []
         for _ in range(self.stretch.sweeps):
@@ -91,7 +92,7 @@ class Far:
                 return None
             runs.append(run)
         states = np.concatenate([states for states, _ in runs])
-        draw = np.repeat(np.arange(count), [len(states) for states, _ in runs])
+        draw: Integers = np.repeat(np.arange(count), [len(states) for states, _ in runs])
         is_own = slice(None) if self.inner is None else ~self.inner.fails(states)
         states, draw = self.stretch.unlisted(states[is_own], draw[is_own])
         for _ in range(self.stretch.sweeps):

@@ -87,7 +87,8 @@ class Chain:
         moved, ceilings, _ = self._call(states, noise * np.float32(1 / power), moves=True)
         state, arc = np.nonzero(ceilings < self.highest)
         rarities = self._rarities[arc, ceilings[state, arc]]
-        return Swept(moved, np.bincount(state, rarities, len(states)), np.bincount(arc, rarities, len(self.held)))
+        rate, pivotal = np.bincount(state, rarities, len(states)), np.bincount(arc, rarities, len(self.held))
+        return Swept(moved, rate.astype(np.float64), pivotal.astype(np.float64))
 
     def _set_rarities(self) -> None:
         is_barred = self.held[:, None] & (np.arange(self._own_rarities.shape[1]) < self.highest[:, None])

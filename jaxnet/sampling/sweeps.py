@@ -12,7 +12,7 @@ of `flow/kernels/paths.py` says why reads and writes are kept apart as they are.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -86,7 +86,7 @@ def sweep(
     def one_state(index: jax.Array, carry: Carry) -> Carry:
         search, moved, ceilings, fails = carry
 
-        def next_busy(arc: jax.Array, end: jax.Array, *, or_dropping: bool) -> jax.Array:
+        def next_busy(arc: Any, end: HostOrDevice, *, or_dropping: bool) -> jax.Array:
             def is_idle(arc: jax.Array) -> jax.Array:
                 highest = read(ground.highest, arc)
                 stays = (arc < end) & (level_of(index, arc) == highest)
@@ -99,8 +99,8 @@ def sweep(
             flow, _ = _set_level(ground, flow, search, arc, level_of(index, arc), level_of(index, arc), nothing)
             return next_busy(arc + 1, ground.arc_count, or_dropping=False), flow
 
-        nothing = jnp.zeros((), ground.room.dtype)
-        flow = _Flow(ground.room, ground.excess, jnp.full(2 * arcs + 2, ground.sink), _ONE)
+        nothing, stack = jnp.zeros((), ground.room.dtype), jnp.full(2 * arcs + 2, ground.sink)
+        flow = _Flow(jnp.asarray(ground.room), jnp.asarray(ground.excess), stack, jnp.asarray(_ONE))
         start = next_busy(_ZERO, ground.arc_count, or_dropping=False), flow
         flow = lax.while_loop(lambda carry: carry[0] < ground.arc_count, lower, start)[1]
         flow, search, lack = _mend(ground, flow, search, nothing)
@@ -118,8 +118,8 @@ def sweep(
         _, _, search, _, moved, ceilings = lax.while_loop(lambda carry: carry[0] < end, update, swept)
         return search, moved, ceilings, fails
 
-    marks = (jnp.zeros(nodes + spare, jnp.uint32) for spare in (0, 0, 1, 0))
-    start = (_Search(*marks, _ZERO, _ZERO, _ZERO), states, states, jnp.zeros(len(states), bool))
+    unsearched = _Search(*(jnp.zeros(shape, jnp.uint32) for shape in (nodes, nodes, nodes + 1, nodes, (), (), ())))
+    start = (unsearched, states, states, jnp.zeros(len(states), bool))
     search, moved, ceilings, fails = lax.fori_loop(_ZERO, count, one_state, start)
     return moved, ceilings, fails, search.scanned
 

@@ -51,7 +51,7 @@ def programs(backend):
         counting.build_slices(closing.partition.open.mass, 100, True),
     )
     cuts = likely_cuts(problem, {}, 1e4, lambda: False).shortages
-    mixture = build_mixture(problem, cuts, np.ones(len(cuts)), np.ones(len(cuts), bool))
+    mixture = build_mixture(problem, cuts, np.ones(len(cuts)))
     cutoffs, ranges = cutoffs_of(np.ones((48, 3, 2))), np.zeros((point.kernel.block, 48), np.uint8)
     member = buckets.Members(point.kernel, point.capacities, point.demand, cutoffs, ranges, KEY, COUNT)
     members = jax.tree.map(lambda leaf: np.stack([leaf, leaf]), member)
