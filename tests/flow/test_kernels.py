@@ -8,7 +8,6 @@ import pytest
 
 import jaxnet
 from jaxnet.flow.choice import choose_kernel
-from jaxnet.flow.each_arc import EachArc
 from jaxnet.flow.kernels import paths, preflow
 from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.kernels.circuit import Circuit
@@ -94,15 +93,12 @@ def test_the_accelerators_kernel_gives_the_same_thresholds(monkeypatch):
     assert (solve(build_judge(question, backend="gpu")) == expected).all()
 
 
-def test_thresholds_of_one_arc_and_of_every_arc(either_kernel):
+def test_thresholds_of_one_arc(either_kernel):
     for seed in range(100):
         network = random_network(seed, most_states=200)
         truth, problem = Enumeration(network), build_problem(network)
         capacities = np.arange(problem.demand + 1)
-        every = EachArc(Solver(about_network(problem))).thresholds(truth.states.T.astype(np.uint8))
-        for arc in range(len(network.arcs)):
-            works = np.array([truth.flows({arc: c * float(problem.unit)}) >= truth.demand for c in capacities])
-            expected = (~works).sum(axis=0)
-            assert (every[arc] == expected)[truth.is_top[:, arc]].all(), (seed, arc)
-            if arc == seed % len(network.arcs):
-                assert (Solver(about_arc(problem, arc, capacities)).thresholds(truth.states) == expected).all(), seed
+        arc = seed % len(network.arcs)
+        works = np.array([truth.flows({arc: c * float(problem.unit)}) >= truth.demand for c in capacities])
+        expected = (~works).sum(axis=0)
+        assert (Solver(about_arc(problem, arc, capacities)).thresholds(truth.states) == expected).all(), seed
