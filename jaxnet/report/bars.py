@@ -119,7 +119,6 @@ def _bars(axes: Axes, names: list[str], values: Sequence[float], ranges: Sequenc
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.set_xlim(left=min(0, *(low for low, _ in ranges)))
     axes.xaxis.set_major_locator(MaxNLocator(5))
-    axes.ticklabel_format(axis="x", scilimits=(-3, 6))
     axes.yaxis.grid(False)
     return bool(arms.any())
 

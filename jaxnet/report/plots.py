@@ -53,13 +53,19 @@ def plot_with_network(result: Tabular, network: Network, path: FilePath) -> Figu
     """What `--plot` draws: the result, with the network beside it where it has a figure for each arc or node."""
     if isinstance(result, Info):
         return plot_network(network, None, path)
-    if not isinstance(result, Mapped) or (isinstance(result, Shortfall) and (result.each or len(result.nodes) < 2)):
+    if not isinstance(result, Mapped) or not _is_worth_a_map(result):
         assert isinstance(result, Result)
         return plot(result, path)
     figure = canvas.blank(13, 6.2)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 3])[0]
     canvas.caption(figure, result, _draw(left, result) + _draw_network(right, network, result))
     return canvas.saved(figure, path)
+
+
+def _is_worth_a_map(result: Mapped) -> bool:
+    if isinstance(result, Shortfall):
+        return len(result.nodes) > 1 and not result.each
+    return bool(result.additions if isinstance(result, Plan) else result.arcs) or result.stopped is None
 
 
 def _size(result: Result) -> tuple[float, float]:
