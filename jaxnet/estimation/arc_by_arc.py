@@ -75,18 +75,17 @@ def objective_rises(
         return None
     tied, flow = solved
     gain, left = np.zeros((2, count, capacities.shape[1] - 1))
-    is_seen = np.zeros(count, bool)
+    is_seen, wanted = np.zeros(count, bool), set(np.flatnonzero(np.ptp(capacities, axis=1)).tolist())
     try:
-        for arc, own in needs(tied.root, objective, reduction.flows, most, cores.through(tied.root)):
-            if arc < count:
-                levels = np.arange(problem.top[arc] * bool(held), problem.top[arc] + 1)
-                effort.spend(_ARC_WORK + 0.1 * len(levels) * capacities.shape[1] + 0.02 * len(own.demands.values))
-                caps = np.where(levels < problem.top[arc], problem.capacities[arc, levels], problem.demand)
-                reached = np.minimum.outer(caps, capacities[arc])
-                chances = np.ones(1) if held else problem.probabilities[arc, levels]
-                gain[arc] += chances @ own.gain(reached[:, :1], reached[:, 1:])
-                left[arc] += chances @ own.losses(reached[:, 1:])
-                is_seen[arc] = True
+        for arc, own in needs(tied.root, objective, reduction.flows, most, wanted, cores.through(tied.root)):
+            levels = np.arange(problem.top[arc] * bool(held), problem.top[arc] + 1)
+            effort.spend(_ARC_WORK + 0.1 * len(levels) * capacities.shape[1] + 0.02 * len(own.demands.values))
+            caps = np.where(levels < problem.top[arc], problem.capacities[arc, levels], problem.demand)
+            reached = np.minimum.outer(caps, capacities[arc])
+            chances = np.ones(1) if held else problem.probabilities[arc, levels]
+            gain[arc] += chances @ own.gain(reached[:, :1], reached[:, 1:])
+            left[arc] += chances @ own.losses(reached[:, 1:])
+            is_seen[arc] = True
     except TooCostlyError:
         return None
     low, high = loss_bounds(objective, flow, tied.dropped)

@@ -1,6 +1,6 @@
 """Cut tables for the cores that reductions leave, within one limit on work."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -49,12 +49,15 @@ class Cores:
         arcs = sum(len(part.children) for part in bottom_up(root) if part.kind is Kind.CORE)
         work = 2 * self._left / max(arcs, 1)
 
-        def objectives(core: Part, objective: Objective) -> Iterator[tuple[Part, Objective]]:
+        def objectives(
+            core: Part, objective: Objective, is_wanted: Callable[[Part], bool]
+        ) -> Iterator[tuple[Part, Objective]]:
             residue = residue_of(core, self._flows)
             problem = residue.problem
             gates = np.bincount(problem.followed(np.arange(len(problem.top))))
-            for done, arc in enumerate(np.flatnonzero(gates).tolist()):
-                self._run.report("solving", done, len(gates))
+            wanted = [arc for arc in np.flatnonzero(gates).tolist() if is_wanted(residue.parts[arc])]
+            for done, arc in enumerate(wanted):
+                self._run.report("solving", done, len(wanted))
                 if gates[arc] == 1:
                     own = self._objective_of(problem, arc, objective, work)
                 else:

@@ -110,7 +110,9 @@ class PiecesAnswer:
         """The estimated distribution. Each weight is a step of the smaller tail."""
         if not self.answers:
             return self.split.settled
-        steps = np.union1d(self.steps, [self.split.ceiling])
+        known = [each.known for each in self.answers if isinstance(each, CountedAnswer)]
+        midpoints = [np.append(each.floors.values, each.ceiling) for each in known]  # where bounds alone step
+        steps = np.unique(np.concatenate([self.steps, [self.split.ceiling], *midpoints]))
         found = self.at(np.minimum(steps, self.split.pieces[0].problem.demand))
         works, fails = np.append(found.works.value[:-1], 1), np.append(found.fails.value[:-1], 0)
         before = np.append(1, fails[:-1])

@@ -131,11 +131,10 @@ class Splitter:
         """The thresholds of the `part` that holds the expanded arc, unless the arc lies in a core."""
         question, reduction = self._question, self._reduction
         problem, found = question.problem, Histogram()
+        whole = objective_for(problem, "reliability")
         own = Histogram.of(problem.capacities[question.arc], problem.probabilities[question.arc])
         try:
-            for _, asked in needs(
-                part, Objective(Histogram.at(problem.demand)), reduction.flows, reduction.most, _shut
-            ):
+            for _, asked in needs(part, whole, reduction.flows, reduction.most, {question.arc}, _shut):
                 values, weights = asked.demands.values, asked.demands.weights
                 found += Histogram(values, weights * own.above(values - 1))
                 found += Histogram.at(question.never, asked.loss(own))
@@ -149,7 +148,7 @@ class Splitter:
         return Histogram.of(self._question.snap(-found.values), found.weights)
 
 
-def _shut(core: Part, objective: Objective) -> Iterator[tuple[Part, Objective]]:
+def _shut(*arguments: object) -> Iterator[tuple[Part, Objective]]:
     raise TooCostlyError
 
 

@@ -34,7 +34,7 @@ class Flows:
             if self.expanded is not None and any(map(self.varies, part.children)):
                 self._varying.add(part)
             flow = None
-            if not part.risks and part not in self._varying and self._values < _MOST_VALUES:
+            if not part.risks and part not in self._varying and (self._values < _MOST_VALUES or not part.children):
                 try:
                     flow = solve(part) if part.kind is Kind.CORE else self._from_children(part)
                 except TooCostlyError:

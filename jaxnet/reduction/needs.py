@@ -4,7 +4,7 @@ An *objective* is a loss that falls as the flow grows. Seen from one part, with 
 an objective of the same kind: weighted demands on the part's own flow, and a loss that no such flow prevents.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -77,17 +77,18 @@ class Objective:
         return Objective(positive(needed.ravel(), weights.ravel()), self.measure, float(chances @ self.losses(at_most)))
 
 
-Through = Callable[[Part, Objective], Iterator[tuple[Part, Objective]]]
-"""From the objective of a core to those of the parts in it."""
+Through = Callable[[Part, Objective, Callable[[Part], bool]], Iterator[tuple[Part, Objective]]]
+"""From the objective of a core to those of the parts in it that are wanted."""
 
 
 def needs(
-    root: Part, objective: Objective, flows: Flows, most: Integers, through: Through
+    root: Part, objective: Objective, flows: Flows, most: Integers, wanted: Container[int], through: Through
 ) -> Iterator[tuple[int, Objective]]:
-    """Each arc's objective, or only the expanded arc's if there is one, for capacities up to `most` [arcs].
+    """The objective of each `wanted` arc in `root`, for capacities up to `most` [arcs].
 
     An arc under a RISK comes once for each case, and its objective is the sum. `flows.of` has been through `root`.
     """
+    holds = dict[Part, bool]()
     demand, tops = flows.problem.demand, dict[Part, int]()
 
     def top(part: Part) -> int:
@@ -103,27 +104,32 @@ def needs(
         return min(sum(map(top, parts)), demand)
 
     def is_wanted(part: Part) -> bool:
-        return flows.expanded is None or flows.varies(part)
+        if part.kind is Kind.ARC:
+            return part.arc in wanted
+        for inner in bottom_up(part, holds):
+            holds[inner] = inner.arc in wanted or any(map(is_wanted, inner.children))
+        return holds[part]
 
-    pending = [(Kind.SERIES, [root], objective)]
+    pending = [(Kind.SERIES, [root], objective)] * is_wanted(root)
     while pending:
         kind, parts, objective = pending.pop()
         flows.effort.spend(_STEP_WORK + len(parts) + 0.02 * len(objective.demands.values))
         if len(parts) > 1:
-            cut = len(parts) // 2 if flows.expanded is None else 1
+            cut = len(parts) // 2 if is_wanted(parts[-1]) else sum(map(is_wanted, parts))
             for own, others in ((parts[:cut], parts[cut:]), (parts[cut:], parts[:cut])):
-                if any(map(is_wanted, own)):
+                if is_wanted(own[0]):
                     pending.append((kind, own, _up_to(_beside(objective, kind, others, flows), top_of(kind, own))))
             continue
         part = parts[0]
         if part.kind is Kind.ARC:
             yield part.arc, objective
         elif part.kind is Kind.CORE:
-            pending += [(Kind.SERIES, [inner], own) for inner, own in through(part, objective)]
+            pending += [(Kind.SERIES, [inner], own) for inner, own in through(part, objective, is_wanted)]
         elif part.kind is Kind.RISK:
             chances = flows.problem.probabilities[part.arc, :2].tolist()
-            pending += [(kind, [case], objective.times(p)) for case, p in zip(part.children, chances, strict=True)]
-            if flows.expanded is None:
+            cases = zip(part.children, chances, strict=True)
+            pending += [(kind, [case], objective.times(chance)) for case, chance in cases if is_wanted(case)]
+            if part.arc in wanted:
                 occurs, spared = (_known(case, flows) for case in part.children)
                 yield part.arc, of_risk(objective, occurs, spared, demand)
         elif part.children:

@@ -1,5 +1,6 @@
 """Reductions of small networks, of any shape and with overlapping risks, against every state of them."""
 
+import itertools
 from decimal import Decimal
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import jaxnet
 from jaxnet.estimation import arc_by_arc
+from jaxnet.estimation.cores import Cores
 from jaxnet.estimation.failures import Blindness, Failures
 from jaxnet.estimation.reduced import exact_flow, exact_measure
 from jaxnet.estimation.reduced_sampler import reduced_sampler
@@ -14,9 +16,15 @@ from jaxnet.estimation.run import Run
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import build_problem
+from jaxnet.reduction.effort import Effort
+from jaxnet.reduction.flows import Flows
+from jaxnet.reduction.merging import tree_of
 from jaxnet.reduction.needs import Objective
+from jaxnet.reduction.reduction import possible
+from jaxnet.reduction.ties import tie
 from jaxnet.settings import Settings
-from tests.reduction.systems import assorted
+from tests.reduction.systems import Truth, assorted, network_of
+from tests.reduction.systems import arc as new_arc
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning"),
@@ -106,6 +114,29 @@ def test_an_objective_of_many_demands(cases, measure):
         assert found.before == close([loss({})] * 2), seed
         assert found.left[:, 0] == close(after), seed
         assert found.gain.value[:, 0] == close(loss({}) - after, 1e-13 * loss({})), seed
+
+
+@pytest.mark.parametrize("spare", [False, True])
+def test_ties_however_bold_are_off_by_no_more_than_their_bound(spare):
+    """Dense little cores, in which ties are allowed to fail often enough for enumeration to see it."""
+    telling = 0
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        pairs = [pair for pair in itertools.combinations(["s", 1, 2, 3, "t"], 2) if pair != ("s", "t")]
+        arcs = [new_arc(*pair, int(rng.integers(1, 4)), 0.1 * rng.random(), bool(rng.random() < 0.2)) for pair in pairs]
+        truth = Truth(network_of(arcs, int(rng.integers(1, 4))))
+        problem = build_problem(truth.network)
+        root = tree_of(problem, *possible(problem), effort := Effort(np.inf, lambda: False))
+        tied = tie(root, Flows(problem, effort), 10 ** rng.uniform(-2, 0.5), spare=spare)
+        telling += tied.dropped > 0
+        for down in range(len(arcs)) if spare else [None]:
+            variant = problem if down is None else problem.with_certain_lowest(down)
+            flow = Cores(Flows(variant, effort), new_run(), 1e6).flow_of(tied.root)
+            fails = truth.losses("reliability")
+            expected = truth.mass @ fails if down is None else truth.given_level(fails, down, 0)
+            low = flow.up_to(np.array(problem.demand - 1))
+            assert low - 1e-14 <= expected <= low + tied.dropped * (1 - low) + 1e-14, seed
+    assert telling > 15
 
 
 class Enumerator:
