@@ -1,24 +1,42 @@
-"""Failures that a common hazard correlates. Given the weather, arcs are independent, so mix over the weather."""
+"""Failures that share a cause: which duct, or the storm, does most harm, and what independent arcs would hide."""
+
+from dataclasses import replace
 
 import jax
 import jax.numpy as jnp
 
 import jaxnet
 
-WEATHER = {"calm": (0.97, 0.002), "gale": (0.025, 0.05), "hurricane": (0.005, 0.4)}  # its chance, and each arc's
+OWN_CHANCE = 0.002  # that a link fails by itself
+
+
+def with_risks() -> jaxnet.Network:
+    """Two of the three links at each end share a duct, and a storm takes every third link."""
+    network = jaxnet.example("dodecahedron")
+    arcs = tuple(replace(arc, probabilities=(OWN_CHANCE, 1 - OWN_CHANCE)) for arc in network.arcs)
+    risks = [jaxnet.Risk(id="storm", probability=0.005, arcs=tuple(arc.id for arc in arcs[::3]))]
+    for end, chance in ((network.source, 0.001), (network.sink, 0.0002)):
+        links = [arc.id for arc in arcs if end in (arc.tail, arc.head)]
+        risks.append(jaxnet.Risk(id=f"duct-{end}", probability=chance, arcs=tuple(links[:2])))
+    return replace(network, arcs=arcs, risks=tuple(risks))
 
 
 def main() -> tuple[float, float]:
-    prepared = jaxnet.prepare(jaxnet.example("dodecahedron"), samples=32_768)
-    chances, failing = jnp.array(list(WEATHER.values())).T
-    scenarios = jnp.outer(jnp.append(failing, chances @ failing), jnp.ones(len(prepared.arcs)))
-    found = jax.vmap(jaxnet.evaluate, (None, 0, 0))(prepared, scenarios, jax.random.split(jax.random.key(0), 4))
-    for name, value, error in zip(WEATHER, found.unreliability, found.std_error, strict=False):
-        print(f"{name:10} unreliability {value:.3e} +- {error:.1e}")
-    mixed, independent = chances @ found.unreliability[:-1], found.unreliability[-1]
-    print(f"\nOver all weather:  {mixed:.3e} +- {jnp.linalg.norm(chances * found.std_error[:-1]):.1e}")
-    print(f"With independent arcs that fail just as often: {independent:.3e}")
-    return float(mixed), float(independent)
+    network, key = with_risks(), jax.random.key(0)
+    prepared, links = jaxnet.prepare(network), len(network.arcs)
+    solve = jax.jit(jax.value_and_grad(lambda failing: jaxnet.evaluate(prepared, failing, key).unreliability))
+
+    shared, slopes = solve(prepared.failure_probabilities)
+    print(f"Unreliability with the shared risks: {shared:.3e}")
+    for name, risk, slope in zip(prepared.arcs[links:], network.risks, slopes[links:].tolist(), strict=True):
+        print(f"{name:14} slope {slope:.2e}; without it, {risk.probability * slope / float(shared):.0%} less")
+
+    as_often = [
+        OWN_CHANCE + sum(risk.probability for risk in network.risks if arc.id in risk.arcs) for arc in network.arcs
+    ]
+    independent, _ = solve(jnp.array(as_often + [0.0] * len(network.risks)))
+    print(f"With independent links that fail just as often: {independent:.3e}")
+    return float(shared), float(independent)
 
 
 if __name__ == "__main__":

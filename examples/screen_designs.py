@@ -16,7 +16,7 @@ def design(chords: tuple) -> jaxnet.Network:
 
 def main() -> tuple[jaxnet.Network, list[jaxnet.Network]]:
     designs = [design(chords) for chords in combinations(CHORDS, 2)]
-    screened = jaxnet.reliability_many(designs, samples=20_000, seed=0)
+    screened = jaxnet.reliability_many(designs, seed=0)
     # The best estimate is partly luck. Keep every design whose interval reaches the best one's, and look again.
     bar = max(result.ci[0] for result in screened)
     shortlist = [network for network, result in zip(designs, screened, strict=True) if result.ci[1] >= bar]

@@ -11,6 +11,7 @@ from jaxnet.analysis.reliability import reliability
 from jaxnet.errors import InputError, located, shown
 from jaxnet.estimation import stacked
 from jaxnet.estimation.run import Run
+from jaxnet.flow.contexts import refuse_staged_seed
 from jaxnet.network import values
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import build_problem, demand_of, node_demand
@@ -28,6 +29,7 @@ def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) ->
 
     `time_limit` is for the whole call, and every other option for each network.
     """
+    refuse_staged_seed(options.get("seed", options.get("key")))
     started, run = time.monotonic(), Run(settings_from(options))
     settings = run.settings
     if settings.method != "exact":

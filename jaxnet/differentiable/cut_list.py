@@ -7,34 +7,67 @@ alike. The second finds the cuts of few arcs, which come to the fore as an optim
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain, zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
 from jaxnet.decomposition.cuts import likely_cuts
 from jaxnet.differentiable.shortages import CELLS, Cuts, fewest_steps
+from jaxnet.estimation.rare_sampler import RareSampler
+from jaxnet.estimation.run import Run
 from jaxnet.flow.shapes import padded, snug
 from jaxnet.flow.solver import PathSolver
-from jaxnet.network.problem import Flags, Integers, Problem
+from jaxnet.network.problem import Flags, Floats, Integers, Problem
+from jaxnet.settings import Settings
 
 _SEARCH_WORK = 1_000_000  # of all searches together: about as long as `evaluate` takes to compile
 _EVEN_CHANCE = 0.01  # the search then goes on to cuts of two or three more arcs than the smallest
 _MOST_CUTS = 512  # each state is checked against all of them
 _MOST_LOSSES = 2**19  # cuts x arcs, which keeps that check about as dear as the draws
 _LONE_CUT = 8  # the likeliest cut may take this many times the room, which is some 4,000 units side by side
-_OWN_FOR_EACH_EVEN = 3  # most programs stay near the network's own probabilities
+_OWN_FOR_EACH_EVEN, _OWN_SHARE = 3, 0.7  # of the list and of the work: most programs stay near the own probabilities
+_SLIGHT = 1e-3  # a share of the failures that is below the error of the usual samples
+_AUDIT_EFFORT, _AUDIT_SAMPLES = 0.25, 2048  # a few seconds, for a figure that need only be right within a factor of 2
 
 
-def find_cuts(problems: Sequence[Problem]) -> list[Flags]:
-    """For each of `problems`, which differ in amounts alone, the arcs [cuts, arcs] of its likeliest cuts.
+class CutList(NamedTuple):
+    """A shared risk is listed by its leader: one open gate carries the whole demand, so it stands for all of them."""
 
-    A shared risk is listed by its leader: one open gate carries the whole demand, so it stands for all of them.
-    """
-    work, found = _SEARCH_WORK / len(problems), []
+    members: Flags  # [cuts, arcs]
+    chance: float = 0.0  # the sum of their probabilities of failing
+    left_out: float = 0.0  # a bound on the failures in which none of them fails
+
+
+def find_cuts(problems: Sequence[Problem]) -> list[CutList]:
+    """For each of `problems`, which differ in amounts alone."""
+    work, found, searches = _SEARCH_WORK / len(problems), [], []
     for problem in problems:
-        own, even = _searched(problem, 0.7 * work), _searched(_evened(problem), 0.3 * work)
+        searches.append(_searched(problem, _OWN_SHARE * work))
+        own, even = searches[-1][0], _searched(_evened(problem), (1 - _OWN_SHARE) * work)[0]
         turns = zip_longest(*(own[first::_OWN_FOR_EACH_EVEN] for first in range(_OWN_FOR_EACH_EVEN)), even)
         found.append(list({cut.tobytes(): cut for cut in chain(*turns) if cut is not None}.values()))
-    return _fitted(found, problems[0].top > 0)
+    lists = []
+    for members, (own, chances, left_out) in zip(_fitted(found, problems[0].top > 0), searches, strict=True):
+        kept = {cut.tobytes() for cut in members}
+        is_kept = np.array([cut.tobytes() in kept for cut in own], bool)
+        lists.append(CutList(members, float(chances[is_kept].sum()), left_out + float(chances[~is_kept].sum())))
+    return lists
+
+
+def unlisted_share(problem: Problem, listed: CutList) -> float:
+    """The failures in which no listed cut fails, over those in which one does. It is measured, unless it is bounded."""
+    if listed.left_out <= _SLIGHT * listed.chance or not listed.chance:
+        return 0.0
+    run = Run(Settings(seed=0))  # this sets an error bar, and no estimate, so the caller need not bring a key
+    sampler = RareSampler(problem, run, effort=_AUDIT_EFFORT)
+    sampler.begin()
+    inside = outside = 0.0
+    for part in sampler.draw(min(_AUDIT_SAMPLES, sampler.chunk_size), run.next_key()):
+        lacking = problem.demand - problem.capacities_at(part.states.dense(problem)).astype(float) @ listed.members.T
+        is_listed = (lacking > 0).any(axis=1)
+        inside += part.weights[is_listed].sum() / max(part.draws, 1)
+        outside += part.weights[~is_listed].sum() / max(part.draws, 1)
+    return float(outside / max(inside, listed.chance / len(listed.members)))
 
 
 def layers_of(members: Flags, top: Integers) -> tuple[Integers, Integers]:
@@ -45,9 +78,9 @@ def layers_of(members: Flags, top: Integers) -> tuple[Integers, Integers]:
     return padded(arcs, len(arcs), snug(arcs.shape[1], 8)), depth
 
 
-def build_cuts(problems: Sequence[Problem], found: Sequence[Flags], arcs: int) -> Cuts:
+def build_cuts(problems: Sequence[Problem], lists: Sequence[CutList], arcs: int) -> Cuts:
     """With a group for each of `problems`, over the first `arcs` arcs."""
-    losses, slack = [], []
+    losses, slack, found = [], [], [each.members for each in lists]
     for problem, members in zip(problems, found, strict=True):
         best = problem.capacities[:, -1]
         losses.append(members[:, :arcs, None] * (best[:, None] - problem.capacities)[:arcs].astype(np.float32))
@@ -61,13 +94,17 @@ def build_cuts(problems: Sequence[Problem], found: Sequence[Flags], arcs: int) -
     )
 
 
-def _searched(problem: Problem, work: float) -> list[Flags]:
-    """Likeliest first. A search names only random arcs; the rest of a cut is the least that goes with those."""
-    shortages = likely_cuts(problem, {}, work, lambda: False).shortages
-    shortages = sorted(shortages, key=lambda shortage: -shortage.automaton.probability)
-    shortages = shortages[: _room(len(problem.top))]
+def _searched(problem: Problem, work: float) -> tuple[list[Flags], Floats, float]:
+    """Cuts, the likeliest first, their probabilities [cuts], and a bound on the failures outside them.
+
+    A search names only random arcs. The rest of a cut is the least that goes with those.
+    """
+    found, room = likely_cuts(problem, {}, work, lambda: False), _room(len(problem.top))
+    shortages = sorted(found.shortages, key=lambda shortage: -shortage.automaton.probability)
+    chances = np.array([shortage.automaton.probability for shortage in shortages])
+    shortages, chances, left_out = shortages[:room], chances[:room], found.unlisted + float(chances[room:].sum())
     if not shortages:
-        return []
+        return [], chances, left_out
     lowest, highest = map(problem.capacities_at, problem.support)
     is_named = np.zeros((len(shortages), len(lowest)), bool)
     for row, shortage in zip(is_named, shortages, strict=True):
@@ -77,7 +114,7 @@ def _searched(problem: Problem, work: float) -> list[Flags]:
     cut, arc = np.nonzero(problem.graph.crossing(sides[flows < problem.demand]))
     members = np.zeros((np.count_nonzero(flows < problem.demand), len(lowest)), bool)
     members[cut, problem.followed(np.arange(len(lowest)))[arc]] = True
-    return list(members)
+    return list(members), chances[flows < problem.demand], left_out
 
 
 def _evened(problem: Problem) -> Problem:

@@ -68,16 +68,14 @@ def _sampled(
     samples, group, dtype = prepared.samples, prepared._group_of, table.dtype
     undecided, failed = prepared._open.masses(table)
     fails = fails + failed
-    found, unlisted = shortages.shortages_at(prepared._cuts, table), prepared._unlisted[group].astype(dtype)
+    found, unlisted = shortages.shortages_at(prepared._cuts, table), prepared._unlisted.astype(dtype)
     likely = jnp.maximum(fails, found.totals[0][group] * (1 + unlisted))
-    is_rare = shortages.is_rare(likely, undecided, samples) & (found.heaviest[group] > 0)
+    is_rare = (undecided > likely * shortages.plain_reach(samples)) & (found.heaviest[group] > 0)
 
     random = randomness(key, samples, len(table), len(found.layered))  # each point uses one of the two draws
     states, weights = prepared._open.draw(table, prepared._top, random)
     in_boxes = Drawn(states, weights, jnp.ones_like(weights), undecided)
-    is_wanted = (is_rare[None] & (group[None] == jnp.arange(len(prepared._unlisted), dtype=jnp.int32)[:, None])).any(
-        axis=1
-    )
+    is_wanted = (is_rare[None] & (group[None] == jnp.arange(len(found.heaviest), dtype=jnp.int32)[:, None])).any(axis=1)
     at_cuts = shortages.draw(found, table, prepared._top, random, is_wanted)
     at_cuts = at_cuts._replace(control=at_cuts.control[:, group], mean=at_cuts.mean[group])
     if len(group) == 1:

@@ -3,6 +3,7 @@
 Rectangles and cuts depend on capacities and the demand, but hold for any probabilities.
 """
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,10 +14,10 @@ import numpy as np
 from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.rectangles import joined
 from jaxnet.differentiable.boxes import Boxes, build_boxes
-from jaxnet.differentiable.cut_list import build_cuts, find_cuts
+from jaxnet.differentiable.cut_list import CutList, build_cuts, find_cuts, unlisted_share
 from jaxnet.differentiable.inputs import row_names
-from jaxnet.differentiable.shortages import Cuts
-from jaxnet.errors import InputError, located
+from jaxnet.differentiable.shortages import Cuts, plain_reach
+from jaxnet.errors import InputError, JaxnetWarning, located
 from jaxnet.flow.choice import general_kernel
 from jaxnet.flow.contexts import is_staging, on_host
 from jaxnet.flow.kernels import wide
@@ -32,6 +33,8 @@ from jaxnet.settings import whole_number
 
 _DEFAULT_CELLS = 2**19  # rectangles x arcs: their masses then take a few milliseconds
 _MOST_ANCHORS = 8  # capacities of a curve that get cuts of their own; each takes its share of the draws
+_MODEST_MOVE = 10  # in the unreliability
+_NOTABLE = 0.1  # unlisted failures of this share are worth a warning
 _MOST_SAMPLES = 2**24  # all are in memory at once
 
 
@@ -50,7 +53,7 @@ class Prepared:
     _open: Boxes
     _cuts: Cuts
     _group_of: HostOrDevice  # [points], the group of cuts whose failures include each sorted point's
-    _unlisted: HostOrDevice  # [groups], the failures outside those cuts over those inside, at the own probabilities
+    _unlisted: HostOrDevice  # [], the failures outside those cuts over those inside, at the own probabilities
     _question: tuple[Judge, Any]  # and the sorted points; 64-bit amounts are kept as pairs of 32-bit words
     _point_of: HostOrDevice  # [] or [points], each capacity's place among the sorted points
     _checksum: HostOrDevice  # []
@@ -102,14 +105,14 @@ def prepare(
         return _prepared(question, asked, row_names(network), samples, splits), question
 
     if not isinstance(network, list | tuple):
-        return jax.device_put(_sealed(prepare_one(network)[0]))
+        return _delivered(_sealed(prepare_one(network)[0]))
     if not network:
         raise InputError("the list of networks is empty")
     members = []
     for place, each in enumerate(network, 1):
         with located(f"network {place}"):
             members.append(prepare_one(each))
-    return jax.device_put(_stacked(*zip(*members, strict=True)))
+    return _delivered(_stacked(*zip(*members, strict=True)))
 
 
 def checked_samples(samples: int) -> int:
@@ -141,7 +144,12 @@ def _prepared(
     anchors = np.linspace(0, last, min(len(points), _MOST_ANCHORS)).round().astype(int)
     arc = question.arc
     problems = [problem if arc is None else problem.with_top_capacity(arc, point) for point in points[anchors].tolist()]
-    found = [np.zeros((0, len(problem.top)), bool)] * len(problems) if closing.is_closed else find_cuts(problems)
+    nothing = CutList(np.zeros((0, len(problem.top)), bool))
+    found = [nothing] * len(problems) if closing.is_closed else find_cuts(problems)
+    # What the cuts miss matters where they are used, or would be after a modest move. A curve is judged at its ends.
+    ends = {0, len(found) - 1} if not closing.is_closed else ()
+    used = [end for end in ends if closing.open_mass > found[end].chance * plain_reach(samples) / _MODEST_MOVE]
+    unlisted = max((unlisted_share(problems[end], found[end]) for end in used), default=0.0)
     floats, below_top = (
         jax.dtypes.canonicalize_dtype(float),
         np.arange(problem.capacities.shape[1]) < problem.top[:, None],
@@ -154,13 +162,24 @@ def _prepared(
         build_boxes(closing.partition.open, arcs, points),
         build_cuts(problems, found, arcs),
         (np.searchsorted(points[anchors], points, "right") - 1).astype(np.int32),
-        np.zeros(len(problems), np.float32),
+        np.array(unlisted, np.float32),
         (solver.judge, points.astype(solver.dtype)),
         np.asarray(np.searchsorted(points, asked), np.int32),
         np.zeros((), np.uint32),
         samples,
         names,
     )
+
+
+def _delivered(prepared: Prepared) -> Prepared:
+    if (unlisted := float(prepared._unlisted.max())) > _NOTABLE:
+        which = f"in network {prepared._unlisted.argmax() + 1}, " if prepared._unlisted.ndim else ""
+        message = (
+            f"{which}failure is spread over more cuts than can be listed: where it is rare, evaluate sees only about "
+            f"{100 / (1 + unlisted):.2g}% of it. Its std_error allows for that; check results with jaxnet.reliability"
+        )
+        warnings.warn(message, JaxnetWarning, stacklevel=3)
+    return jax.device_put(prepared)
 
 
 def _sealed(prepared: Prepared) -> Prepared:

@@ -97,9 +97,9 @@ def shortages_at(cuts: Cuts, probabilities: jax.Array) -> Shortages:
     return Shortages(cuts, steps, need, layered, tails, jnp.take_along_axis(first, need[:, None], axis=1)[:, 0])
 
 
-def is_rare(likely: jax.Array, mass: jax.Array, samples: int) -> jax.Array:
-    """Whether plain draws from `mass` would meet too few failures, if those have the mass that is `likely`."""
-    return lax.stop_gradient(mass > likely * max(samples / _ENOUGH_FAILURES, 1 / (1 - _CUTS_SHARE)))
+def plain_reach(samples: int) -> float:
+    """Failure is *rare* if the mass that plain draws would come from is more than this many times its own."""
+    return max(samples / _ENOUGH_FAILURES, 1 / (1 - _CUTS_SHARE))
 
 
 def draw(

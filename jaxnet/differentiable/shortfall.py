@@ -109,7 +109,8 @@ class _Model:
         most = float(max_flow(network))
         demands = [Decimal(f"{share * most:.3g}") for share in _OTHER_DEMANDS if 0 < most < math.inf]
         demands = [demand for demand in (demand_of(network), *demands) if demand] or [Decimal(1)]
-        members = np.unique(np.concatenate(find_cuts([build_problem(network, demand) for demand in demands])), axis=0)
+        lists = find_cuts([build_problem(network, demand) for demand in demands])
+        members = np.unique(np.concatenate([each.members for each in lists]), axis=0)
         self._is_cut = padded(np.ones((1, len(members)), bool), 1, snug(len(members), 8))
         members = padded(members, self._is_cut.shape[1])
         self._members, self._fixed = members[:, :rows], np.where(members[:, rows:], rest, 0).sum(axis=1)
@@ -130,7 +131,7 @@ class _Model:
 
         cuts = self._cuts(*lax.stop_gradient((jnp.where(exists, levels, 0), demand)))
         found = shortages.shortages_at(cuts, table)
-        is_rare = shortages.is_rare(found.totals[0], jnp.ones(1, dtype), samples) & (found.heaviest > 0)
+        is_rare = (found.totals[0] * shortages.plain_reach(samples) < 1) & (found.heaviest > 0)
         stakes = jnp.where(exists[None], cuts.losses, 0).max(axis=(1, 2))  # about the most that a cut falls short by
         random = proposal.randomness(key, samples, len(table), len(found.layered))
         drawn = shortages.draw(found, table, top, random, is_rare, stakes / jnp.maximum(stakes.max(), 1e-30))

@@ -1,13 +1,16 @@
 """The caller's JAX contexts: a trace, a mesh, a guard on transfers. Host work steps out of them, and device work in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
 from jax.sharding import NamedSharding, PartitionSpec
+
+from jaxnet.errors import InputError
 
 Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
 
@@ -26,6 +29,23 @@ def on_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
             return function(*arguments, **keywords)
 
     return outside
+
+
+@contextmanager
+def without_mesh_or_guard() -> Iterator[None]:
+    """For host code that places arrays and runs programs of its own. Unlike `on_host`, it stays in any trace."""
+    with ExitStack() as contexts, jax.transfer_guard("allow"):
+        with suppress(ValueError):
+            contexts.enter_context(jax.set_mesh(None))
+        yield
+
+
+def refuse_staged_seed(seed: Any) -> None:
+    if isinstance(seed, jax.core.Tracer) or (seed is not None and is_staging()):
+        raise InputError(
+            "this function runs on the host; inside jit, vmap or grad use jaxnet.evaluate with a key, "
+            "on what jaxnet.prepare gave outside"
+        )
 
 
 def is_staging() -> bool:
