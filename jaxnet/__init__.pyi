@@ -12,8 +12,8 @@ from .analysis.shortfall import shortfall as shortfall
 from .analysis.surface import surface as surface
 from .bundled import example as example
 from .differentiable.evaluation import Evaluation as Evaluation
-from .differentiable.prepared import Prepared as Prepared
 from .differentiable.evaluation import evaluate as evaluate
+from .differentiable.prepared import Prepared as Prepared
 from .differentiable.prepared import prepare as prepare
 from .differentiable.shortfall import expected_shortfall as expected_shortfall
 from .differentiable.shortfall import level_arrays as level_arrays

@@ -82,8 +82,7 @@ class GridTruth:
 def tight_region(units=150, spurs=300, margin=3.3):
     """Units that seldom fall short, but then by much, and spurs that are often cut off, but cost little.
 
-    Lines in a ring that is too strong to matter keep the exact methods away. Returns the unreliability and the
-    expected shortfall too.
+    The lines between them are too strong to matter. Returns the unreliability and the expected shortfall too.
     """
     sizes = [100 + 50 * (unit % 7) for unit in range(units)]
     supply = np.ones(1)

@@ -69,7 +69,7 @@ class WeightedCuts:
         graph, copies = self._graph, len(self.original)
         offsets = self.tilts[[branch.tilt for branch in branches]] * (self._problem.demand - 1)
         scales = _UNCUTTABLE / (offsets + DEEPEST_LOG)
-        weights = np.stack([self._weights(branch) for branch in branches])
+        weights = np.stack([self.weights(branch) for branch in branches])
         whole: Integers = np.zeros((len(branches), graph.arc_count), np.uint32)
         whole[:, :copies] = np.clip(weights * scales[:, None], 0, _UNCUTTABLE)  # rounded down, so bounds stay true
         for row, branch in zip(whole, branches, strict=True):
@@ -84,7 +84,7 @@ class WeightedCuts:
             for branch, rarity, crossing in zip(branches, rarities, graph.crossing(sides)[:, :copies], strict=True)
         ]
 
-    def _weights(self, branch: Branch) -> Floats:
+    def weights(self, branch: Branch) -> Floats:
         """Each copy's weight [copies]."""
         problem = self._problem
         if branch.tilt not in self._tilted:

@@ -14,6 +14,7 @@ from jaxnet.estimation.figures import Figures, between
 from jaxnet.estimation.plain import EveryState, PlainSampler
 from jaxnet.estimation.tilted import SparseSampler
 from jaxnet.inspection.by_circuit import ByCircuit
+from jaxnet.inspection.choice import is_gridlike
 from jaxnet.inspection.inspector import Effects
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers
@@ -136,21 +137,22 @@ def _with_holds(study: Study, figures: Figures, reach: Floats, is_exact: bool) -
 def _screened(study: Study, arcs: Integers, figures: Figures) -> Integers:
     """Those of `arcs` whose likeliest cut, with the arc down, may be in range by Chernoff's bound. Likeliest first."""
     problem = study.problem
-    if not len(arcs) or study.run.should_stop() or study.source.singles:
+    if not len(arcs) or study.run.should_stop() or (is_gridlike(problem) and study.source.singles is not None):
         return arcs[:0]
     if problem.year is not None:
         return arcs
     weighted = WeightedCuts(problem)
     tilts = np.unique(np.linspace(0, len(weighted.tilts) - 1, _SCREEN_TILTS).round().astype(int)).tolist()
     arcs = arcs[: int(_SCREEN_WORK / (2 * len(tilts) * weighted.work_per_cut))]
-    copies = np.flatnonzero(np.isin(problem.followed(np.arange(len(problem.top)))[weighted.original], arcs))
-    rarity, own = np.full(len(copies), -np.inf), weighted.original[copies]
-    for tilt in (tilt for tilt in tilts if not study.run.should_stop()):
+    copies = np.flatnonzero(np.isin(weighted.original, arcs) & (weighted.risk < 0))
+    rarity, own = np.zeros(len(copies)), weighted.original[copies]
+    for tilt in (tilt for tilt in tilts if len(copies) and not study.run.should_stop()):
         solved = weighted.lightest([Branch(0, tilt, (copy,)) for copy in copies.tolist()])
-        held = weighted.tilts[tilt] * problem.capacities[own, 0] - weighted.tilted(tilt)[0][copies]
+        held = weighted.tilts[tilt] * problem.capacities[own, 0] - weighted.weights(Branch(0, tilt))[copies]
         rarity = np.maximum(rarity, np.array([branch.rarity for branch in solved]) + held)
     bound = np.zeros(len(problem.top))
-    np.maximum.at(bound, problem.followed(np.arange(len(bound)))[own], np.exp(-np.maximum(rarity, 0)))
+    bound[weighted.risk[weighted.risk >= 0]] = 1  # a risk with several gates is in no one cut's way
+    np.maximum.at(bound, own, np.exp(-rarity))
     bound *= study.worth(problem.capacities[:, -1], problem.capacities[:, -1])
     arcs = arcs[np.argsort(-bound[arcs], kind="stable")]
     return arcs[bound[arcs] * _CROWD * _RANGE >= figures.ci[0].max()]

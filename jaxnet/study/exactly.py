@@ -62,12 +62,15 @@ def shortfall_curve(problem: Problem, arc: int, points: Integers, run: Run) -> M
     """[points], with `arc` expanded to each. There are no scenarios."""
     capacities = np.repeat(problem.capacities[: arc + 1, -1:], len(points) + 1, axis=1)
     capacities[arc] = np.append(points[0], points)
-    found = _rises(problem.with_top_capacity(arc, int(points[0])), capacities, run, "shortfall")
+    # At the largest capacity none of the arc's lower levels is capped yet.
+    found = _rises(problem.with_top_capacity(arc, int(points[-1])), capacities, run, "shortfall")
     if found is None or found.left is None:
         return None
     if found.method == "exact":
         return replace(found, figures=exactly(found.left[arc]))
-    low, high = found.before.ci[:, None] - found.figures.ci[::-1, arc]
+    if (first := loss(problem.with_top_capacity(arc, int(points[0])), run, "shortfall")) is None:
+        return None
+    low, high = first.before.ci[:, None] - found.figures.ci[::-1, arc]
     return replace(found, figures=between(np.maximum(low, 0), high))
 
 

@@ -8,6 +8,7 @@ import pytest
 
 import jaxnet
 from jaxnet.analysis import questions
+from jaxnet.estimation.reduced import Split
 from jaxnet.study.study import Look, Study
 from tests.grids import tight_region
 from tests.paths import shared
@@ -70,7 +71,8 @@ def test_a_tail_that_plain_samples_would_miss_is_found():
     )
 
 
-def test_single_outages_are_a_first_decomposition():
+def test_single_outages_are_a_first_decomposition(monkeypatch):
+    monkeypatch.setattr("jaxnet.estimation.methods._split", lambda question, *_: Split([question]))
     network, truth, _ = tight_region()
     found = jaxnet.reliability(network, seed=0, samples=20_000)
     assert found.unreliability_bounds[0] >= (1 - (1 - 5e-4) ** 300) * (1 - 1e-9)
