@@ -12,7 +12,8 @@ from jaxnet.network.model import Network
 from jaxnet.results import Amount, Credit, Estimate, Measure, ShortfallEstimate
 from jaxnet.settings import Options
 from jaxnet.yearly.building import YearBuilder, one_row
-from jaxnet.yearly.credit import CreditSearch
+from jaxnet.yearly.credit import find_credit
+from jaxnet.yearly.expansion import Expansion
 
 _SPARE_DEMANDS = (2, 1000)  # times the peak: how much more is allowed for at first, and before calling it unlimited
 
@@ -42,8 +43,9 @@ def credit(
     for times in _SPARE_DEMANDS:
         peak = Decimal(f"{float(plain.demand * plain.unit) or 1:.2e}")
         builder = YearBuilder(network, scenarios, [present, capacity], spare=times * (peak + min(added, times * peak)))
-        found = CreditSearch(builder, position, present, capacity, run, measure).found()
-        if found.credit < math.inf or run.should_stop():
+        expansion = Expansion(builder, position, present, capacity)
+        found = find_credit(expansion, run, measure)
+        if found.credit < expansion.most or run.should_stop():
             break
     else:
         run.warn("no added demand makes the measure worse than it was, so the credit has no limit")
@@ -51,8 +53,8 @@ def credit(
     return Credit(
         arc=network.component_ids[position],
         capacity=values.plain(capacity),
-        credit=_plain(found.credit),
-        ci=(float(found.ci[0]), float(found.ci[1])),
+        credit=_plain(expansion.amount(found.credit)),
+        ci=(float(expansion.amount(found.low)), float(expansion.amount(found.high))),
         before=ShortfallEstimate(**before) if measure == "shortfall" else Estimate(**before),
         measure=measure,
         **questions.summary(network, run, found.before.method, found.samples),

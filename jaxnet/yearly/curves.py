@@ -122,4 +122,4 @@ class _Sampled:
             if end is not None:
                 values = np.maximum(values - values[:, end, None], 0)
             terms = np.column_stack([values, np.full(len(states), stretch.first == 0)]) * failures.weights[:, None]
-            sums.add((stretch.first, part), failures.draws, terms)
+            sums.add((stretch.first, part), failures.draws, failures.draw, terms)

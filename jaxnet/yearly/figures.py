@@ -67,9 +67,9 @@ def _sampled(problem: Problem, run: Run, measure: Measure, flows: Flows, each: b
                 terms = weights = failures.weights
                 if is_shortfall:
                     terms = weights * flows.shortfalls(problem, failures.states) * float(problem.unit)
-                whole.add(part, failures.draws, np.column_stack([terms, weights]))
+                whole.add(part, failures.draws, failures.draw, np.column_stack([terms, weights]))
                 if each:
-                    by_row.add(part, failures.draws, terms, failures.states.rows)
+                    by_row.add(part, failures.draws, failures.draw, terms, failures.states.rows)
             done += size
         value, failing = whole.moments()[0]
         typical, blindness = (value / failing if failing else peak) if is_shortfall else 1.0, sampler.blindness()

@@ -1,6 +1,7 @@
 """Failing states of a problem with scenarios, each drawn together with its row.
 
-Failure falls into three parts: rows that fail with everything up, states in which a listed cut fails, and the rest.
+Failure falls into four parts: rows that fail with everything up, states in which a listed cut fails, a crowd of other
+cuts in the rows where one was found, and the rest.
 """
 
 import math
@@ -13,6 +14,7 @@ from jaxnet.network.problem import Floats, Problem
 from jaxnet.results import Measure
 from jaxnet.sampling.randomness import KeyData
 from jaxnet.yearly.catalogue import NEGLIGIBLE, Catalogue
+from jaxnet.yearly.crowd import FEWEST_RUNS, audit
 from jaxnet.yearly.draws import Choice, PlainDraws
 from jaxnet.yearly.flows import Flows
 from jaxnet.yearly.guided import GuidedDraws
@@ -21,6 +23,9 @@ from jaxnet.yearly.search import Search, effective
 _CHUNK_WORK = 600_000  # between two looks at the clock
 _PILOT_DRAWS, _PILOT_WORK = 4000, 100_000
 _LEAST_SHARE = 0.1  # of the work, for each part that there is
+_CERTAIN_SPREAD = 0.02  # rows that always fail add no error to the unreliability, and only serve other figures
+_SAMPLES_A_RUN = 64
+_ROUNDING = 1e-13  # what a sum of weights may lose, relatively
 _FEWEST_EFFECTIVE = 20  # failing draws; with fewer, their spread says little of their error
 _MARGIN = 3  # by this factor, the pilot's figure for what no listed cut explains may be off
 _NOTABLE = 0.1  # of the rest; with more unmeasured, that margin is too much of a guess to trust
@@ -77,112 +82,117 @@ class PlainSampler:
 
 
 class CutSampler:
-    """`is_certain` [rows] marks the rows that fail with everything up. Listed cuts have at most `bounds` [rows]."""
+    """`is_certain` [rows] marks the rows that fail with everything up."""
 
     method = "rare"
 
     def __init__(self, problem: Problem, run: Run, measure: Measure, flows: Flows, even: float) -> None:
         self._problem, self._flows, self._plain = problem, flows, PlainDraws(problem)
         self._catalogue = catalogue = Catalogue(problem, by_row=even > 0)
-        search = Search(catalogue, flows, self._plain, run)
-        self.is_certain, self._harsh, self._guided = catalogue.is_certain, search.harsh, None
-        self._certain_share = float(catalogue.year.shares[self.is_certain].sum())
-        evenly = even * self._certain_share / max(self.is_certain.sum(), 1)
-        self._certain = (
-            Choice(((1 - even) * catalogue.year.shares + evenly) * self.is_certain) if self._certain_share else None
-        )
-        self.bounds, self._listed, spread = np.zeros(len(self.is_certain)), 0.0, 0.0
-        if catalogue.entries:
-            random, severities = (
-                np.random.default_rng(run.next_key()),
-                np.array([each.severity for each in catalogue.entries]),
+        search, random = Search(catalogue, flows, self._plain, run), np.random.default_rng(run.next_key())
+        self._audit, shares = audit(search, random, run.should_stop), catalogue.year.shares
+        self.is_certain, self._harsh, self._crowd = catalogue.is_certain, search.harsh, self._audit.crowd
+        self._is_served = self.is_certain | (self._crowd is not None and self._crowd.rows.chances > 0)
+        self._known, self._certain, self._guided = float(shares @ self.is_certain), None, None
+        spreads, works = np.zeros(4), np.ones(4)
+        if self._known:
+            evenly = even * self._known / self.is_certain.sum()
+            self._certain = Choice(((1 - even) * shares + evenly) * self.is_certain)
+            spreads[0], works[0] = (
+                self._known * (1 if measure == "shortfall" else _CERTAIN_SPREAD),
+                self._plain.work + 0.3,
             )
-            emphasis = severities ** (measure == "shortfall")
-            self._guided = GuidedDraws(catalogue, self._plain, emphasis)
-            count = min(_PILOT_DRAWS, catalogue.most_at_once, int(_PILOT_WORK / self._guided.work) + 100)
-            self._guided = GuidedDraws(catalogue, self._plain, emphasis * self._guided.own_shares(count, random), even)
+        if catalogue.entries:
+            emphasis = np.array([each.severity for each in catalogue.entries]) ** (measure == "shortfall")
+            first = GuidedDraws(catalogue, self._plain, emphasis)
+            count = min(_PILOT_DRAWS, catalogue.most_at_once, int(_PILOT_WORK / first.work) + 100)
+            self._guided = GuidedDraws(catalogue, self._plain, emphasis * first.own_shares(count, random), even)
             weights = self._guided.draw(count, random).weights
-            self.bounds, self._listed = self._guided.bounds, float(weights.sum()) / count
-            self._typical = _typical(weights) or catalogue.mass
-            spread = max(_deviation(weights, count), self._listed / 2)
+            listed = float(weights.sum()) / count
+            self._typical = listed * count / effective(weights) if listed else catalogue.mass
+            self._known += listed
+            # What an analysis measures varies from one state to the next, however even their weights are.
+            spreads[1], works[1] = max(_deviation(weights, count), listed / 2), self._guided.work
+        if self._crowd is not None:
+            spreads[2], works[2], self._known = self._crowd.mass, self._crowd.work, self._known + self._crowd.mass
         pilot = search.pilot.unexplained(catalogue)
-        left, self._missing = pilot.weights, pilot.missing
-        self.is_complete = bool(self.is_certain.all()) or not (catalogue.entries or search.can_fail())
+        left = pilot.weights[~self._is_served[pilot.states.rows]]
+        self._missing = float(left.sum()) / pilot.count
+        spreads[3], works[3] = _deviation(left, pilot.count), self._harsh.work + flows.work
+        has_rest = not self._is_served.all() and bool(
+            self._known or len(left) or search.can_fail(np.arange(len(shares)))
+        )
 
-        works = np.array(
-            [self._plain.work + 0.3, self._guided.work if self._guided else 1, self._harsh.work + flows.work]
-        )
-        spreads = np.array(
-            [self._certain_share * (0.02 + (measure == "shortfall")), spread, _deviation(left, pilot.count)]
-        )
-        is_there = np.array([self._certain is not None, self._guided is not None, not self.is_complete])
+        is_there = np.array([each is not None for each in (self._certain, self._guided, self._crowd)] + [has_rest])
         efforts = spreads * np.sqrt(works)  # Neyman's allocation
-        efforts = (efforts / (efforts.sum() or 1) + _LEAST_SHARE) * is_there
-        self._shares = efforts / works / ((efforts / works).sum() or 1)
+        draws = (efforts / (efforts.sum() or 1) + _LEAST_SHARE) * is_there / works
+        # A ladder's run counts as many samples, as it has many states.
+        self._shares = draws / (draws @ [1, 1, _SAMPLES_A_RUN, 1] or 1)
         self.work = max(float(self._shares @ works), 0.1)
-        self.failing_share = float(self._shares[:2].sum() + self._shares[2] * len(left) / pilot.count)
+        self.failing_share = float(self._shares @ [1, 1, _SAMPLES_A_RUN, len(left) / pilot.count])
         self.chunk_size = min(catalogue.most_at_once, int(_CHUNK_WORK / self.work) + 1)
         self.begin()
 
     def begin(self) -> None:
-        self._drawn, self._left = np.zeros(3), list[Floats]()
+        self._samples, self._drawn, self._left = 0, np.zeros(4, int), np.zeros(2)
 
     def draw(self, samples: int, key: KeyData) -> list[Failures]:
-        random, counts = np.random.default_rng(key), np.ceil(self._shares * samples).astype(int).tolist()
-        self._drawn += counts
-        rows = self._certain.draw(counts[0], random) if self._certain else np.zeros(0, np.int64)
-        weights = self._catalogue.year.shares[rows] / (self._certain.chances[rows] if self._certain else 1)
-        certain = Failures(len(rows), self._plain.draw(rows, random), np.arange(len(rows)), weights)
-        nothing = Failures(0, certain.states[:0], certain.draw[:0], certain.weights[:0])
-        listed = self._guided.draw(counts[1], random) if self._guided else nothing
-        if not counts[2]:
-            return [certain, listed, nothing]
-        states = self._harsh.draw(counts[2], random)
-        kept = np.flatnonzero(~self._catalogue.explains(states))
-        kept = kept[self._flows.shortfalls(self._problem, states[kept]) > 0]
-        weights = self._harsh.weights(states[kept])
-        self._left.append(_summed_up(weights))
-        return [certain, listed, Failures(counts[2], states[kept], kept, weights)]
+        self._samples += samples
+        wanted = np.maximum(np.ceil(self._shares * self._samples), (self._shares > 0) * [2, 2, FEWEST_RUNS, 2])
+        random, counts = np.random.default_rng(key), (wanted.astype(int) - self._drawn).tolist()
+        none = np.zeros(0, np.int64)
+        parts = [Failures(0, self._plain.draw(none, random), none, np.zeros(0))] * 4
+        if self._certain is not None and counts[0]:
+            rows = self._certain.draw(counts[0], random)
+            weights = self._catalogue.year.shares[rows] / self._certain.chances[rows]
+            parts[0] = Failures(len(rows), self._plain.draw(rows, random), np.arange(len(rows)), weights)
+        for place, own in ((1, self._guided), (2, self._crowd)):
+            if own is not None and counts[place]:
+                parts[place] = own.draw(counts[place], random)
+        if counts[3]:
+            states = self._harsh.draw(counts[3], random)
+            kept = np.flatnonzero(~self._catalogue.explains(states) & ~self._is_served[states.rows])
+            kept = kept[self._flows.shortfalls(self._problem, states[kept]) > 0]
+            parts[3] = Failures(counts[3], states[kept], kept, weights := self._harsh.weights(states[kept]))
+            self._left = np.array([self._left[0] + weights.sum(), np.hypot.reduce(weights, initial=self._left[1])])
+        self._drawn += [part.draws for part in parts]
+        return parts
 
     def blindness(self) -> Blindness:
-        if self.is_complete:
-            return Blindness(0.0)
         drawn = np.maximum(self._drawn, 1)
-        total, norm = np.reshape(self._left, (-1, 2)).T
-        left, norm = float(total.sum() / drawn[2]), float(np.hypot.reduce(norm, initial=0) / drawn[2])
-        known = self._listed + self._certain_share
-        if not known and not left:
-            return Blindness(1 / (self._harsh.plain_share * drawn[2]))
-        resolution = self._typical / drawn[1] if self._guided else 0.0
-        resolution = resolution or (norm * (norm / left) if left else min(self._certain_share, 1) / drawn.sum())
+        if not self._shares[1:].any():
+            return Blindness(_ROUNDING * self._known)
+        left, norm = (self._left / drawn[3]).tolist()
+        if not self._known and not left:
+            return Blindness(1 / (self._harsh.plain_share * drawn[3]))
+        resolution = (
+            self._typical / drawn[1] if self._guided else norm * (norm / left) if left else self._known / drawn.sum()
+        )
         # A sum of a few heavy terms is more often too low than too high. The pilot then says how much may be missing.
         is_measured = left >= math.sqrt(_FEWEST_EFFECTIVE) * norm and left > self._missing / _MARGIN
         unmeasured = 0.0 if is_measured else _MARGIN * max(left, self._missing)
+        if self._crowd is not None and 2 * self._drawn[2] < FEWEST_RUNS:
+            unmeasured += _MARGIN * self._crowd.mass
+        if self._audit.is_undone:
+            return Blindness(resolution, 1.0, "failures outside the likely cuts could not be measured")
         doubt = "failures outside the likely cuts matter, and the draws have seen few of them"
-        return Blindness(resolution, unmeasured, doubt if unmeasured > _NOTABLE * known else None)
+        return Blindness(resolution, unmeasured, doubt if unmeasured > _NOTABLE * self._known else None)
 
     def row_resolution(self) -> Floats:
         """What one more failing draw would add to each row's unreliability [rows]."""
         drawn, shares = np.maximum(self._drawn, 1), self._catalogue.shares
-        found = np.where(self.bounds > 0, 0, shares @ self.bounds * NEGLIGIBLE) + (
-            0 if self._guided else self.blindness().resolution
-        )
-        if self._guided:
-            found += np.minimum(self.bounds, 1) / np.maximum(drawn[1] * self._guided.rows.chances, 1)
-        if self._certain:
+        found = np.full(len(shares), NEGLIGIBLE * self._known if self._guided else self.blindness().resolution)
+        if self._guided is not None:
+            bounds, chances = np.minimum(self._guided.bounds, 1), self._guided.rows.chances
+            found = np.where(bounds > 0, bounds / np.maximum(drawn[1] * chances, 1), found)
+        if self._crowd is not None:
+            chances = self._crowd.rows.chances
+            found += np.minimum(self._crowd.mass * chances / shares, 1) / np.maximum(drawn[2] * chances, 1)
+        if self._certain is not None:
             found = np.where(self.is_certain, 1 / np.maximum(drawn[0] * self._certain.chances, 1), found)
         return found
 
 
-def _summed_up(weights: Floats) -> Floats:
-    """The sum and the norm [2]."""
-    return np.array([weights.sum(), np.hypot.reduce(weights, initial=0)])
-
-
-def _typical(weights: Floats) -> float:
-    return float(weights.sum()) / effective(weights) if weights.any() else 0.0
-
-
 def _deviation(weights: Floats, count: float) -> float:
     """Of one of `count` draws, of which those that are not 0 have `weights`."""
-    return _summed_up(weights)[1] * math.sqrt(max(1 - effective(weights) / count, 0) / count)
+    return float(np.hypot.reduce(weights, initial=0)) * math.sqrt(max(1 - effective(weights) / count, 0) / count)

@@ -65,9 +65,10 @@ class Search:
         self.catalogue, self._flows, self._plain, self._run = catalogue, flows, plain, run
         self._problem, self._year = catalogue.problem, catalogue.year
         self._random = np.random.default_rng(run.next_key())
-        self._telling = self._telling_rows()
+        self.harshest, self._telling = self._telling_rows()
         run.report("searching for cuts", 0)
-        self._learn_from(self._held(self._telling[: self._affordable(flows.cut_work)], at_top=True))
+        tops = self._held(self._telling[: self._affordable(flows.work)], at_top=True)
+        self.learn_from(tops[flows.shortfalls(self._problem, tops) > 0])
         self._best_first()
         self._draw_pilot(None)
         for done in range(1, _MOST_ROUNDS):
@@ -75,14 +76,22 @@ class Search:
             is_slight = self.pilot.missing < _SLIGHT * catalogue.mass
             if not len(self.pilot.states) or (is_slight and done >= _FEWEST_ROUNDS) or run.should_stop():
                 break
-            self._learn_from(self.pilot.states[:_CUTS_A_ROUND])
+            self.learn_from(self.pilot.states)
             self._draw_pilot(self.pilot.unexplained(catalogue))
         catalogue.sharpen(_SHARPENING_WORK, run.should_stop)
 
-    def can_fail(self) -> bool:
-        """False only if every row carries its demand with every arc at its lowest."""
-        rows = np.arange(len(self._year))
-        if len(self.pilot.states) or len(rows) > 4 * self._affordable(self._flows.work):
+    def cuts_of(self, states: Outages) -> Flags:
+        """The arcs [states, arcs] of each failing state's minimum cut."""
+        problem = self._problem
+        if not len(states):
+            return np.zeros((0, len(problem.top)), bool)
+        return problem.graph.crossing(
+            self._flows.paths.cuts(problem.capacities_in(states.rows, states.dense(problem)))[1]
+        )
+
+    def can_fail(self, rows: Integers) -> bool:
+        """False only if each of `rows` carries its demand with every arc at its lowest."""
+        if len(rows) > 4 * self._affordable(self._flows.work):
             return True
         step = MOST_CELLS // len(self._problem.top) + 1
         parts = (self._held(rows[start : start + step], at_top=False) for start in range(0, len(rows), step))
@@ -99,20 +108,21 @@ class Search:
             np.repeat(np.arange(len(rows)), len(arcs)), np.tile(arcs, len(rows)), np.tile(lowest[arcs], len(rows)), rows
         )
 
-    def _telling_rows(self) -> Integers:
-        """Rows at an extreme: of the demand less all that varies, of the weather, of each load and of each capacity."""
+    def _telling_rows(self) -> tuple[Integers, Integers]:
+        """The rows with the least margin, in all and in each worst weather; and those and every other extreme."""
         year, graph = self._year, self._problem.graph
         into_sink = (graph.head[year.arcs] == graph.sink) & (graph.tail[year.arcs] != graph.source)
         is_load = np.bincount(year.column, into_sink, year.columns.shape[1]) > 0
         margins = year.columns @ np.bincount(year.column, year.factor * ~into_sink, len(is_load))
-        lows, highs = year.columns.argmin(axis=0), year.columns.argmax(axis=0)
-        rows = [margins.argmin(), lows[-1], year.shares.argmax() if np.ptp(year.shares) else lows[-1]]
+        rows, heaviest = [], np.lexsort((-year.shares, margins))
         for harshness in year.harshness.T[: MOST_CELLS // len(year) + 1]:
-            worst = np.flatnonzero(harshness[year.weather] == harshness.max())
-            rows.append(worst[margins[worst].argmin()])
-        is_varied = year.columns[lows, np.arange(len(lows))] < year.columns[highs, np.arange(len(lows))]
-        rows += [*highs[is_varied & is_load], *lows[is_varied]]
-        return np.array(list(dict.fromkeys(map(int, rows))))
+            rows.append(heaviest[harshness[year.weather[heaviest]].argmax()])
+        harshest = np.array(list(dict.fromkeys(map(int, [*rows[:1], heaviest[0], *rows[1:]]))))
+        lows, highs, columns = year.columns.argmin(axis=0), year.columns.argmax(axis=0), np.arange(len(is_load))
+        is_varied = year.columns[lows, columns] < year.columns[highs, columns]
+        rows = [*harshest[:4], *lows[-1:][is_varied[-1:]], *[year.shares.argmax()] * bool(np.ptp(year.shares))]
+        rows += [*highs[is_varied & is_load], *harshest, *lows[is_varied & ~is_load]]
+        return harshest, np.array(list(dict.fromkeys(map(int, rows))))
 
     def _best_first(self) -> None:
         """In each telling row, the likeliest cuts. They are named by their random arcs, whose sides are found again."""
@@ -161,11 +171,7 @@ class Search:
                 : min(self._affordable(self._flows.cut_work), MOST_CELLS // len(problem.top) + 1)
             ]
         ]
-        cuts = np.zeros((len(states), len(problem.top)), bool)
-        if len(states):
-            cuts = problem.graph.crossing(
-                self._flows.paths.cuts(problem.capacities_in(states.rows, states.dense(problem)))[1]
-            )
+        cuts = self.cuts_of(states)
         if problem.leader is not None:
             np.logical_or.at(cuts.T, problem.leader, cuts.T)
         weights = self.harsh.weights(states, cuts)
@@ -174,10 +180,10 @@ class Search:
             count * max(len(states), 1) / max(len(failing), 1), states[order], cuts[order], weights[order]
         )
 
-    def _learn_from(self, states: Outages) -> None:
-        """List the minimum cuts of `states`, a few at a time, passing over those that are explained by then."""
+    def learn_from(self, states: Outages) -> None:
+        """List the minimum cuts of the first `states`, a few at a time, passing over those explained by then."""
         step = min(16, MOST_CELLS // len(self._problem.top) + 1)
-        for start in range(0, len(states), step):
+        for start in range(0, min(len(states), _CUTS_A_ROUND, self._affordable(self._flows.cut_work)), step):
             some = states[start : start + step]
             some = some[~self.catalogue.explains(some)]
             self._add_cuts(self._problem.capacities_in(some.rows, some.dense(self._problem)))

@@ -59,13 +59,18 @@ class Measured:
 
 
 class Sums:
-    """Over the draws of independent parts, of which each gives one state at most. Norms stand for sums of squares."""
+    """Over the draws of independent parts. Norms stand for sums of squares."""
 
     def __init__(self, columns: int) -> None:
         self._columns, self._parts, self._draws = columns, dict[Any, Floats](), dict[Any, int]()
 
-    def add(self, part: Any, draws: int, terms: Floats, column: Integers | None = None) -> None:
-        """The weighted `terms` [states, columns] of some `draws`, or `terms` [states] in one `column` [states] each."""
+    def add(self, part: Any, draws: int, draw: Integers, terms: Floats, column: Integers | None = None) -> None:
+        """The weighted `terms` [states, columns] of some `draws`, by their ascending `draw` [states].
+
+        Or else `terms` [states] that count in one `column` [states] each, which is the same throughout a draw.
+        """
+        if len(firsts := np.flatnonzero(np.diff(draw, prepend=-1))) < len(draw):
+            terms, column = np.add.reduceat(terms, firsts), None if column is None else column[firsts]
         unit = float(np.abs(terms).max(initial=0)) or 1.0
         if column is None:
             total, squares = terms.sum(axis=0), np.square(terms / unit).sum(axis=0)
@@ -78,11 +83,12 @@ class Sums:
         self._draws[part] = self._draws.get(part, 0) + draws
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The means [columns] and their standard errors."""
+        """The means [columns] and their standard errors, which are widened for a part of few draws, as Student's are."""
         value, error = np.zeros((2, self._columns))
         for part, (total, norm) in self._parts.items():
             if draws := self._draws[part]:
                 spread = np.maximum(1 - np.square(total / np.maximum(norm, 1e-300)) / draws, 0) if draws > 1 else 1
+                spread *= (1 + 1.5 / draws) ** 2
                 value, error = (
                     value + total / draws,
                     np.hypot(error, norm * np.sqrt(spread / draws / max(draws - 1, 1))),

@@ -1,0 +1,64 @@
+"""What a capacity credit compares: the year before an expansion, and the year after it with more demand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from jaxnet.network.problem import Problem
+from jaxnet.yearly.building import YearBuilder
+from jaxnet.yearly.sums import Measured
+
+_DIGITS = 9  # of the peak demand, to which a credit is found
+
+
+class Expansion:
+    """`arc` goes from the capacity `present` to `capacity`. Demand is added in steps, at `most` the builder's spare."""
+
+    def __init__(self, builder: YearBuilder, arc: int, present: Decimal, capacity: Decimal) -> None:
+        self._builder, self._arc, self._capacity = builder, arc, capacity
+        self.before, peak = builder.expanded(builder.problem(), arc, present), int(builder.totals.max())
+        last_digit = Decimal(float((peak or builder.demand) * builder.unit)).adjusted() + 1 - _DIGITS
+        self._step = max(int(Fraction(10) ** last_digit / builder.unit), 1)
+        self.most = (builder.demand - peak) // self._step
+        added = int(self.after(0).capacities[arc, -1] - self.before.capacities[arc, -1])
+        self.guess = min(max(added, peak // 1000) // self._step + 1, self.most)
+
+    def after(self, steps: int) -> Problem:
+        return self._builder.expanded(self._builder.problem(steps * self._step), self._arc, self._capacity)
+
+    def amount(self, steps: int | None) -> Fraction | float:
+        """In the user's amounts. It is infinite if no end was found."""
+        return np.inf if steps is None or steps >= self.most else steps * self._step * self._builder.unit
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A credit and the ends of its interval, in steps. There may be no high end."""
+
+    credit: int
+    low: int
+    high: int | None
+    before: Measured
+
+    @property
+    def samples(self) -> int:
+        return self.before.samples
+
+    def verdict(self) -> tuple[float, str | None]:
+        """The relative error, and any doubt."""
+        if self.high is None or (self.high > self.low and not self.credit):
+            return np.inf, self.before.doubt
+        return (self.high - self.low) / 2 / max(self.credit, 1), self.before.doubt
+
+
+def last_within(excess: Callable[[int], float], low: int, high: int) -> int:
+    """The most steps up to `high` whose `excess` is not above 0, as that of `low` is taken to be."""
+    if excess(high) <= 0:
+        return high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if excess(middle) <= 0 else (low, middle)
+    return low
