@@ -83,7 +83,7 @@ class Sums:
         self._draws[part] = self._draws.get(part, 0) + draws
 
     def moments(self) -> tuple[Floats, Floats]:
-        """The means [columns] and their standard errors, which are widened for a part of few draws, as Student's are."""
+        """The means [columns] and their standard errors, widened for a part of few draws, as Student's are."""
         value, error = np.zeros((2, self._columns))
         for part, (total, norm) in self._parts.items():
             if draws := self._draws[part]:
