@@ -12,7 +12,7 @@ from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.reduction.effort import Effort, TooCostlyError
 
-_MOST_SLOTS = 2**23  # 64 MB for one sum that has a slot for every value
+MOST_SLOTS = 2**23  # 64 MB for one sum that has a slot for every value
 _MOST_PAIRS = 2**20  # a sort of more than these takes over a tenth of a second
 _SLOTS_A_VALUE = 24  # a value that must be sorted costs about as much as this many slots
 _MOST_PRODUCTS = 2**31  # in one call of NumPy, which cannot be stopped: about half a second
@@ -66,12 +66,12 @@ def summed(flows: Sequence[Histogram], cap: int, effort: Effort) -> Histogram:
     total = flows[widest]
     while terms:
         span = _span(total) + _span(terms[-1])
-        if span <= min(_MOST_SLOTS, 512 + _SLOTS_A_VALUE * len(total.values)):
+        if span <= min(MOST_SLOTS, 512 + _SLOTS_A_VALUE * len(total.values)):
             total = _added_in_slots(total, terms, cap, effort)
             continue
         term = terms.pop()
         pairs = len(total.values) * len(term.values)
-        if pairs > _MOST_PAIRS and span > _MOST_SLOTS:
+        if pairs > _MOST_PAIRS and span > MOST_SLOTS:
             raise TooCostlyError
         if pairs > _MOST_PAIRS:
             total = _added_in_slots(total, [term], cap, effort)
@@ -112,7 +112,7 @@ def _added_in_slots(total: Histogram, terms: list[Histogram], cap: int, effort: 
         first = min(first + int(term.values[0]), cap)
         slots = grown[: cap - first + 1]
         slots[-1] = grown[len(slots) - 1 :].sum()
-        is_last = not terms or _span(terms[-1]) > min(512 + len(slots), _MOST_SLOTS - len(slots))
+        is_last = not terms or _span(terms[-1]) > min(512 + len(slots), MOST_SLOTS - len(slots))
         if is_last or len(terms) % _TRIM_EVERY == 0:
             filled = np.flatnonzero(slots)
             if is_last or not len(filled):

@@ -39,7 +39,8 @@ class Objective:
         inside = gap >= 0
         gap, values, weights = gap[inside], values[inside], weights[inside]
         is_shortfall = self.measure == "shortfall"
-        steps = np.bincount(gap, weights * (values - grid[gap]) if is_shortfall else weights, len(grid))[:-1]
+        terms = weights * (values - grid[gap]) if is_shortfall else weights
+        steps = np.bincount(gap, terms, len(grid))[:-1].astype(np.float64)
         if is_shortfall:
             steps = steps + np.diff(grid) * self.demands.above(grid[1:])
         first, last, found = np.searchsorted(grid, start), np.searchsorted(grid, end), np.zeros(start.shape)
@@ -82,7 +83,7 @@ Through = Callable[[Part, Objective, Callable[[Part], bool]], Iterator[tuple[Par
 
 
 def needs(
-    root: Part, objective: Objective, flows: Flows, most: Integers, wanted: Container[int], through: Through
+    root: Part, objective: Objective, flows: Flows, most: Integers, wanted: Container[int | None], through: Through
 ) -> Iterator[tuple[int, Objective]]:
     """The objective of each `wanted` arc in `root`, for capacities up to `most` [arcs].
 

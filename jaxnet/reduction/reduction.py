@@ -1,10 +1,12 @@
 """A problem as a tree of independent parts, with as much dropped as a given loss can spare."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from jaxnet.network.problem import Integers, Problem
+from jaxnet.reduction.convolution import MOST_SLOTS
 from jaxnet.reduction.effort import Effort, TooCostlyError
 from jaxnet.reduction.flows import Flows
 from jaxnet.reduction.merging import tree_of
@@ -19,7 +21,8 @@ ROUNDING = 1e-14
 _CONVOLUTION_WORK = 5_000_000  # some 200 units whose capacities have five digits; no sampler does as well in that time
 _WORK_AN_ARC = 100  # on top of that, since every arc is merged once
 _CASES_WORK = 500_000  # about ten thousand copies of parts, for the cases of shared risks
-_HOPE = 1e-12  # where no better floor under the loss is known, ties are tried as if it were this, for they may show one
+_HOPES = (1e-6, 1e-12)  # a first floor under the loss can be far too low, and bolder ties may show a better one
+_COARSE_STEPS = 2**13  # rounding a hundred capacities up to these moves a floor by one power of ten or so
 
 
 def reduction_of(
@@ -60,22 +63,30 @@ class Reduction:
         root, flows = self._root, self.flows
         worst = float(objective.losses(np.array(0)))
         if share * worst > 0 and may_tie(root, flows, share):
-            bounding = flows
-            if flows.expanded is not None:
-                expanded = flows.problem.with_top_capacity(flows.expanded, expansion)
-                bounding = Flows(expanded, Effort(self._work, self._stop))
+            bounding = self._bounding(expansion)
 
             def allowed(tree: Part) -> float:
                 return share * objective.loss(relaxed(tree, bounding)) / worst
 
             surely = allowed(root)
-            tied = tie(root, flows, max(surely, _HOPE * share), spare=spare)
-            if tied.dropped > surely and tied.dropped > (surely := max(surely, allowed(tied.root))):
-                tied = tie(root, flows, surely, spare=spare)
+            for hope in (*_HOPES, 0):
+                tied = tie(root, flows, max(surely, hope * share), spare=spare)
+                if tied.dropped <= surely or tied.dropped <= (surely := max(surely, allowed(tied.root))):
+                    break
             if tied.root is not root:
                 return self._independent(tied)
         self._untied = self._untied or self._independent(Tied(root, 0.0))
         return self._untied
+
+    def _bounding(self, expansion: int) -> Flows:
+        """Flows that are no lower than the real ones at `expansion`, and whose sums cannot explode."""
+        problem, expanded = self.flows.problem, self.flows.expanded
+        if expanded is not None:
+            problem = problem.with_top_capacity(expanded, expansion)
+        if problem.demand > MOST_SLOTS:
+            step = problem.demand // _COARSE_STEPS
+            problem = replace(problem, capacities=np.minimum(-(-problem.capacities // step) * step, problem.demand))
+        return self.flows if problem is self.flows.problem else Flows(problem, Effort(self._work, self._stop))
 
     def _independent(self, tied: Tied) -> Tied:
         return Tied(

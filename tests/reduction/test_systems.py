@@ -129,6 +129,18 @@ def test_sums_that_explode_are_left_to_the_other_methods_with_few_levels():
     assert split.settled.weights.tolist() == [0.75, 0.25]
 
 
+@pytest.mark.parametrize(("width", "size", "left"), [(6, 20, 0), (14, 20 / 3, 1)])
+def test_units_with_two_feeds_lose_a_narrow_mesh_and_one_behind_sums_that_explode(width, size, left):
+    sizes = (size + (size % 1) * np.random.default_rng(0).random(60)).tolist()
+    arcs = [each for each in mesh("a", "t", width, capacity=9999) if each["tail"] != "a"]
+    for unit, own in enumerate(sizes):
+        arcs += [arc("s", unit, own, 0.001), *(arc(unit, f"am{(unit + at) % width}", own, 0.15) for at in (0, 2))]
+    splitter = splitter_of(about_network(build_problem(network_of(arcs, round(50 * size)))), Run(Settings()), 0)
+    split = splitter.nearly(np.zeros(1, int))
+    assert [len(piece.problem.top) for piece in split.pieces] == [20] * left
+    assert left or split.settled.weights[1] == close(stats.binom.sf(10, 60, 1 - 0.999 * (1 - 0.15**2)))
+
+
 def test_a_large_grid_is_declined_and_a_stop_is_heeded():
     assert split_of(grid(30, 30)) is None
     stopped, units = threading.Event(), network_of([arc("s", "t", 1000 + 7 * at, 0.1) for at in range(300)], 550_000)
