@@ -29,7 +29,7 @@ from jaxnet.settings import Options, positive_below
 from jaxnet.yearly.spread import UNLIMITED_FLOW, FlowSpread
 
 _MOST_UNITS_LISTED = 500  # a table of this many lines can still be read
-_SHORTFALL_FIELDS: Any = (
+_SHORTFALL_FIELDS = (
     "expected_shortfall",
     "expected_shortfall_std_error",
     "shortfall_cvar",
@@ -98,14 +98,14 @@ def _over_scenarios(
         found = spread.below(listed, sharpened=True)
     labels, (mean_flow, flow_error) = [values.plain(each) for each in listed], spread.mean_flow()
     fields = zip(labels, found.fields("reliability"), strict=True)
-    figures = spread.shortfall(level)
+    shortfall: dict[str, Any] = dict(zip(_SHORTFALL_FIELDS, spread.shortfall(level) or [None] * 4, strict=True))
     return Distribution(
         points=tuple(DemandPoint(demand=label, **questions.with_totals(own, run)) for label, own in fields),
         mean_flow=mean_flow,
         mean_flow_std_error=flow_error,
         cvar_level=level,
         target=questions.reached(target, found.estimates(), labels, largest=True),
-        **dict(zip(_SHORTFALL_FIELDS, figures or [None] * 4, strict=True)),
+        **shortfall,
         **questions.summary(network, run, spread.method, spread.samples),
     )
 

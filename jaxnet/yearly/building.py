@@ -191,7 +191,7 @@ class YearBuilder:
             factor=factor,
             added=np.zeros(len(arcs), np.int64),
             chancy=none,
-            base=np.zeros((0, 2, capacities.shape[1])),
+            base=np.zeros((0, 2, base.capacities.shape[1])),
             kind=none,
             scales=np.zeros((1, 0, 2)),
             weather=np.zeros(self._rows, np.int64),

@@ -53,9 +53,9 @@ class Catalogue:
         self.entries: list[Entry] = []
         self.is_certain = np.zeros(len(self.year), bool)  # the rows in which a cut fails with everything up
         self._rows, self._seen = np.arange(len(self.year)), set[bytes]()
-        self._is_random = problem.followed(problem.support[0] < problem.top)
-        self._leader = problem.followed(np.arange(len(problem.top)))
-        self._varying = self.year.arcs[self._is_random[self.year.arcs]]
+        self.leader = problem.followed(np.arange(len(problem.top)))
+        self.is_random = (problem.support[0] < problem.top)[self.leader]
+        self._varying = self.year.arcs[self.is_random[self.year.arcs]]
 
     @property
     def mass(self) -> float:
@@ -190,12 +190,12 @@ class Catalogue:
 
     def _cut(self, crossing: Flags) -> Cut:
         problem, year, varies = self.problem, self.year, self.year.varying_place >= 0
-        arcs, counts = np.unique(self._leader[crossing & self._is_random], return_counts=True)
+        arcs, counts = np.unique(self.leader[crossing & self.is_random], return_counts=True)
         order = np.argsort(
             (problem.capacities[arcs, 0] - problem.capacities[arcs, -1]) * counts.astype(float), kind="stable"
         )
-        places = year.varying_place[crossing & varies & ~self._is_random]
-        slopes = np.bincount(year.column[places], year.factor[places], year.columns.shape[1])
+        places = year.varying_place[crossing & varies & ~self.is_random]
+        slopes = np.bincount(year.column[places], year.factor[places], year.columns.shape[1]).astype(float)
         whole = sum(problem.capacities[crossing & ~varies, -1].tolist()) + sum(year.added[places].tolist())
         # Shares are rounded up arc by arc, and floats may round too. With this margin, a cut that fails here does fail.
         size = float(problem.capacities[crossing, -1].sum(dtype=float))
@@ -221,7 +221,7 @@ class Catalogue:
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats]:
         """All cuts side by side: their counts [arcs, cuts], firm parts [cuts] and slopes [columns, cuts]."""
-        counts = np.zeros((len(self._leader), len(self.entries)))
+        counts = np.zeros((len(self.leader), len(self.entries)))
         slopes = np.zeros((self.year.columns.shape[1], len(self.entries)))
         for place, entry in enumerate(self.entries):
             counts[entry.cut.arcs, place], slopes[:, place] = entry.cut.counts, entry.cut.slopes

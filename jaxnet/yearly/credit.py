@@ -134,9 +134,9 @@ class _Comparison:
         def difference(steps: int) -> tuple[float, float]:
             """After less before, and the half-width of its interval."""
             changes = [own - part.before for own, part in zip(self._between_marks(parts, steps), parts, strict=True)]
-            value, error = summed(changes).moments()
+            value, spread = summed(changes).moments()
             largest = 1.0 if size is None else min(float(size[0]), max(np.abs(own).max(initial=0) for own in changes))
-            error = max(float(error[0]), largest * max(each.resolution for each in blind))
+            error = max(float(spread[0]), largest * max(each.resolution for each in blind))
             return float(value[0]), width * error + largest * sum(each.unmeasured for each in blind)
 
         def last(sign: int) -> int:
@@ -196,5 +196,5 @@ class _Comparison:
         return found
 
     def _values(self, problem: Problem, states: Outages) -> Floats:
-        lacking = self.flows.shortfalls(problem, states)
-        return lacking * float(problem.unit) if self.measure == "shortfall" else np.sign(lacking).astype(float)
+        lacking = self.flows.shortfalls(problem, states).astype(float)
+        return lacking * float(problem.unit) if self.measure == "shortfall" else np.sign(lacking)

@@ -50,7 +50,7 @@ def worst_case(problem: Problem, run: Run, measure: Measure) -> Floats:
     run.stopped = run.stopped or "work-limit"
     run.warn("no exact answer for these scenarios within the limits, so nothing is known; --method auto samples them")
     demands = own_demands(problem)
-    return demands * float(problem.unit) if measure == "shortfall" else (demands > 0) * 1.0
+    return demands.astype(float) * float(problem.unit) if measure == "shortfall" else np.sign(demands).astype(float)
 
 
 def _sampled(problem: Problem, run: Run, measure: Measure, flows: Flows, each: bool) -> YearFigures:

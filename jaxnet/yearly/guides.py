@@ -39,7 +39,7 @@ class Guide:
         bins = max(min(bins, _MOST_CELLS // max(len(losses), 1)), 16)
         means = (losses * chances).sum(axis=1)
         spread = np.sqrt((chances * (losses - means[:, None]) ** 2).sum())
-        largest = max(float(slacks.max()), 0)
+        largest = max(float(slacks.max()), 0) + losses.max(initial=0)  # sums past this all count as one
         reach = min(largest, max(slacks.min(), means.sum()) + _DEVIATIONS * spread + 2 * losses.max(initial=0)) + 1
         sums, mass = np.zeros(1), np.ones(1)
         self._layers, self.work = [(sums, np.array([1.0, 0.0]))], 100 + 0.01 * len(rows)

@@ -19,12 +19,14 @@ from jaxnet.yearly.draws import Choice, PlainDraws
 from jaxnet.yearly.flows import Flows
 from jaxnet.yearly.guided import GuidedDraws
 from jaxnet.yearly.search import Search, effective
+from jaxnet.yearly.sums import NOTHING_UNSEEN
 
 _CHUNK_WORK = 600_000  # between two looks at the clock
 _PILOT_DRAWS, _PILOT_WORK = 4000, 100_000
 _LEAST_SHARE = 0.1  # of the work, for each part that there is
 _CERTAIN_SPREAD = 0.02  # rows that always fail add no error to the unreliability, and only serve other figures
-_SAMPLES_A_RUN = 64
+_LEAST_SEVERITY = 0.05  # beside the worst cut's: a mild cut may be worse in other rows, and puts nodes at risk too
+_SAMPLES_A_RUN = 64  # about the states that a ladder's run gives
 _ROUNDING = 1e-13  # what a sum of weights may lose, relatively
 _FEWEST_EFFECTIVE = 20  # failing draws; with fewer, their spread says little of their error
 _MARGIN = 3  # by this factor, the pilot's figure for what no listed cut explains may be off
@@ -104,6 +106,7 @@ class CutSampler:
             )
         if catalogue.entries:
             emphasis = np.array([each.severity for each in catalogue.entries]) ** (measure == "shortfall")
+            emphasis = np.maximum(emphasis / emphasis.max(), _LEAST_SEVERITY)
             first = GuidedDraws(catalogue, self._plain, emphasis)
             count = min(_PILOT_DRAWS, catalogue.most_at_once, int(_PILOT_WORK / first.work) + 100)
             self._guided = GuidedDraws(catalogue, self._plain, emphasis * first.own_shares(count, random), even)
@@ -161,7 +164,7 @@ class CutSampler:
     def blindness(self) -> Blindness:
         drawn = np.maximum(self._drawn, 1)
         if not self._shares[1:].any():
-            return Blindness(_ROUNDING * self._known)
+            return Blindness(max(_ROUNDING * self._known, NOTHING_UNSEEN))
         left, norm = (self._left / drawn[3]).tolist()
         if not self._known and not left:
             return Blindness(1 / (self._harsh.plain_share * drawn[3]))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from jaxnet.decomposition.cuts import likely_cuts
+from jaxnet.decomposition.shortage import Automaton
 from jaxnet.estimation.run import Run
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers
@@ -126,7 +127,7 @@ class Search:
 
     def _best_first(self) -> None:
         """In each telling row, the likeliest cuts. They are named by their random arcs, whose sides are found again."""
-        catalogue, known, left = self.catalogue, {}, float(_BEST_FIRST_WORK)  # type: ignore[var-annotated]
+        catalogue, known, left = self.catalogue, dict[tuple, Automaton](), float(_BEST_FIRST_WORK)
         rows = self._telling[~catalogue.is_certain[self._telling]][:_ROWS_SEARCHED]
         for row in rows.tolist():
             if left < 60 * self._flows.cut_work or self._run.should_stop():
@@ -135,10 +136,10 @@ class Search:
             found = likely_cuts(case, known, left / 3, self._run.should_stop)
             left -= found.work
             shortages = sorted(found.shortages, key=lambda each: -each.automaton.probability)[:_CUTS_A_ROUND]
-            firm = np.where(case.followed(case.support[0] < case.top), case.demand, case.capacities[:, -1])
+            firm = np.where((case.support[0] < case.top)[catalogue.leader], case.demand, case.capacities[:, -1])
             capacities = np.tile(firm, (len(shortages), 1))
             for own, shortage in zip(capacities, shortages, strict=True):
-                own[case.followed(np.isin(np.arange(len(own)), shortage.arcs))] = 0
+                own[np.isin(catalogue.leader, catalogue.leader[list(shortage.arcs)])] = 0
             self._add_cuts(capacities)
 
     def _draw_pilot(self, last: Pilot | None) -> None:

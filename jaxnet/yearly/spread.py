@@ -13,6 +13,7 @@ from jaxnet.estimation.run import Run
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Integers, demand_of
+from jaxnet.results import Measure
 from jaxnet.yearly.budget import Budget, OutOfReach
 from jaxnet.yearly.building import YearBuilder
 from jaxnet.yearly.digits import FINE_DEMAND
@@ -100,7 +101,7 @@ class FlowSpread:
 
     def mean_flow(self) -> tuple[float, float]:
         """And its standard error."""
-        return self._mean(self._flow.values * self._unit, self._flow.weights)
+        return self._mean(self._flow.values.astype(float) * self._unit, self._flow.weights)
 
     def shortfall(self, level: float) -> tuple[float, float, float, float] | None:
         """Its mean and its CVaR at `level`, each with its standard error. None without a demand."""
@@ -118,7 +119,7 @@ class FlowSpread:
         excess, error = self._beyond(high, "shortfall")
         return *mean, (high + excess / (1 - level)) * self._unit, error / (1 - level) * self._unit
 
-    def _beyond(self, shortfall: float, measure: str) -> tuple[float, float]:
+    def _beyond(self, shortfall: float, measure: Measure) -> tuple[float, float]:
         """The chance of lacking more than `shortfall` units, or the mean excess over that, and its standard error."""
         if self._count:
             excess = np.maximum(self._lacking.values - shortfall, 0)

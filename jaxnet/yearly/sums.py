@@ -11,6 +11,7 @@ from jaxnet.estimation.failures import Blindness
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.results import Interval, Measure
 
+NOTHING_UNSEEN = 1e-300  # the resolution of a sampler that knows that nothing can fail
 _FEWEST_EFFECTIVE = 10  # failing draws; the spread of fewer says little of their error
 
 
@@ -101,7 +102,7 @@ class Sums:
         """`sizes` [columns] are about the shortfall of a failing state, where the terms are shortfalls."""
         value, error = self.moments()
         size = 1.0 if sizes is None else sizes
-        error = np.maximum(error, blindness.resolution * size)
+        error = np.maximum(error, blindness.resolution * size * (blindness.resolution > NOTHING_UNSEEN))
         if method == "crude" and sizes is None:
             ci = intervals.for_count(np.rint(value * samples), samples, risk)
             return Measured(value, error, ci, "guaranteed", method, samples)
