@@ -88,7 +88,7 @@ class WeightedCuts:
         """Each copy's weight [copies]."""
         problem = self._problem
         if branch.tilt not in self._tilted:
-            rate, least = self.tilts[branch.tilt], problem.capacities_at(problem.support[0]).astype(np.int64)
+            rate, least = self.tilts[branch.tilt], problem.capacities[np.arange(len(problem.top)), problem.support[0]]
             terms = problem.probabilities * np.exp(-rate * np.maximum(problem.capacities - least[:, None], 0))
             self._tilted[branch.tilt] = (rate * least - np.log(terms.sum(axis=1)))[self.original]
         if problem.leader is None:

@@ -13,11 +13,13 @@ from jaxnet.estimation.stopping import MOST_WORK, pilot_size
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Floats, Integers
 
-FIRST_CLOSING_WORK = 40_000
-_PATIENT_WORK = 2_000_000  # a guaranteed interval is worth this much waiting
-_HOPELESS_WORK = 1e14
-_DECENT_ERROR = 0.02
-_RARE, _SURELY_RARE = 1e-2, 1e-4
+FIRST_CLOSING_WORK = 40_000  # enough to close a small network, and not felt beside the start of a process
+_PATIENT_WORK = 4_000_000  # about what the rare-failure estimator spends before its first answer
+_GUARANTEE = 4  # a guaranteed interval is worth this many times the work of an asymptotic one
+_HOPELESS_WORK = 1e14  # years, so that a run of rectangles would see no failure at all
+_DECENT_ERROR = 0.02  # what methods are compared at, where no precision is asked for
+_RARE = 1e-2  # above this, a draw from a list of cuts costs more than the plain draws that it stands for
+_SURELY_RARE = 1e-4  # below this, a pilot of plain draws would see nothing
 
 
 def chosen(method: str, solver: Solver, watched: Integers, run: Run) -> Experiment | CountedAnswer:
@@ -51,7 +53,7 @@ def chosen(method: str, solver: Solver, watched: Integers, run: Run) -> Experime
             if is_surely_rare:
                 needed = work_if(pilot.at(open_points).fails.value)
             # An estimate that is in doubt, and says so, is still more than rectangles give if they are hopeless.
-            if needed > max(patience, 4 * rare_needed if pilot.doubt(watched) is None else _HOPELESS_WORK):
+            if needed > max(patience, _GUARANTEE * rare_needed if pilot.doubt(watched) is None else _HOPELESS_WORK):
                 return rare
     close_while_it_pays(closing, run, needed if is_asked else sampling)
     if closing.is_closed:

@@ -98,16 +98,14 @@ class RareAnswer:
         bounds, found = np.stack([fails, fails + undecided]), self.sums.value(points)
         value, std_error = np.where(undecided > 0, found, fails), self.sums.std_error(points)
         allowance = np.minimum(self.sums.allowance(points), np.maximum(bounds[1] - value, 0))
-        ci = intervals.around(value, std_error, self.risk)
-        ci[1] += allowance
-        # With few effective draws, only the bounds are left.
-        is_sound = self.sums.is_even(points)
-        ci = np.where(is_sound, np.clip(ci, *bounds), bounds)
+        # With few effective draws only the bounds are left, and that failure is no likelier than at a lower capacity.
+        is_sound, most = self.sums.is_even(points), np.clip(self._most_at(points), *bounds)
+        ci = np.where(is_sound, np.clip(self._interval(points), *bounds), np.stack([fails, most]))
         std_error = np.where(is_sound, std_error, np.maximum(std_error, np.minimum(value, undecided / 2)))
-        std_error = np.where((found > 0) & (self.samples > 1), np.hypot(std_error, allowance / 2), undecided / 2)
+        std_error = np.where((found > 0) & (self.samples > 1), np.hypot(std_error, allowance / 2), (most - fails) / 2)
         kinds: list[Interval] = [
-            "exact" if not open_ else "asymptotic" if sound else "bounds"
-            for open_, sound in zip(undecided, is_sound, strict=True)
+            "exact" if not open_ else "asymptotic" if sampled else "bounds"
+            for open_, sampled in zip(undecided, is_sound | (most < bounds[1]), strict=True)
         ]
         working = Side(np.where(undecided > 0, 1 - value, works), 1 - ci[::-1], np.stack([works, works + undecided]))
         return estimates(working, Side(value, ci, bounds), std_error, kinds)
@@ -131,3 +129,13 @@ class RareAnswer:
 
     def doubt(self, points: Integers) -> str | None:
         return self.sums.doubt(points[self.known.at(points)[2] > 0])
+
+    def _interval(self, points: Integers) -> Floats:
+        ci = intervals.around(self.sums.value(points), self.sums.std_error(points), self.risk)
+        ci[1] += self.sums.allowance(points)
+        return ci
+
+    def _most_at(self, points: Integers) -> Floats:
+        """The upper end [points] of the interval at the last anchor up to each point that has a sound one."""
+        sound = self.sums.anchors[self.sums.is_even(self.sums.anchors)]
+        return np.append(np.inf, self._interval(sound)[1])[np.searchsorted(sound, points, "right")]

@@ -1,0 +1,158 @@
+"""The rare-failure estimator on its own, without the reductions: what its list of cuts misses must be measured."""
+
+import threading
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxnet
+from jaxnet.decomposition.cuts import likely_cuts
+from jaxnet.estimation.rare_sampler import RareSampler
+from jaxnet.estimation.reduced import Split
+from jaxnet.estimation.run import Run
+from jaxnet.estimation.weights import Found, Weights
+from jaxnet.network.problem import build_problem
+from jaxnet.settings import Settings
+from tests import families
+from tests.reduction.systems import Truth, arc, assorted, network_of, with_risks
+from tests.truth import Enumeration, fewest_covered, random_document, uncertain_networks
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning"),
+    pytest.mark.filterwarnings("error::RuntimeWarning"),
+]
+
+
+@pytest.fixture
+def unreduced(monkeypatch):
+    monkeypatch.setattr("jaxnet.estimation.methods._split", lambda question, *_: Split([question]))
+
+
+@pytest.fixture
+def one_cut_listed(monkeypatch, unreduced):
+    monkeypatch.setattr("jaxnet.estimation.anchors._kept", lambda shortages, shares, _: np.argsort(shares)[-1:])
+
+
+def assert_near(found, truth, within):
+    assert abs(found.unreliability - truth) <= 4.5 * found.std_error + 1e-12 * truth
+    assert found.std_error <= within * truth
+
+
+def test_the_families_have_the_truth_that_enumeration_gives():
+    small = [
+        families.layers([2, 2], 0.2, 0.4).then(families.bundles(1, 2, 0.1)),
+        families.lattice(3, 2, 2, 0.2, 0.3),
+        families.two_feeds([2, 3], [(0, 1), (1, 0)], (0.1, 0.2, 0.3), 2, 2, 0.4),
+        families.chains([[0.1, 0.2], [0.3, 0.1]]).then(families.units([2, 3, 4], 2, 0.1, 0.05)),
+    ]
+    for case in small:
+        assert Enumeration(case.network).unreliability() == pytest.approx(case.unreliability, rel=1e-12)
+
+
+def test_the_error_of_draws_with_several_states():
+    rng = np.random.default_rng(0)
+    draw, thresholds, weights = np.sort(rng.integers(0, 30, 100)), rng.integers(1, 6, 100), rng.random(100)
+    found = Weights().with_draws(Found(40, draw, thresholds, weights * 1e-250, np.zeros((100, 0), int)))
+    terms = np.array([np.bincount(draw, weights * (thresholds > point), 40) for point in range(5)])
+    assert found.std_error(np.arange(5)) * 1e250 == pytest.approx(stats.sem(terms, axis=1))
+
+
+def test_curves_with_risks_when_all_but_one_cut_is_unlisted(one_cut_listed):
+    scores = []
+    for seed, truth in enumerate(assorted(12)):
+        capacities = [0, truth.demand]
+        curve = jaxnet.capacity_curve(truth.network, 1, capacities, method="rare", samples=2000, seed=seed)
+        for point, value in zip(curve.points, truth.curve(0, capacities), strict=True):
+            assert_near(point, value, 0.1)
+            scores += [(point.unreliability - value) / point.std_error] if 0 < value < 0.9 and point.std_error else []
+    assert len(scores) > 8
+    assert abs(sum(scores)) < 4 * len(scores) ** 0.5
+
+
+def test_a_distribution_and_its_mean_when_all_but_one_cut_is_unlisted(one_cut_listed):
+    for seed, network in enumerate(uncertain_networks(3, chance=0.01)):
+        if np.isfinite((truth := Enumeration(network)).flows()).all():
+            found = jaxnet.distribution(network, method="rare", samples=2000, seed=seed)
+            for point in found.points:
+                assert_near(point, truth.unreliability(demand=point.demand), 0.25)
+            shortfall = truth.mass @ np.maximum(truth.demand - truth.flows(), 0)
+            assert abs(found.expected_shortfall - shortfall) < 4.5 * found.expected_shortfall_std_error < shortfall
+
+
+def test_the_samplers_states_have_the_right_weights(one_cut_listed):
+    for seed, truth in enumerate(assorted(6)):
+        problem, run = build_problem(truth.network), Run(Settings(seed=seed))
+        sampler, fails = RareSampler(problem, run), truth.flows() < truth.demand
+        sampler.begin()
+        mean, variance = np.zeros((2, truth.states.shape[1]))
+        for part in sampler.draw(2000, run.next_key()):
+            terms = np.zeros((part.draws, len(mean)))
+            is_down = part.states.dense(problem)[:, : len(mean)] < problem.top[: len(mean)]
+            np.add.at(terms, part.draw, part.weights[:, None] * is_down)
+            mean, variance = mean + terms.mean(axis=0), variance + terms.var(axis=0) / part.draws
+        expected = (truth.mass * fails) @ (truth.states < problem.top[: len(mean)])
+        assert (abs(mean - expected) <= 5 * (np.sqrt(variance) + sampler.blindness().resolution)).all()
+
+
+def test_the_bound_on_unlisted_cuts_holds_with_risks():
+    for seed in range(30):
+        truth = Truth(jaxnet.from_dict(with_risks(random_document(seed, 100, chance=1e-3), seed)))
+        problem = build_problem(truth.network)
+        for work in (0, 1e9):
+            found = likely_cuts(problem, {}, work, lambda: False)
+            chances = [shortage.automaton.probability for shortage in found.shortages]
+            assert max(chances, default=0) <= truth.unreliability() * (1 + 1e-9)
+            assert truth.unreliability() <= (sum(chances) + found.unlisted) * (1 + 1e-9)
+        assert found.is_complete
+
+
+def test_a_cut_made_of_two_ducts_is_listed():
+    """Each of its six arcs is very reliable, and so many other ducts are crossed that shared weights mislead."""
+    case = families.layers([6, 6], 1e-9, 1e-9)
+    ducts = [[1, 2, 3], [4, 5, 6], *(range(7 + first, 43, 5) for first in range(5))]
+    risks = [{"id": f"d{at}", "probability": 1e-4, "arcs": list(map(str, each))} for at, each in enumerate(ducts)]
+    network = network_of([arc(*each) for each in case.arcs], 1, risks=risks)
+    found = likely_cuts(build_problem(network), {}, 1e5, lambda: False)
+    assert max(shortage.automaton.probability for shortage in found.shortages) == pytest.approx(1e-8)
+
+
+def test_a_crowd_that_another_hides_on_the_ladder(unreduced):
+    """The units fail far more often at every low power, and fill the list, but end up a thousandth of the chains."""
+    units = families.units(np.random.default_rng(0).integers(5, 30, 50), 2, 0.03, 1e-12)
+    case = families.chains(np.full((6, 12), 2.5e-3)).then(units)
+    found = jaxnet.reliability(case.network, method="rare", samples=2000, seed=0)
+    assert_near(found, case.unreliability, 0.2)
+    assert found.trusted
+
+
+@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(3, 18))])
+def test_auto_on_the_families(seed):
+    _, case = families.random_case(seed)
+    found = jaxnet.reliability(case.network, seed=seed, samples=2000)
+    assert_near(found, case.unreliability, 0.2)
+
+
+@pytest.mark.parametrize("cause", ["interrupt", "work"])
+def test_an_unmeasured_crowd_widens_the_interval_and_the_error(cause, unreduced, monkeypatch):
+    case, interrupt = families.bundles(1, 9, 1e-3).then(families.chains(np.full((12, 30), 1e-3))), threading.Event()
+    if cause == "work":
+        monkeypatch.setattr("jaxnet.estimation.rare_parts._MOST_RUNS_WORK", 100_000)
+
+    def progress(event):
+        if cause == "interrupt" and event.stage == "measuring unlisted cuts":
+            interrupt.set()
+
+    found = jaxnet.reliability(case.network, method="rare", seed=0, samples=500, progress=progress, interrupt=interrupt)
+    assert found.unreliability < 1e-6 * case.unreliability
+    assert not found.trusted
+    assert case.unreliability < min(found.std_error, found.unreliability_ci[1])
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("options", [{}, {"rel_error": 0.05}], ids=str)
+def test_intervals_cover_on_a_lattice(options, unreduced):
+    case, runs = families.lattice(8, 6, 2, 0.03, 0.03), 60
+    found = [jaxnet.reliability(case.network, method="rare", seed=seed, **options) for seed in range(runs)]
+    covered = sum(each.unreliability_ci[0] <= case.unreliability <= each.unreliability_ci[1] for each in found)
+    assert covered >= fewest_covered(runs)
