@@ -10,13 +10,14 @@ import numpy as np
 from jaxnet.estimation.rare_answer import RareAnswer, Sums
 from jaxnet.estimation.rare_parts import RareParts, draws_for
 from jaxnet.estimation.rectangle_counts import Knowledge
-from jaxnet.estimation.run import Run
+from jaxnet.estimation.run import DEFAULT_WORK, Run
 from jaxnet.estimation.stopping import MOST_WORK
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Floats, Integers
 
 _FIRST_SAMPLES = 512  # the smallest first look of `stopping.py`, so that no look has more than it asks for
 _UNLISTED_WORK = 3  # given a number of samples, the other parts may take this many times their work
+_SWEEP_WORK = 30  # or that of as many usual sweeps, up to a default run's, where the list is short and cheap
 _FINE_SPREAD = 0.5  # and they need not do better than samples with this relative spread would
 _EVENING_WORK = 15_000_000  # up to here, parts with uneven terms are doubled before they are doubted
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 4  # of a part, before the errors are looked at again
@@ -49,7 +50,8 @@ class RareExperiment:
             self._narrow_to(self._first_error * math.sqrt(_FIRST_SAMPLES / samples), run)
         if run.settings.rel_error is None or samples == self._most_samples:
             wanted = self._draws_for(self._first_error)
-            wanted *= samples / max(wanted[0], wanted[1:] @ self._works[1:] / (_UNLISTED_WORK * self._works[0]), 1e-9)
+            room = _UNLISTED_WORK * max(samples * self._works[0], min(samples * _SWEEP_WORK, DEFAULT_WORK))
+            wanted /= max(wanted[0] / samples, wanted[1:] @ self._works[1:] / room, 1e-9)
             wanted = np.minimum(wanted, self._draws_for(_FINE_SPREAD / math.sqrt(samples)))
             self._draw_up_to(np.append(samples, wanted[1:]), run)
         elif not Sums.of(self._parts).is_even(self._watched).all():

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import jaxnet
 
@@ -20,33 +19,6 @@ def network_of(arcs, demand=1):
     return jaxnet.from_arrays(
         tails, heads, capacities, failure_probabilities=chances, source="s", sink="t", demand=demand
     )
-
-
-def chains(count, length, chance):
-    stops = [["m", *(f"{chain}-{stop}" for stop in range(length - 1)), "t"] for chain in range(count)]
-    return [(each[stop], each[stop + 1], 1, chance) for each in stops for stop in range(length)]
-
-
-@pytest.mark.parametrize("options", [{"samples": 5000}, {"rel_error": 0.02}])
-def test_a_crowd_of_unlikely_cuts_is_noticed(options):
-    """No one of the 30^12 cuts through the chains is near the neck's 1e-27, but together they make 4.5e-19."""
-    found = jaxnet.reliability(
-        network_of(chains(12, 30, 1e-3) + [("s", "m", 1, 1e-3)] * 9), method="rare", seed=0, **options
-    )
-    assert not found.trusted and not found.precision_met
-    assert found.unreliability_ci[0] < (1 - 0.999**30) ** 12 < found.unreliability_ci[1]
-
-
-def test_a_rare_distribution_over_three_hundred_orders_of_magnitude():
-    found = jaxnet.distribution(network_of([("s", "t", 1, 0.01)] * 200, 197), method="rare", samples=30_000, seed=0)
-    points = [point for point in found.points if point.demand > 60]
-    truth = stats.binom.sf([200 - point.demand for point in points], 200, 0.01)
-    low, high = np.array([point.unreliability_ci for point in points]).T
-    assert ((low <= truth) & (truth <= high)).mean() > 0.9
-    assert all(
-        abs(point.unreliability - value) < 5 * point.std_error for point, value in zip(points, truth, strict=True)
-    )
-    assert points[-4].std_error < 0.2 * truth[-4]
 
 
 @pytest.mark.parametrize("loads", [(100 / 3, 200 / 7), (1e-3 / 3, 1e-3 / 7, 400), (2**53 + 1,)])

@@ -9,7 +9,7 @@ import pytest
 import jaxnet
 from bench.networks import bottlenecks
 from tests.paths import shared
-from tests.truth import ANSWERS, Enumeration, fewest_covered, grid, uncertain_networks
+from tests.truth import ANSWERS, fewest_covered, grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 
@@ -72,29 +72,6 @@ def test_one_per_cent_on_rare_failures(name, method):
     assert np.ptp(found.unreliability_ci) / 2 <= 0.01 * found.unreliability
     assert abs(found.unreliability - truth) < 4 * found.std_error + 1e-7 * truth
     assert (found.interval == "asymptotic") == (found.method == "rare")
-
-
-@pytest.mark.parametrize("chance", [0.3, 1e-3, 1e-30])
-def test_rare_is_unbiased_with_bounded_error_on_random_curves(chance):
-    scores = []
-    for seed, network in enumerate(uncertain_networks(40, chance=chance)):
-        capacities = np.linspace(0, float(network.demand), 4)
-        curve = jaxnet.capacity_curve(network, 1, capacities, method="rare", samples=4000, seed=seed)
-        for point, truth in zip(curve.points, Enumeration(network).curve(0, capacities), strict=True):
-            assert abs(point.unreliability - truth) <= 5 * point.std_error + 1e-12 * truth, seed
-            assert point.std_error <= 0.08 * truth, seed
-        if curve.points[-1].std_error and truth < 0.9:
-            scores.append((curve.points[-1].unreliability - truth) / curve.points[-1].std_error)
-    assert abs(sum(scores)) < 4 * len(scores) ** 0.5
-
-
-def test_rare_stays_unbiased_and_warns_when_its_search_is_cut_short(monkeypatch):
-    monkeypatch.setattr("jaxnet.estimation.anchors._SEARCH_WORK", 0)
-    found = jaxnet.reliability(jaxnet.example("grid6"), method="rare", samples=200_000, seed=0)
-    assert abs(found.unreliability - ANSWERS["grid6"]["unreliability"]) < 4 * found.std_error
-    assert found.trusted
-    with pytest.warns(jaxnet.JaxnetWarning, match="do not trust"):
-        assert not jaxnet.reliability(bottlenecks(3)[0], method="rare", samples=2000, seed=0).trusted
 
 
 def test_rare_distrusts_a_handful_of_samples():

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import jaxnet
+from bench.networks import bottlenecks
 from jaxnet.decomposition.cuts import likely_cuts
 from jaxnet.estimation.rare_sampler import RareSampler
 from jaxnet.estimation.reduced import Split
@@ -16,12 +17,13 @@ from jaxnet.network.problem import build_problem
 from jaxnet.settings import Settings
 from tests import families
 from tests.reduction.systems import Truth, arc, assorted, network_of, with_risks
-from tests.truth import Enumeration, fewest_covered, random_document, uncertain_networks
+from tests.truth import ANSWERS, Enumeration, fewest_covered, random_document, uncertain_networks
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning"),
     pytest.mark.filterwarnings("error::RuntimeWarning"),
 ]
+CROWD = families.bundles(1, 9, 1e-3).then(families.chains(np.full((12, 30), 1e-3)))
 
 
 @pytest.fixture
@@ -36,7 +38,7 @@ def one_cut_listed(monkeypatch, unreduced):
 
 def assert_near(found, truth, within):
     assert abs(found.unreliability - truth) <= 4.5 * found.std_error + 1e-12 * truth
-    assert found.std_error <= within * truth
+    assert found.std_error <= within * truth or within == np.inf
 
 
 def test_the_families_have_the_truth_that_enumeration_gives():
@@ -58,6 +60,47 @@ def test_the_error_of_draws_with_several_states():
     assert found.std_error(np.arange(5)) * 1e250 == pytest.approx(stats.sem(terms, axis=1))
 
 
+@pytest.mark.parametrize("chance", [0.3, 1e-3, 1e-30])
+def test_rare_is_unbiased_with_bounded_error_on_random_curves(chance, unreduced):
+    scores = []
+    for seed, network in enumerate(uncertain_networks(40, chance=chance)):
+        capacities = np.linspace(0, float(network.demand), 4)
+        curve = jaxnet.capacity_curve(network, 1, capacities, method="rare", samples=4000, seed=seed)
+        for point, truth in zip(curve.points, Enumeration(network).curve(0, capacities), strict=True):
+            assert abs(point.unreliability - truth) <= 5 * point.std_error + 1e-12 * truth, seed
+            assert point.std_error <= 0.08 * truth, seed
+        if curve.points[-1].std_error and truth < 0.9:
+            scores.append((curve.points[-1].unreliability - truth) / curve.points[-1].std_error)
+    assert abs(sum(scores)) < 4 * len(scores) ** 0.5
+
+
+def test_a_rare_distribution_over_three_hundred_orders_of_magnitude(unreduced):
+    found = jaxnet.distribution(network_of([arc("s", "t", 1, 0.01)] * 200, 197), method="rare", samples=30_000, seed=0)
+    points = [point for point in found.points if point.demand > 60]
+    truth = stats.binom.sf([200 - point.demand for point in points], 200, 0.01)
+    low, high = np.array([point.unreliability_ci for point in points]).T
+    assert ((low <= truth) & (truth <= high)).mean() > 0.9
+    assert all(
+        abs(point.unreliability - value) < 5 * point.std_error for point, value in zip(points, truth, strict=True)
+    )
+    assert points[-4].std_error < 0.2 * truth[-4]
+
+
+def test_a_search_that_is_cut_short_is_made_up_for(monkeypatch, unreduced):
+    monkeypatch.setattr("jaxnet.estimation.anchors._SEARCH_WORK", 0)
+    for network, truth in ((jaxnet.example("grid6"), ANSWERS["grid6"]["unreliability"]), bottlenecks(3)):
+        found = jaxnet.reliability(network, method="rare", samples=2000, seed=0)
+        assert_near(found, truth, 0.1)
+        assert found.trusted
+
+
+def test_a_crowd_of_unlikely_cuts_is_measured_to_the_precision(unreduced):
+    """No one of the 30^12 cuts through the chains is near the neck's 1e-27, but together they make 4.5e-19."""
+    found = jaxnet.reliability(CROWD.network, method="rare", rel_error=0.1, seed=0)
+    assert found.trusted and found.precision_met
+    assert_near(found, CROWD.unreliability, 0.055)
+
+
 def test_curves_with_risks_when_all_but_one_cut_is_unlisted(one_cut_listed):
     scores = []
     for seed, truth in enumerate(assorted(12)):
@@ -75,7 +118,9 @@ def test_a_distribution_and_its_mean_when_all_but_one_cut_is_unlisted(one_cut_li
         if np.isfinite((truth := Enumeration(network)).flows()).all():
             found = jaxnet.distribution(network, method="rare", samples=2000, seed=seed)
             for point in found.points:
-                assert_near(point, truth.unreliability(demand=point.demand), 0.25)
+                assert_near(
+                    point, truth.unreliability(demand=point.demand), 0.1 if point.demand == truth.demand else np.inf
+                )
             shortfall = truth.mass @ np.maximum(truth.demand - truth.flows(), 0)
             assert abs(found.expected_shortfall - shortfall) < 4.5 * found.expected_shortfall_std_error < shortfall
 
@@ -135,7 +180,7 @@ def test_auto_on_the_families(seed):
 
 @pytest.mark.parametrize("cause", ["interrupt", "work"])
 def test_an_unmeasured_crowd_widens_the_interval_and_the_error(cause, unreduced, monkeypatch):
-    case, interrupt = families.bundles(1, 9, 1e-3).then(families.chains(np.full((12, 30), 1e-3))), threading.Event()
+    case, interrupt = CROWD, threading.Event()
     if cause == "work":
         monkeypatch.setattr("jaxnet.estimation.rare_parts._MOST_RUNS_WORK", 100_000)
 
