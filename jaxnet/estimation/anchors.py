@@ -27,11 +27,12 @@ class Proposal:
     """A mixture, and what the search for its cuts left out."""
 
     mixture: Mixture
+    ranks: Integers  # [cuts], the place of the last anchor that lists each
     anchors: Integers  # [anchors], ascending
     scale: Floats  # [anchors], the sum of the listed cuts' probabilities
     likeliest: Floats  # [anchors], the largest of them
     deficit: Floats  # [anchors], about what such a cut lacks of the demand when it fails
-    unlisted: Floats  # [anchors], a certain bound on the chance of failing while no listed cut does
+    unlisted: Floats  # [anchors], a certain bound on the chance of failing while none of the anchor's cuts does
 
     def anchor_for(self, points: Integers) -> Integers:
         """The anchor [points] whose failures include each point's."""
@@ -55,8 +56,9 @@ def propose(question: Question, watched: Integers, ceiling: int, run: Run, effor
     """
     found = _search_at_anchors(question, watched, ceiling, run, effort, deficits)
     shares: dict[Shortage, float] = {}
+    ranks: dict[Shortage, int] = {}
     figures = []
-    for anchor, cuts in sorted(found.items()):
+    for rank, (anchor, cuts) in enumerate(sorted(found.items())):
         chances = np.array([shortage.automaton.probability for shortage in cuts.shortages])
         lacks = np.array([shortage.automaton.deficit for shortage in cuts.shortages])
         own = chances / chances.sum()
@@ -65,10 +67,11 @@ def propose(question: Question, watched: Integers, ceiling: int, run: Run, effor
         kept = _kept(cuts.shortages, own, len(found))
         for place, share in zip(kept.tolist(), own[kept] / own[kept].sum(), strict=True):
             shares[cuts.shortages[place]] = shares.get(cuts.shortages[place], 0) + share
+            ranks[cuts.shortages[place]] = rank
         unlisted = min(1.0, cuts.unlisted + np.delete(chances, kept).sum())
         figures.append((anchor, chances[kept].sum(), chances[kept].max(initial=0), deficit, unlisted))
     mixture = build_mixture(question.problem, list(shares), np.array(list(shares.values())))
-    return Proposal(mixture, *map(np.array, zip(*figures, strict=True)))
+    return Proposal(mixture, np.array(list(ranks.values()), int), *map(np.array, zip(*figures, strict=True)))
 
 
 def _kept(shortages: list[Shortage], shares: Floats, anchors: int) -> Integers:

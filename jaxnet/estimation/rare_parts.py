@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -65,25 +66,27 @@ class RareParts:
     ) -> None:
         self._solver, self._run, self._effort, self._meter = solver, run, effort, Meter()
         self.proposal = proposal = propose(solver.question, watched, ceiling, run, effort, deficits)
-        self._lister, self._listed = Lister(solver, proposal.mixture, keep_states=True), Listed(proposal.mixture)
+        self._lister, self._listed = (
+            Lister(solver, proposal.mixture, keep_states=True),
+            Listed(proposal.mixture, proposal.ranks),
+        )
         self._keeps_states, self._runs = deficits, _RUNS if effort >= 1 else _RUNS // 2
         self._negligible = np.full(len(proposal.anchors), min(_NEGLIGIBLE, (run.settings.rel_error or 1) / 10))
         if deficits:
             self._negligible *= np.clip(proposal.deficit / max(solver.question.problem.demand, 1), _NEGLIGIBLE, 1)
-        self._bounds = np.minimum.accumulate(proposal.unlisted)
-        is_bounded = self._bounds <= self._negligible * proposal.likeliest
-
-        def hit(points: Integers) -> Floats:
-            return proposal.weights[proposal.anchor_for(points)]
-
-        self.all = [
-            Part("listed", self._listed_draws, hit, range(0), 1, self._lister.chunk_size, self._lister.work + 0.2)
-        ]
+        is_bounded = proposal.unlisted <= self._negligible * proposal.likeliest
         is_watched = np.isin(np.arange(len(is_bounded)), proposal.anchor_for(watched[watched < ceiling]))
         ladders = self._ladders(np.flatnonzero(~is_bounded & is_watched), np.flatnonzero(~is_bounded & ~is_watched))
-        ends = np.array([*sorted({*ladders, *np.flatnonzero(is_bounded).tolist()}), len(is_bounded)])
-        for place, own in sorted(ladders.items()):
-            self.all += self._parts_of(range(place, ends[ends > place][0]), own)
+        # Each of these anchors answers for the thresholds up to the next one.
+        self._starts = np.array(sorted({0, *ladders, *np.flatnonzero(is_bounded).tolist()}))
+        work = self._lister.work + 0.2 + self._listed.work * (len(self._starts) > 1)
+
+        def hit(points: Integers) -> Floats:
+            return proposal.weights[self._start_for(points)]
+
+        self.all = [Part("listed", self._listed_draws, hit, range(0), 1, self._lister.chunk_size, work)]
+        for start, end in pairwise([*self._starts.tolist(), len(is_bounded)]):
+            self.all += self._parts_of(range(start, end), ladders[start]) if start in ladders else []
 
     @property
     def measured(self) -> list[Part]:
@@ -94,10 +97,11 @@ class RareParts:
     @property
     def allowances(self) -> Floats:
         """A certain bound [anchors] on the failure that the measured parts leave out."""
-        bounds = self._bounds.copy()
+        bounds = np.zeros(len(self.proposal.anchors))
+        bounds[self._starts] = self.proposal.unlisted[self._starts]
         for part in self.measured:
             bounds[part.anchors] = 0
-        return np.maximum.accumulate(bounds[::-1])[::-1]
+        return np.minimum(np.cumsum(bounds[::-1])[::-1], 1)[self._start_for(self.proposal.anchors)]
 
     def draw(self, place: int, count: int, key: KeyData) -> Found | None:
         """Draws of one part, which are added to its weights. There are none if the run stops first."""
@@ -115,9 +119,15 @@ class RareParts:
     def forget(self) -> None:
         self.all = [replace(part, weights=Weights()) for part in self.all]
 
+    def _start_for(self, points: Integers) -> Integers:
+        """The place [points] of the anchor that answers for the thresholds just above each point."""
+        return self._starts[np.searchsorted(self._starts, self.proposal.anchor_for(points), "right") - 1]
+
     def _listed_draws(self, count: int, key: KeyData, stop: Stop) -> Found:
         drawn = self._lister.draw(count, key)
         kept = (drawn.weights > 0) & (drawn.thresholds > self._solver.question.smallest)
+        if len(self._starts) > 1:
+            kept[kept] = self._listed(drawn.states(kept).T) >= self._start_for(drawn.thresholds[kept] - 1)
         states = drawn.states(kept & self._keeps_states).T
         return Found(count, np.flatnonzero(kept), drawn.thresholds[kept], drawn.weights[kept], states)
 
@@ -146,7 +156,7 @@ class RareParts:
         anchor, end = np.append(proposal.anchors, question.never)[[anchors.start, anchors.stop]].tolist()
         scale, first = min(1.0, float(proposal.scale[anchors.start])), ladders[0]
         sweeps = _SWEEPS * (scale > _SLIVER * max(ladder.total for ladder in ladders))
-        stretch = Stretch(anchor, end, self._solver, first.chain, self._listed, sweeps)
+        stretch = Stretch(anchors.start, anchor, end, self._solver, first.chain, self._listed, sweeps)
         room = max(1, _CHUNK_CELLS // len(question.problem.top))
         if sweeps:
             work = self._lister.work + 2 * (first.work / first.states / len(first.powers) + self._listed.work)

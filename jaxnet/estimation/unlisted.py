@@ -25,8 +25,12 @@ _LIGHT = 1 / 16  # starts under this share of the usual weight are thinned, bein
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """The unlisted failures whose thresholds are above `anchor`, and at most `end`."""
+    """The unlisted failures whose thresholds are above `anchor`, and at most `end`.
 
+    Cuts of a lower `rank` than the anchor's count as unlisted here. They are drawn, but seldom fail by so much.
+    """
+
+    rank: int
     anchor: int
     end: int
     solver: Solver
@@ -39,7 +43,7 @@ class Stretch:
         return self.unlisted(self.chain.swept(states, 1, random).states, origin) if len(states) else (states, origin)
 
     def unlisted(self, states: Integers, origin: Integers) -> tuple[Integers, Integers]:
-        is_unlisted = ~self.listed(states)
+        is_unlisted = self.listed(states) < self.rank
         self.chain.meter.spent += self.listed.work * len(states)
         return states[is_unlisted], origin[is_unlisted]
 
@@ -67,6 +71,9 @@ class Near:
         states = drawn.states(starts).T
         draw: Integers = np.flatnonzero(starts)
         self.stretch.chain.meter.spent += self.lister.work * count
+        if self.stretch.rank:
+            is_listed = self.stretch.listed(states) >= self.stretch.rank
+            states, draw = states[is_listed], draw[is_listed]
         visited = []
         for _ in range(self.stretch.sweeps):
             if stop():

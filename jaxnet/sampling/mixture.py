@@ -17,7 +17,7 @@ from jaxnet.decomposition.shortage import FAILED, Shortage
 from jaxnet.flow.kernels.loops import Carry
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import HostOrDevice, padded, roomy, snug
-from jaxnet.network.problem import Flags, Floats, Integers, Problem
+from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.sampling.draws import Draws, build_draws
 from jaxnet.sampling.randomness import Cutoffs, Region, Words, cutoffs_of
 
@@ -65,16 +65,19 @@ class Mixture:
 
 
 class Listed:
-    """Tells the host in which states a cut of `mixture` fails."""
+    """Tells the host which cuts of `mixture` fail in a state, by their `ranks` [cuts], none of them negative."""
 
-    def __init__(self, mixture: Mixture) -> None:
-        self._tables, self.work = jax.device_put((mixture.arcs, mixture.start, mixture.onward)), mixture.work
+    def __init__(self, mixture: Mixture, ranks: Integers) -> None:
+        ranks = padded(ranks.astype(np.int32), len(mixture.start))
+        self._tables, self.work = jax.device_put((ranks, mixture.arcs, mixture.start, mixture.onward)), mixture.work
 
-    def __call__(self, states: Integers) -> Flags:
-        """For `states` [batch, arcs]."""
+    def __call__(self, states: Integers) -> Integers:
+        """The highest rank [batch] of a cut that fails in `states` [batch, arcs], or -1."""
         filled = padded(states, -(-len(states) // _BLOCK) * _BLOCK, snug(states.shape[1]))
-        found = [_any_short(*self._tables, filled[start : start + _BLOCK]) for start in range(0, len(filled), _BLOCK)]
-        return np.concatenate([np.zeros(0, bool), *found])[: len(states)]
+        found = [
+            _highest_short(*self._tables, filled[start : start + _BLOCK]) for start in range(0, len(filled), _BLOCK)
+        ]
+        return np.concatenate([np.zeros(0, np.int32), *found])[: len(states)]
 
 
 def _short(arcs: HostOrDevice, start: HostOrDevice, onward: HostOrDevice, states: jax.Array) -> jax.Array:
@@ -88,8 +91,10 @@ def _short(arcs: HostOrDevice, start: HostOrDevice, onward: HostOrDevice, states
 
 
 @program()
-def _any_short(arcs: jax.Array, start: jax.Array, onward: jax.Array, states: jax.Array) -> jax.Array:
-    return _short(arcs, start, onward, states.T).any(axis=0)
+def _highest_short(
+    ranks: jax.Array, arcs: jax.Array, start: jax.Array, onward: jax.Array, states: jax.Array
+) -> jax.Array:
+    return jnp.where(_short(arcs, start, onward, states.T), ranks[:, None], np.int32(-1)).max(axis=0)
 
 
 def build_mixture(problem: Problem, shortages: list[Shortage], shares: Floats) -> Mixture:

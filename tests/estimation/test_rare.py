@@ -125,6 +125,14 @@ def test_a_distribution_and_its_mean_when_all_but_one_cut_is_unlisted(one_cut_li
             assert abs(found.expected_shortfall - shortfall) < 4.5 * found.expected_shortfall_std_error < shortfall
 
 
+def test_failure_by_much_is_not_left_to_the_cuts_of_a_lower_capacity(one_cut_listed):
+    """At capacity 0 the first stage always fails, so its cut covers every state, and is of no use at capacity 1."""
+    stages = families.bundles(3, 2, 1e-4).arcs
+    network = network_of([arc("in", "s", 1, 0), *(arc(*each) for each in stages)], 1, source="in")
+    curve = jaxnet.capacity_curve(network, 1, [0, 1], method="rare", samples=2000, seed=0)
+    assert_near(curve.points[1], 3e-8, 0.1)
+
+
 def test_the_samplers_states_have_the_right_weights(one_cut_listed):
     for seed, truth in enumerate(assorted(6)):
         problem, run = build_problem(truth.network), Run(Settings(seed=seed))
