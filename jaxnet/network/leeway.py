@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, Context, Decimal
 from fractions import Fraction
+from functools import reduce
 
 from jaxnet.network import units
 from jaxnet.network.model import Network
@@ -36,7 +37,7 @@ def shows_rounding(amount: Decimal) -> bool:
 
 
 def to_meet(network: Network, demands: Iterable[Decimal], *, are_sums: bool = False) -> list[Decimal]:
-    """The least flow that meets each of `demands`. One that no float prints is exact, unless they `are_sums`."""
+    """The least flow that meets each of `demands`. One that no float prints is exact, unless it is a sum of loads."""
     amounts = {level for component in network.components for level in component.capacities}
     amounts |= {amount for node in network.nodes for amount in (node.supply, node.demand) if amount is not None}
     finite = [amount for amount in amounts if amount and amount.is_finite()]
@@ -44,11 +45,13 @@ def to_meet(network: Network, demands: Iterable[Decimal], *, are_sums: bool = Fa
         return list(demands)
     unit, smallest = units.largest_unit(finite), Fraction(min(finite))
     are_rounded, terms = any(map(shows_rounding, finite)), len(network.components) + len(network.nodes)
+    loads = reduce(EXACT.add, (node.demand for node in network.nodes if node.demand), Decimal(0))
 
     def least(demand: Decimal) -> Decimal:
-        if not demand or not demand.is_finite() or not (are_sums or _is_float(demand)):
+        is_sum = are_sums or demand == loads
+        if not demand or not demand.is_finite() or not (is_sum or _is_float(demand)):
             return demand
-        if not are_rounded and (are_sums or not (shows_rounding(demand) or is_too_fine(demand))):
+        if not are_rounded and (is_sum or not (shows_rounding(demand) or is_too_fine(demand))):
             return demand
         exact = Fraction(demand)  # The loss of a whole arc is not forgiven, unless a float could not show it.
         lowest = exact - min(leeway(exact, terms), max(smallest / 2, leeway(exact, 2)))

@@ -68,5 +68,6 @@ def test_a_supply_meets_the_loads_that_it_is_the_sum_of():
     for loads in np.random.default_rng(0).random((20, 3)).tolist():
         nodes = [{"id": "plant", "supply": sum(loads)}, *({"id": at, "demand": load} for at, load in enumerate(loads))]
         arcs = [{"tail": "plant", "head": at, "capacity": 2, "availability": 0.9} for at in range(3)]
-        found = jaxnet.reliability(jaxnet.from_dict({"nodes": nodes, "arcs": arcs}), seed=0)
-        assert found.reliability == pytest.approx(0.729)
+        network = jaxnet.from_dict({"nodes": nodes, "arcs": arcs})
+        assert jaxnet.reliability(network, seed=0).reliability == pytest.approx(0.729)
+        assert jaxnet.distribution(network, seed=0).points[-1].reliability == pytest.approx(0.729)
