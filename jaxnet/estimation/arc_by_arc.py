@@ -20,6 +20,7 @@ from jaxnet.reduction.reduction import ROUNDING, possible, reduction_of
 
 _AUTO_WORK = 1_500_000  # of cut tables: about what sampling would take, compiling included
 _ARC_WORK = 120  # of reading one arc's figures off its objective
+_PASS_WORK = 300  # the least that an arc costs in all, so that a pass that cannot end is not begun
 _SLIGHT = 1e-4  # of the largest gain: one that is a thousand times smaller then still has its first digit
 
 _Exact = tuple[CountedAnswer, Figures, Floats]
@@ -77,6 +78,7 @@ def objective_rises(
     gain, left = np.zeros((2, count, capacities.shape[1] - 1))
     is_seen, wanted = np.zeros(count, bool), set(np.flatnonzero(np.ptp(capacities, axis=1)).tolist())
     try:
+        effort.spend(0, to_follow=_PASS_WORK * len(wanted))
         for arc, own in needs(tied.root, objective, reduction.flows, most, wanted, cores.through(tied.root)):
             levels = np.arange(problem.top[arc] * bool(held), problem.top[arc] + 1)
             effort.spend(_ARC_WORK + 0.1 * len(levels) * capacities.shape[1] + 0.02 * len(own.demands.values))
