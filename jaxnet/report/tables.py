@@ -88,7 +88,8 @@ def _curve(result: Curve, width: int, network: Network | None) -> list[str]:
 
 @_body.register
 def _distribution(result: Distribution, width: int, network: Network | None) -> list[str]:
-    below = f" below {result.demand}" if risks.plain(result.points[:1]) else ""
+    is_plain = bool(risks.plain(result.points[:1]))
+    below = f" below {result.demand}" if is_plain else " below each scenario's own demand"
     figures = {
         "mean flow": (result.mean_flow, result.mean_flow_std_error),
         f"expected shortfall{below}": (result.expected_shortfall, result.expected_shortfall_std_error),
@@ -101,7 +102,7 @@ def _distribution(result: Distribution, width: int, network: Network | None) -> 
         name: digits.with_error(value, error or 0) for name, (value, error) in figures.items() if value is not None
     }
     return [
-        "Reliability by demand",
+        "Reliability by demand" + ("" if is_plain else ", taken to be the same in every scenario"),
         "",
         *listings.points(result, "demand", [point.demand for point in result.points], width),
         "",
