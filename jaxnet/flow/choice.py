@@ -75,7 +75,7 @@ class Request:
             if self.top is None
             else base_flow(self.graph, self.top, self.limit)
         )
-        return build_junctions(self.graph, flow, self.limit)
+        return build_junctions(self.graph, flow, self.limit, self.dtype)
 
     def adjacency(self) -> Adjacency:
         return build_adjacency(self.graph)

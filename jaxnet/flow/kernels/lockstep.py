@@ -13,7 +13,7 @@ A balance lies within `HEADROOM` times the limit, either way, and is kept as a t
 
 from dataclasses import dataclass
 from functools import partial, reduce
-from operator import add
+from operator import or_
 from typing import Any, NamedTuple
 
 import jax
@@ -30,10 +30,12 @@ from jaxnet.flow.shapes import HostOrDevice
 SLOTS = 4  # a square grid needs no splitting, and few nodes of a power grid or of roads do
 HEADROOM = SLOTS + 1
 _LEAST_LANES = 128  # a TPU pads a shorter row to this length
-_STATES_A_LANE = 8  # the last hard state of a block leaves the other lanes idle, so each should have had several
-_SLOTS_A_POOL = 2**21  # enough elements that one operation is worth its launch
-_LEAST_PULSES = 8
-_SWEEPS_PER_PULSE = 2
+_STATES_A_LANE = 16  # the last hard state of a block leaves the other lanes idle, so each should have had many
+_SLOTS_A_POOL = 2**20  # enough elements that one operation is worth its launch
+_LEAST_PULSES = 8  # taking on fresh states costs about three pulses
+_SWEEPS_PER_PULSE = 3  # of 2, 3 and 4, this moved the fewest bytes on grids
+_SWEEPS_A_TURN = 4  # labels are written, and a GPU's host asked whether to go on, only once a turn
+_REACHED = np.uint8(255)
 
 
 @jax.tree_util.register_dataclass
@@ -49,9 +51,9 @@ class Junctions:
     inward: HostOrDevice  # [slots, nodes], the row of the capacity from the neighbour
     supply: HostOrDevice  # [nodes], the row of the capacity from the source
     demand: HostOrDevice  # [nodes], the row of the capacity to the sink
-    inflow: Amount  # [slots, nodes], the base flow from the neighbour. Its type is the one that the kernel works in.
+    inflow: Amount  # [slots, nodes], the base flow from the neighbour
     carried: Amount  # [arcs], the base flow either way
-    value: Amount  # [], what a state carries at least if it has room for all of the base flow
+    value: Amount  # [], in the type of a balance: what a state carries at least, if all of the base flow fits it
 
 
 class _Pool(NamedTuple):
@@ -79,7 +81,7 @@ def values(graph: Junctions, capacities: Amount, limits: Amount) -> Amount:
     """min(maximum flow, limit) [batch] for `capacities` [arcs, batch] and `limits` [batch]."""
     batch = len(limits)
     lanes = min(batch, max(_LEAST_LANES, batch // _STATES_A_LANE))
-    is_served = ~(like(graph.value, capacities) < graph.carried[:, None]).any(axis=0)
+    is_served = ~(capacities < graph.carried[:, None]).any(axis=0)
     is_wanted = (limits > 0) & ~(is_served & (graph.value >= like(graph.value, limits)))
     places = jnp.cumsum(is_wanted, dtype=jnp.int32)
     numbers = jnp.arange(batch, dtype=jnp.int32)
@@ -91,8 +93,7 @@ def values(graph: Junctions, capacities: Amount, limits: Amount) -> Amount:
     def started(states: jax.Array) -> _Pool:
         """A lane with no state to take has the limit 0, so it is finished from the start."""
         known = jnp.minimum(states, batch - 1)
-        chosen = rows_at(by_state, known).T, where(states < batch, rows_at(limits, known), 0)
-        return _start(graph, *(like(graph.value, amount) for amount in chosen))
+        return _start(graph, rows_at(by_state, known).T, where(states < batch, rows_at(limits, known), 0))
 
     def round_(carry: tuple) -> tuple:
         pool, states, is_free, taken, results = carry
@@ -112,12 +113,22 @@ def values(graph: Junctions, capacities: Amount, limits: Amount) -> Amount:
 
 def _start(graph: Junctions, capacities: Amount, limits: Amount) -> _Pool:
     rows = first_memory(capacities, limits, len(capacities) + 2)
-    inward, asked = rows_at(rows, graph.inward), rows_at(rows, graph.demand)
-    inflow = minimum(inward, graph.inflow[..., None])
-    gained = inflow - _opposite(graph, inflow)
-    balance = rows_at(rows, graph.supply) - asked + _over_slots(gained)
+    inward, offered, asked = (rows_at(rows, row) for row in (graph.inward, graph.supply, graph.demand))
+    balance = like(graph.value, offered) - like(graph.value, asked)
+    room, balance = _pulled(graph, inward, balance, minimum(inward, like(inward, graph.inflow)[..., None]))
     labels = jnp.zeros(balance.shape, np.int16 if len(balance) < np.iinfo(np.int16).max else np.int32)
-    return _Pool(inward - gained, balance, labels, total(asked), limits)
+    # Most minimum cuts lie at a terminal. Stopping there saves the search that would prove it.
+    offered, asked = total(offered), total(asked)
+    return _Pool(room, balance, labels, asked, minimum(minimum(offered, asked), like(asked, limits)))
+
+
+def _pulled(graph: Junctions, room: Amount, balance: Amount, pulls: Amount) -> tuple[Amount, Amount]:
+    """The room and the balance once each slot has taken in its `pulls` [slots, nodes, lanes]."""
+    flat = each(lambda limb: limb.reshape(-1, limb.shape[-1]), pulls)
+    given = rows_at(flat, graph.back * graph.neighbour.shape[1] + graph.neighbour)
+    for slot in range(SLOTS):
+        balance += like(balance, pulls[slot]) - like(balance, given[slot])
+    return room - pulls + given, balance
 
 
 def _repair(graph: Junctions, pool: _Pool) -> _Pool:
@@ -126,53 +137,47 @@ def _repair(graph: Junctions, pool: _Pool) -> _Pool:
     labels, sweeps = _search(graph, pool)
 
     def pulse(_: jax.Array, carry: tuple) -> tuple:
-        room, balance, labels, around = carry
-        need, pulls = where(labels < unreached, _deficit(balance), 0), []
+        room, balance, labels = carry
+        around, need, pulls = rows_at(labels, graph.neighbour), where(labels < unreached, _deficit(balance), 0), []
         for slot in range(SLOTS):
-            pulls.append(where(around[slot] < labels, minimum(room[slot], need), 0))
+            pulls.append(where(around[slot] < labels, minimum(like(need, room[slot]), need), 0))
             need -= pulls[-1]
-        gained = stacked(pulls) - _opposite(graph, stacked(pulls))
-        room, balance = room - gained, balance + _over_slots(gained)
-        nearest = jnp.where(room > 0, around, unreached - 1).min(axis=0)
-        labels = jnp.where(_has_surplus(balance), 0, jnp.maximum(labels, jnp.minimum(nearest, unreached - 1) + 1))
-        return room, balance, labels, rows_at(labels, graph.neighbour)
+        room, balance = _pulled(graph, room, balance, like(room, stacked(pulls)))
+        nearest = reduce(jnp.minimum, (jnp.where(room[slot] > 0, around[slot], unreached) for slot in range(SLOTS)))
+        return room, balance, jnp.where(_has_surplus(balance), 0, jnp.minimum(nearest + 1, unreached))
 
-    start = (pool.room, pool.balance, labels, rows_at(labels, graph.neighbour))
     pulses = jnp.maximum(sweeps // _SWEEPS_PER_PULSE, _LEAST_PULSES)
-    room, balance, labels, _ = lax.fori_loop(np.int32(0), pulses, pulse, start)
+    room, balance, labels = lax.fori_loop(np.int32(0), pulses, pulse, (pool.room, pool.balance, labels))
     return pool._replace(room=room, balance=balance, labels=labels)
 
 
 def _search(graph: Junctions, pool: _Pool) -> tuple[jax.Array, jax.Array]:
     """The residual distances [nodes, lanes] from a surplus, or else the node count, and how many sweeps that took."""
-    unreached, is_open = len(pool.labels), pool.room > 0
+    bits = [np.uint8(1 << slot) for slot in range(SLOTS)]
+    open_slots = reduce(or_, (jnp.where(pool.room[slot] > 0, bit, np.uint8(0)) for slot, bit in enumerate(bits)))
 
-    def sweep(carry: tuple) -> tuple:
-        labels, depth, _ = carry
-        is_reached = labels < unreached
-        is_fresh = ~is_reached & (is_open & rows_at(is_reached, graph.neighbour)).any(axis=0)
-        return jnp.where(is_fresh, (depth + 1).astype(labels.dtype), labels), depth + 1, is_fresh.any()
+    def sweeps(carry: tuple) -> tuple:
+        """A node's mark has all bits set once it is reached. Its label counts the sweeps before that."""
+        marks, labels, count, _ = carry
+        for _ in range(_SWEEPS_A_TURN):
+            labels, last, around = labels + (marks == 0).astype(labels.dtype), marks, rows_at(marks, graph.neighbour)
+            entered = reduce(or_, (around[slot] & bit for slot, bit in enumerate(bits))) & open_slots
+            # Without the barrier, XLA would fuse the sweeps and gather for each of four neighbours in turn.
+            marks = lax.optimization_barrier(jnp.where(entered > 0, _REACHED, marks))
+        return marks, labels, count + _SWEEPS_A_TURN, (marks != last).any()
 
-    labels = jnp.where(_has_surplus(pool.balance), 0, jnp.full_like(pool.labels, unreached))
-    return lax.while_loop(lambda carry: carry[2], sweep, (labels, jnp.int32(0), np.True_))[:2]
+    start = jnp.where(_has_surplus(pool.balance), _REACHED, np.uint8(0)), jnp.zeros_like(pool.labels)
+    marks, labels, count, _ = lax.while_loop(lambda carry: carry[-1], sweeps, (*start, jnp.int32(0), np.True_))
+    return jnp.where(marks == 0, len(labels), labels), count
 
 
 def _verdict(pool: _Pool) -> tuple[Amount, jax.Array]:
     """The flows [lanes] of the states that are finished, and which those are [lanes]."""
-    deficit, limit = total(_deficit(pool.balance)), like(pool.asked, pool.limit)
-    is_enough = (pool.asked >= deficit + limit) | ~(limit > 0)
+    deficit = total(_deficit(pool.balance))
+    asked, limit = like(deficit, pool.asked), like(deficit, pool.limit)
+    is_enough = (asked >= deficit + limit) | ~(limit > 0)
     can_grow = (is_negative(pool.balance) & (pool.labels < len(pool.labels))).any(axis=0)
-    return where(is_enough, limit, pool.asked - deficit), is_enough | ~can_grow
-
-
-def _opposite(graph: Junctions, amount: Amount) -> Amount:
-    """Each slot's `amount` [slots, nodes, lanes], as the slot at the link's other end has it."""
-    flat = each(lambda limb: limb.reshape(-1, limb.shape[-1]), amount)
-    return rows_at(flat, graph.back * graph.neighbour.shape[1] + graph.neighbour)
-
-
-def _over_slots(amount: Amount) -> Amount:
-    return reduce(add, (amount[slot] for slot in range(SLOTS)))
+    return where(is_enough, limit, asked - deficit), is_enough | ~can_grow
 
 
 def _deficit(balance: Amount) -> Amount:

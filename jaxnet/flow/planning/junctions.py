@@ -8,12 +8,14 @@ import numpy as np
 from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE
 from jaxnet.flow.kernels.circuit import SPARE_WIRE as LIMIT_ROW
 from jaxnet.flow.kernels.lockstep import HEADROOM, SLOTS, Junctions
-from jaxnet.flow.kernels.wide import Amount, split
-from jaxnet.flow.shapes import padded, snug
+from jaxnet.flow.kernels.wide import Amount, narrowed, split
+from jaxnet.flow.shapes import padded, roomy, snug
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Integers
 
 _SUPPLY, _DEMAND = 0, 1
+_ROWS_A_TILE = 32  # a TPU stores bytes in tiles of this many rows
+_SIZES_AN_OCTAVE = 8  # finer than `snug`, since every pulse pays for the padding
 
 
 class _Layout:
@@ -52,12 +54,13 @@ class _Layout:
                 self.link(node, busy, LIMIT_ROW, LIMIT_ROW, sum(self.inflow[end] for end in self.ends[node]))
 
 
-def build_junctions(graph: Graph, flow: Integers, most: int) -> Junctions:
-    """For limits up to `most`. Any signed `flow` [arcs] gives right answers, and a good one gives them sooner."""
+def build_junctions(graph: Graph, flow: Integers, most: int, dtype: np.dtype[Any]) -> Junctions:
+    """For limits up to `most`, in `dtype`. Any signed `flow` [arcs] gives right answers, and a good one gives them sooner."""
     flow = np.clip(flow, -min(most, 2**62) * graph.undirected, min(most, 2**62))
     layout = _lay_out(graph, flow)
     layout.split_busy_nodes()
-    nodes = snug(len(layout.ends))
+    step = max(_ROWS_A_TILE, roomy(len(layout.ends), 1, factor=2) // _SIZES_AN_OCTAVE // 2)
+    nodes = -(-len(layout.ends) // step) * step
     held = np.array([(slot, node, end) for node, ends in enumerate(layout.ends) for slot, end in enumerate(ends)], int)
     slot, node, end = held.reshape(-1, 3).T
     other = np.argsort(end)[end ^ 1]
@@ -75,9 +78,9 @@ def build_junctions(graph: Graph, flow: Integers, most: int) -> Junctions:
         inward=by_slot(np.array(layout.inward, int)[end]),
         supply=supply.copy(),
         demand=demand.copy(),
-        inflow=_in_words(by_slot(inflow[end], np.uint64), most),
-        carried=_in_words(padded(np.abs(flow), snug(graph.arc_count)), most),
-        value=_in_words(np.array(min(_value(graph, flow), most)), most),
+        inflow=narrowed(by_slot(inflow[end], dtype.type)),
+        carried=narrowed(padded(np.abs(flow).astype(dtype), snug(graph.arc_count))),
+        value=_as_balance(np.array(min(_value(graph, flow), most)), most, dtype),
     )
 
 
@@ -109,8 +112,8 @@ def _value(graph: Graph, flow: Integers) -> int:
     return max(0, gained[graph.sink] + inner[inner < 0].sum())
 
 
-def _in_words(amounts: Integers, most: int) -> Amount:
-    bits = (HEADROOM * most).bit_length() + 1
+def _as_balance(amounts: Integers, most: int, dtype: np.dtype[Any]) -> Amount:
+    bits = max((HEADROOM * most).bit_length() + 1, 8 * dtype.itemsize)
     if bits > 32:
         return split(amounts.astype(np.uint64), -(-bits // 32))
-    return amounts.astype(np.uint16 if bits <= 16 else np.uint32)
+    return amounts.astype(np.min_scalar_type(2**bits - 1))
