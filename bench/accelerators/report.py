@@ -31,7 +31,7 @@ from jaxnet.sampling.draws import build_draws
 PLATFORMS = ("tpu", "gpu")
 HEADER = ["network", "for", "kernel", "block", "compile, s", "loops", "turns", "launches", "scratch, MB", "kB a sample"]
 _KEY = np.array([1, 2], np.uint32)
-_PLAIN_STATES = 128  # push-relabel's turns follow its hardest state, so counting them on so few favours it
+_PLAIN_STATES = 64  # push-relabel's turns follow its hardest state, so counting them on so few favours it
 _HOST_PROGRAMS = ("_cuts", "_usage", "repairer", "stacked")  # run on the CPU whatever other devices there are
 
 
