@@ -12,8 +12,8 @@ import optax
 
 import jaxnet
 
-DEMAND, TARGET = 2150, 5e-8
-STEPS = 120
+DEMAND, TARGET = 2200, 5e-8
+STEPS = 60
 PENALTY = 20.0  # the outlay that missing the target by a factor of e is worth
 
 

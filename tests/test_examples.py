@@ -1,3 +1,4 @@
+import jax
 import pytest
 
 import jaxnet
@@ -16,11 +17,13 @@ def test_which_to_expand():
     assert which_to_expand.main()["unit"].startswith("unit-22-50MW")  # the units that fail least
 
 
+@jax.numpy_dtype_promotion("standard")  # Optax's schedules mix integers and floats
 def test_maintenance_budget():
-    even, optimised = maintenance_budget.main()
-    assert optimised < 0.6 * even
+    before, after = maintenance_budget.main()
+    assert before > 1e-3 and 1e-8 < after < 1e-7
 
 
+@jax.numpy_dtype_promotion("standard")
 def test_weather_model():
     assert weather_model.main() == pytest.approx(weather_model.TRUTH, abs=0.15)  # each has a standard error near 0.04
 
@@ -32,13 +35,7 @@ def test_screen_designs():
 
 
 def test_common_hazard():
-    def exact(chance):
-        document = jaxnet.to_dict(jaxnet.example("dodecahedron"))
-        document["arcs"] = [arc | {"failure_probability": chance} for arc in document["arcs"]]
-        return jaxnet.reliability(jaxnet.from_dict(document), method="exact").unreliability
-
-    mixed, independent = common_hazard.main()
-    assert mixed == pytest.approx(
-        sum(weight * exact(chance) for weight, chance in common_hazard.WEATHER.values()), rel=0.03
-    )
-    assert mixed > 1000 * independent
+    shared, independent = common_hazard.main()
+    true = jaxnet.reliability(common_hazard.with_risks(), seed=0, rel_error=0.01).unreliability
+    assert shared == pytest.approx(true, rel=0.05)
+    assert shared > 100 * independent

@@ -19,7 +19,7 @@ from jaxnet.differentiable.inputs import row_names
 from jaxnet.differentiable.shortages import Cuts, plain_reach
 from jaxnet.errors import InputError, JaxnetWarning, located
 from jaxnet.flow.choice import general_kernel
-from jaxnet.flow.contexts import is_staging, on_host
+from jaxnet.flow.contexts import is_staging, on_host, placed
 from jaxnet.flow.kernels import wide
 from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE, Circuit
 from jaxnet.flow.shapes import HostOrDevice, padded
@@ -179,7 +179,7 @@ def _delivered(prepared: Prepared) -> Prepared:
             f"{100 / (1 + unlisted):.2g}% of it. Its std_error allows for that; check results with jaxnet.reliability"
         )
         warnings.warn(message, JaxnetWarning, stacklevel=3)
-    return jax.device_put(prepared)
+    return placed(prepared)
 
 
 def _sealed(prepared: Prepared) -> Prepared:

@@ -21,7 +21,7 @@ from jaxnet.differentiable.cut_list import find_cuts, layers_of
 from jaxnet.differentiable.inputs import key_words, level_probabilities
 from jaxnet.differentiable.prepared import checked_samples
 from jaxnet.errors import InputError
-from jaxnet.flow.contexts import on_any_mesh, on_host
+from jaxnet.flow.contexts import on_any_mesh, on_host, placed
 from jaxnet.flow.max_flow import flows_of, max_flow
 from jaxnet.flow.shapes import padded, snug
 from jaxnet.network.layout import lay_out
@@ -67,16 +67,16 @@ def expected_shortfall(
     samples = checked_samples(samples)
     if demand is None and demand_of(network) is None:
         raise InputError("the network states no demand; give one with demand=")
-    wanted = _placed(demand_of(network) if demand is None else demand)
-    return _function_for(network)(samples, _placed(capacities), _placed(probabilities), key, wanted)
+    wanted = _as_array(demand_of(network) if demand is None else demand)
+    return _function_for(network)(samples, _as_array(capacities), _as_array(probabilities), key, wanted)
 
 
-def _placed(given: Any) -> jax.Array:
-    """Numbers of the host go to the device in the open, as a guard on transfers asks."""
+def _as_array(given: Any) -> jax.Array:
+    """The host's numbers are narrowed there, and go to the device in the open, as a guard on transfers asks."""
     if any(isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(given)):
         return jnp.asarray(given)
     is_short = getattr(given, "dtype", None) == np.float32
-    return jax.device_put(np.asarray(given, np.float32 if is_short else jax.dtypes.canonicalize_dtype(float)))
+    return placed(np.asarray(given, np.float32 if is_short else jax.dtypes.canonicalize_dtype(float)))
 
 
 @lru_cache(maxsize=_KEPT_NETWORKS)

@@ -54,6 +54,14 @@ def is_staging() -> bool:
         return isinstance(jax.device_put(False), jax.core.Tracer)
 
 
+def placed(tree: Any) -> Any:
+    """Arrays of the host's on the device, or on every device of the caller's mesh. Under `jit` they stay constants."""
+    mesh = jax.sharding.get_abstract_mesh()
+    if is_staging() or mesh.manual_axes:
+        return tree
+    return jax.device_put(tree, None if mesh.empty else PartitionSpec())
+
+
 def on_any_mesh(function: Callable[..., Result], *arguments: Any) -> Result:
     """`function(*arguments)`, with shardings left to the compiler. The results are replicated."""
     meshes = [
