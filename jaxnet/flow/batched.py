@@ -10,6 +10,7 @@ from jax import lax
 from jax.custom_batching import custom_vmap
 
 from jaxnet.flow.choice import Kernel
+from jaxnet.flow.contexts import spread
 from jaxnet.flow.kernels import paths, preflow
 from jaxnet.flow.planning.adjacency import Adjacency
 from jaxnet.flow.shapes import snug
@@ -38,13 +39,16 @@ def with_vmap_as_batch(function: Callable[..., jax.Array]) -> Callable[..., jax.
 
     Where what they share is mapped too, such as the network, it is an ordinary `vmap`.
     """
-    wrapped = custom_vmap(function)
+
+    @custom_vmap
+    def wrapped(rows: jax.Array, *shared: Any) -> jax.Array:
+        return spread(function, (True, *jax.tree.map(lambda _: False, shared)), rows, *shared)
 
     @wrapped.def_vmap
     def _rule(_size: int, is_mapped: Any, rows: jax.Array, *shared: Any) -> tuple[jax.Array, bool]:
         if any(jax.tree.leaves(is_mapped[1:])):
             axes = jax.tree.map(lambda flag: 0 if flag else None, tuple(is_mapped))
-            return jax.vmap(function, axes)(rows, *shared), True
+            return spread(jax.vmap(function, axes), tuple(is_mapped), rows, *shared), True
         result = wrapped(rows.reshape(-1, rows.shape[-1]), *shared)
         return result.reshape(*rows.shape[:2], *result.shape[1:]), True
 

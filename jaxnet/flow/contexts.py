@@ -1,5 +1,6 @@
 """The caller's JAX contexts: a trace, a mesh, a guard on transfers. Host work steps out of them, and device work in."""
 
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -8,9 +9,10 @@ from typing import Any, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.sharding import NamedSharding, PartitionSpec
+from jax.sharding import AbstractMesh, NamedSharding, PartitionSpec
 
 from jaxnet.errors import InputError
+from jaxnet.flow.kernels.platforms import for_platform, shapes_of
 
 Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
 
@@ -64,17 +66,47 @@ def placed(tree: Any) -> Any:
 
 def on_any_mesh(function: Callable[..., Result], *arguments: Any) -> Result:
     """`function(*arguments)`, with shardings left to the compiler. The results are replicated."""
-    meshes = [
-        jax.sharding.get_abstract_mesh(),
-        *(jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(arguments)),
-    ]
-    mesh = next((mesh for mesh in meshes if mesh.explicit_axes), None)
-    if mesh is None:
+    mesh = _mesh_of(arguments)
+    if not mesh.explicit_axes:
         return function(*arguments)
     with jax.sharding.use_abstract_mesh(mesh):
         arguments = jax.tree.map(_on_the_mesh, arguments)
         everywhere = NamedSharding(mesh, PartitionSpec())
         return jax.sharding.auto_axes(function, axes=mesh.explicit_axes, out_sharding=everywhere)(*arguments)
+
+
+def spread(function: Callable[..., jax.Array], is_split: Any, *arguments: Any) -> jax.Array:
+    """`function(*arguments)`, with the first axis of its result, and of the leaves that `is_split` flags, dealt out.
+
+    Each device of the caller's mesh then runs the kernels whole. A compiler cannot partition them.
+    """
+    mesh = _mesh_of(arguments)
+    devices = math.prod(mesh.shape[axis] for axis in mesh.auto_axes)
+    if devices == 1:
+        return function(*arguments)
+    count = next(len(leaf) for leaf, flag in zip(*map(jax.tree.leaves, (arguments, is_split)), strict=True) if flag)
+
+    def filled(leaf: jax.Array, flag: bool) -> jax.Array:
+        return jnp.pad(leaf, [(0, -count % devices)] + [(0, 0)] * (leaf.ndim - 1)) if flag else leaf
+
+    def dealt_out(_platform: str, *arguments: Any) -> jax.Array:
+        split = PartitionSpec(mesh.auto_axes)
+        specs = jax.tree.map(lambda flag: split if flag else PartitionSpec(), is_split)
+        with jax.sharding.use_abstract_mesh(mesh):
+            on_each = jax.shard_map(
+                function, in_specs=specs, out_specs=split, axis_names=set(mesh.auto_axes), check_vma=False
+            )
+            return on_each(*jax.tree.map(filled, arguments, is_split))[:count]
+
+    # Traced at lowering: until then, a `vmap` over a sharded axis forbids a `shard_map` over the same one.
+    return for_platform(dealt_out, jax.eval_shape(function, *shapes_of(arguments)), *arguments)
+
+
+def _mesh_of(arguments: Any) -> AbstractMesh:
+    """The one in context, or else that of the first argument that has one. It may be empty."""
+    own = jax.sharding.get_abstract_mesh()
+    meshes = (own, *(jax.typeof(leaf).sharding.mesh for leaf in jax.tree.leaves(arguments)))
+    return next((mesh for mesh in meshes if not mesh.empty), own)
 
 
 def _on_the_mesh(array: jax.Array) -> jax.Array:

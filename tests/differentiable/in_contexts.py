@@ -1,6 +1,7 @@
 """Run as a program, since the number of devices is fixed when JAX starts: everything, in the caller's contexts."""
 
 import sys
+from functools import partial
 
 import jax
 import numpy as np
@@ -9,7 +10,7 @@ from jax.sharding import PartitionSpec as P
 
 import jaxnet
 
-jax.config.update("jax_num_cpu_devices", 2)
+jax.config.update("jax_num_cpu_devices", 4)
 jax.config.update("jax_numpy_dtype_promotion", "strict")
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
@@ -36,7 +37,7 @@ def main(is_thorough):
             in_shards = jax.shard_map(mapped, in_specs=(P("x"), P(), P()), out_specs=P("x"))
             for way, given in ((in_shards, rows), (mapped, rows), (gradient, row)):
                 lowered = jax.jit(way).lower(given, prepared, key)
-                if is_thorough or (way is in_shards and function is functions[0]):
+                if is_thorough or (way is gradient and function is functions[0]):
                     found = jax.device_get(lowered.compile()(given, prepared, key))
                     np.testing.assert_allclose(found, jax.device_get(given), rtol=0.2)
             if is_thorough:
@@ -54,4 +55,29 @@ def main(is_thorough):
     jax.jit(jax.grad(functions[0])).lower(row, prepared, key)  # sharded, with no mesh in context
 
 
+def over_a_stack_and_on_automatic_axes():
+    networks = [
+        jaxnet.from_arrays([0, 0], [1, 1], 1, failure_probabilities=q, source=0, sink=1, demand=1) for q in (0.1, 1e-5)
+    ]
+    stack, key = jaxnet.prepare(networks, splits=0, samples=1024), jax.random.key(0)
+    gradient = jax.grad(lambda failing, one: jaxnet.evaluate(one, failing, key).unreliability)
+    explicit, automatic = (jax.make_mesh((2,), ("x",), (kind,)) for kind in (AxisType.Explicit, AxisType.Auto))
+    with jax.set_mesh(explicit):
+        sharded = jax.device_put(stack, P("x"))
+        found = jax.jit(jax.vmap(gradient))(sharded.failure_probabilities, sharded)
+    np.testing.assert_allclose(found, stack.failure_probabilities, rtol=0.3)
+    for spec in (P("x"), P(None, "x")):
+        rows = jax.device_put(CHANCES * np.float32([1, 1, 2, 2]), NamedSharding(automatic, spec))
+        cuts = jax.grad(lambda rows: jaxnet.max_flow(NETWORK, rows).sum())(rows)
+        np.testing.assert_array_equal(cuts, np.tile([1, 1, 0, 0], (4, 1)))
+    with jax.set_mesh(jax.make_mesh((2, 2), ("x", "y"), (AxisType.Explicit,) * 2)):
+        in_shards = jax.shard_map(partial(jaxnet.max_flow, NETWORK), out_specs=P("x"), axis_names={"x"})
+        np.testing.assert_allclose(jax.jit(in_shards)(jax.device_put(CHANCES, P("x"))), 2 * CHANCES[:, 0])
+    row = jax.device_put(CHANCES[0], NamedSharding(automatic, P("x")))
+    found = jaxnet.evaluate(jaxnet.prepare(NETWORK, splits=0, samples=255), row, key)
+    np.testing.assert_allclose(found.unreliability, 2e-6, rtol=0.2)
+
+
+if sys.argv[1] == "thorough":
+    over_a_stack_and_on_automatic_axes()
 main(sys.argv[1] == "thorough")
