@@ -170,6 +170,13 @@ class YearTruth:
             )
         return dict(zip(self.nodes, found, strict=True))
 
+    def cvar(self, level):
+        """The mean of the worst shortfalls that have a probability of 1 - `level` between them."""
+        lacking = np.concatenate([self.shortfalls(row) for row in range(self.rows)])
+        mass = np.concatenate([share * self.chances(row).prod(axis=1) for row, share in enumerate(self.shares)])
+        order = np.argsort(-lacking)
+        return np.diff(np.minimum(np.cumsum(mass[order]), 1 - level), prepend=0) @ lacking[order] / (1 - level)
+
     def flow_below(self, demand):
         terms = (
             self.chances(row).prod(axis=1) @ (self.cut_values(row).min(axis=1) < demand - _TIE)
@@ -193,3 +200,32 @@ def areas(units, ties, *, supply=None, peak=2850):
     if supply is None:
         return jaxnet.from_dict({"source": "plant", "nodes": nodes, "arcs": arcs})
     return jaxnet.from_dict({"nodes": [{"id": "plant", "supply": supply}, *nodes], "arcs": arcs})
+
+
+def ten_hours(rows=8760):
+    """A ring of three buses, its columns, and its unreliability. Ten hours of a local load hold 99% of the risk."""
+    lines = [
+        ("ab", "a", "b", 30),
+        ("bc", "b", "c", 20),
+        ("ca", "c", "a", 20),
+        ("ab2", "a", "b", 30),
+        ("bc2", "b", "c", 20),
+    ]
+    units = [("a", 60), ("a", 60), ("a", 40), ("b", 40), ("b", 30), ("c", 15), ("c", 15)]
+    arcs = [
+        {"id": name, "tail": tail, "head": head, "capacity": size, "failure_probability": 1e-4, "directed": False}
+        for name, tail, head, size in lines
+    ]
+    arcs += [
+        {"id": f"unit{place}", "tail": "plant", "head": bus, "capacity": size, "failure_probability": 0.003}
+        for place, (bus, size) in enumerate(units)
+    ]
+    document = {"source": "plant", "arcs": arcs, "nodes": [{"id": bus, "demand": 20} for bus in "abc"]}
+    hours = np.arange(rows)
+    columns = {"demand:a": 20 + hours % 24 / 2, "demand:c": np.full(rows, 14.5)}
+    columns["demand:c"][np.linspace(rows // 7, rows - 2, 10).astype(int)] = np.linspace(52, 68.2, 10)
+    distinct, counts = np.unique(np.column_stack(list(columns.values())), axis=0, return_counts=True)
+    truth = YearTruth(document, dict(zip(columns, distinct.T, strict=True)) | {"weight": counts})
+    risks = truth.each() * truth.shares
+    assert risks[counts == 1].sum() > 0.99 * risks.sum()
+    return truth.network, columns, truth.mean(), truth.mean("shortfall")

@@ -1,0 +1,171 @@
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import jaxnet
+from examples import rts_gmlc
+from jaxnet.yearly import search
+from tests.paths import shared
+from tests.truth import fewest_covered
+from tests.yearly.years import YearTruth, random_year, ten_hours
+
+pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
+
+NETWORK, COLUMNS, UNRELIABILITY, SHORTFALL = ten_hours()
+
+
+def assert_near(found, key, expected):
+    """Within 4.5 standard errors, which a correct figure leaves once in 150,000 times."""
+    values, errors = np.array([(getattr(each, key), each.std_error) for each in found]).T
+    assert (np.abs(values - expected) <= 4.5 * errors + 1e-9 * np.abs(expected) + 1e-15).all(), (
+        values,
+        errors,
+        expected,
+    )
+
+
+def check_sampled(seed, method):
+    truth = YearTruth(*random_year(seed, chance=1e-3 if method == "rare" and seed % 3 == 0 else 1))
+    network, options = truth.network, {"scenarios": truth.columns, "seed": seed, "method": method, "samples": 4000}
+    found = jaxnet.reliability(network, each=True, **options)
+    assert found.method == method
+    assert_near([found, *found.each], "unreliability", [truth.mean(), *truth.each()])
+    assert found.std_error <= (0.05 * truth.mean() if method == "rare" else 0.01)
+    found = jaxnet.shortfall(network, each=True, **options)
+    assert_near([found, *found.each], "expected_shortfall", [truth.mean("shortfall"), *truth.each("shortfall")])
+    if "nodes" in truth.document:
+        assert_near(found.nodes, "at_risk", [truth.at_risk()[node.node] for node in found.nodes])
+
+    measure, key = [("reliability", "unreliability"), ("shortfall", "expected_shortfall")][seed % 2]
+    ids, options = [arc.id for arc in network.arcs], options | {"measure": measure}
+    arc = next((place for place, name in enumerate(ids) if f"capacity:{name}" in truth.columns), 1)
+    curve = jaxnet.capacity_curve(network, ids[arc], [0, 1.5, 30], **options)
+    assert_near(curve.points, key, [truth.mean(measure, expand={arc: capacity}) for capacity in (0, 1.5, 30)])
+    ranked = jaxnet.rank(network, 1.5, **options).arcs
+    assert_near(
+        ranked, "gain", [truth.mean(measure) - truth.mean(measure, add={ids.index(each.arc): 1.5}) for each in ranked]
+    )
+    names = [*ids, *(f"risk:{risk['id']}" for risk in truth.risks)]
+    ranked = jaxnet.importance(network, cuts=0, **options).arcs
+    assert_near(ranked, "birnbaum", [truth.birnbaum(names.index(each.arc), measure) for each in ranked])
+    return truth
+
+
+def test_sampled_analyses_against_enumeration():
+    assert check_sampled(9, "rare").risks
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", range(24))
+def test_sampled_analyses_on_many_networks(seed):
+    check_sampled(seed, "crude" if seed % 4 == 3 else "rare")
+
+
+def test_risk_in_ten_hours_is_found_and_put_where_it_lies():
+    found = jaxnet.reliability(NETWORK, scenarios=COLUMNS, method="rare", rel_error=0.02, each=True, seed=0)
+    assert found.precision_met and found.trusted
+    assert_near([found], "unreliability", UNRELIABILITY)
+    risks = np.array([row.unreliability for row in found.each])
+    assert risks.sum() == pytest.approx(found.lole)
+    assert set(np.argsort(-risks)[:10]) == set(np.flatnonzero(COLUMNS["demand:c"] > 50))
+
+
+def test_failures_outside_the_list_are_measured(monkeypatch):
+    monkeypatch.setattr(search.Search, "_add_cuts", lambda self, capacities: None)
+    found = jaxnet.reliability(NETWORK, scenarios=COLUMNS, method="rare", samples=60_000, seed=0)
+    assert_near([found], "unreliability", UNRELIABILITY)
+    assert found.std_error < 0.2 * UNRELIABILITY
+
+
+def test_an_hour_that_fails_with_everything_up_is_certain():
+    columns = {"demand:c": [14.5, 91, 60], "weight": [1, 1e-9, 0]}
+    found = jaxnet.reliability(NETWORK, scenarios=columns, method="rare", samples=2000, each=True, seed=0)
+    truth = YearTruth(jaxnet.to_dict(NETWORK), columns)
+    assert (found.each[1].unreliability, found.each[1].std_error) == (1, 0)
+    assert_near([found, *found.each], "unreliability", [truth.mean(), *truth.each()])
+    assert found.each[2].std_error < 0.1 * found.each[2].unreliability
+
+
+def test_plain_sampling_and_a_sampled_distribution():
+    columns = {"demand:c": [14.5, 60, 80], "failure_factor": [1, 10, 30]}
+    truth, options = YearTruth(jaxnet.to_dict(NETWORK), columns), {"scenarios": columns, "samples": 20_000, "seed": 0}
+    found = jaxnet.reliability(NETWORK, method="crude", **options)
+    assert (found.interval, found.samples) == ("guaranteed", 20_000)
+    assert_near([found], "unreliability", truth.mean())
+    found = jaxnet.distribution(NETWORK, [54.5, 100, 120], method="rare", cvar_level=0.99, **options)
+    assert_near(found.points, "unreliability", [truth.flow_below(each) for each in (54.5, 100, 120)])
+    assert found.points[0].std_error < 0.1 * found.points[0].unreliability
+    assert abs(found.shortfall_cvar - truth.cvar(0.99)) < 4.5 * found.shortfall_cvar_std_error
+
+
+def credits(measure, seeds):
+    """Sampled credits of a unit whose capacity follows a column, and the exact one."""
+    rng = np.random.default_rng(0)
+    columns = {"demand": rng.uniform(100, 200, 60).round(2), "unit5": rng.uniform(0, 15, 60).round(1)}
+    question = {"arc": "unit5", "capacity": 45, "scenarios": columns, "measure": measure}
+    sampled = [jaxnet.credit(NETWORK, **question, method="rare", samples=6000, seed=seed) for seed in seeds]
+    return sampled, jaxnet.credit(NETWORK, **question, method="exact").credit
+
+
+def test_a_sampled_credit():
+    (found,), truth = credits("shortfall", [0])
+    low, high = found.ci
+    assert 0 < high - low < 0.3 * truth
+    assert abs(found.credit - truth) < 4.5 / 1.96 * (high - low) / 2
+
+
+def test_an_interrupt_still_gives_a_true_interval():
+    interrupt = threading.Event()
+    interrupt.set()
+    found = jaxnet.reliability(NETWORK, scenarios=COLUMNS, rel_error=0.001, interrupt=interrupt, seed=0)
+    assert found.stopped == "interrupt"
+    assert found.unreliability_ci[0] <= UNRELIABILITY <= found.unreliability_ci[1]
+
+
+@pytest.mark.long
+def test_coverage_where_the_risk_lies_in_ten_hours():
+    options = {"scenarios": jaxnet.read_scenarios(COLUMNS, NETWORK), "method": "rare", "samples": 4000}
+    intervals = [jaxnet.reliability(NETWORK, seed=seed, **options).unreliability_ci for seed in range(200)]
+    assert sum(low <= UNRELIABILITY <= high for low, high in intervals) >= fewest_covered(200)
+    intervals = [jaxnet.shortfall(NETWORK, seed=seed, **options).ci for seed in range(200)]
+    assert sum(low <= SHORTFALL <= high for low, high in intervals) >= fewest_covered(200)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("measure", ["reliability", "shortfall"])
+def test_coverage_of_the_credit(measure):
+    sampled, truth = credits(measure, range(40))
+    assert sum(found.ci[0] <= truth <= found.ci[1] for found in sampled) >= fewest_covered(40)
+
+
+@pytest.mark.long
+def test_a_crowd_of_cuts_that_only_a_storm_brings_out():
+    """Eight chains of twenty arcs behind a bridge. The network fails if the bridge does, or every chain."""
+    ends = [("bridge", 0, "s", "a")]
+    ends += [
+        (chain, step, f"{chain}.{step}" if step else "a", f"{chain}.{step + 1}" if step < 19 else "t")
+        for chain in range(8)
+        for step in range(20)
+    ]
+    arcs = [
+        {"tail": tail, "head": head, "capacity": 1, "failure_probability": 1e-3, "group": "chains"}
+        for _, _, tail, head in ends
+    ]
+    network = jaxnet.from_dict({"source": "s", "sink": "t", "demand": 1, "arcs": arcs})
+    network = replace(
+        network, arcs=(replace(network.arcs[0], probabilities=(1e-10, 1 - 1e-10), group=None), *network.arcs[1:])
+    )
+    factors = np.append(np.linspace(0.5, 1, 990), np.linspace(4, 6, 10))
+    down = factors / (factors + 999)
+    truth = 1e-10 + np.mean((1 - (1 - down) ** 20) ** 8)
+    found = jaxnet.reliability(network, scenarios={"failure_factor:chains": factors}, method="rare", seed=0)
+    assert truth > 2e-10 and found.std_error < 0.15 * truth
+    assert_near([found], "unreliability", truth)
+
+
+@pytest.mark.long
+def test_rts_gmlc_is_read_as_published():
+    found = rts_gmlc.main(shared("data/rts-gmlc"))
+    assert (found.total_weight, found.precision_met, found.trusted, found.warnings) == (8784, True, True, ())
