@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import Partition, whole_space
 from jaxnet.estimation.estimates import Experiment
 from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge, no_knowledge
@@ -20,6 +19,7 @@ from jaxnet.flow.repairer import has_host
 from jaxnet.flow.shapes import word_type
 from jaxnet.inspection.by_repair import ByRepair
 from jaxnet.inspection.choice import is_gridlike
+from jaxnet.network.histogram import Histogram
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.network.question import Question

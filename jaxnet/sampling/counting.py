@@ -15,7 +15,6 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh
 
-from jaxnet.decomposition.histogram import Histogram
 from jaxnet.decomposition.rectangles import Rectangles
 from jaxnet.flow import trial
 from jaxnet.flow.choice import needs_trial
@@ -25,6 +24,7 @@ from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import HostOrDevice, padded, roomy
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import Judge
+from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.network.question import Question
 from jaxnet.sampling import on_chip, sharding

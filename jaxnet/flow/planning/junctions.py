@@ -55,7 +55,7 @@ class _Layout:
 
 
 def build_junctions(graph: Graph, flow: Integers, most: int, dtype: np.dtype[Any]) -> Junctions:
-    """For limits up to `most`, in `dtype`. Any signed `flow` [arcs] gives right answers, and a good one gives them sooner."""
+    """For limits up to `most`, in `dtype`. Any signed `flow` [arcs] gives right answers; a good one, sooner."""
     flow = np.clip(flow, -min(most, 2**62) * graph.undirected, min(most, 2**62))
     layout = _lay_out(graph, flow)
     layout.split_busy_nodes()

@@ -1,3 +1,0 @@
-from jaxnet.network.histogram import Histogram
-
-__all__ = ["Histogram"]
