@@ -11,7 +11,7 @@ from jaxnet.network import values
 from jaxnet.network.model import Network
 from jaxnet.results import Amount, Credit, Estimate, Measure, ShortfallEstimate
 from jaxnet.settings import Options
-from jaxnet.yearly.building import YearBuilder, one_row
+from jaxnet.yearly.building.builder import YearBuilder, one_row
 from jaxnet.yearly.credit import find_credit
 from jaxnet.yearly.expansion import Expansion
 

@@ -16,8 +16,8 @@ from jaxnet.network.question import about_arc
 from jaxnet.results import CapacityPoint, Curve, Measure, ShortfallPoint
 from jaxnet.settings import Options
 from jaxnet.study.shortfall_curve import default_capacities, shortfall_curve
-from jaxnet.yearly.building import YearBuilder, one_row
-from jaxnet.yearly.curves import year_curve
+from jaxnet.yearly.building.builder import YearBuilder, one_row
+from jaxnet.yearly.curve import year_curve
 
 _MOST_STEPS = 10_000  # more would swamp a table or a plot
 _SPREAD_POINTS = 15  # the least addition is then under 1% of the peak

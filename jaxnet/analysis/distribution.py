@@ -26,7 +26,7 @@ from jaxnet.network.problem import Floats, Integers, Problem, build_problem, dem
 from jaxnet.network.question import about_arc
 from jaxnet.results import DemandPoint, Distribution
 from jaxnet.settings import Options, positive_below
-from jaxnet.yearly.spread import UNLIMITED_FLOW, FlowSpread
+from jaxnet.yearly.distribution import UNLIMITED_FLOW, FlowSpread
 
 _MOST_UNITS_LISTED = 500  # a table of this many lines can still be read
 _SHORTFALL_FIELDS = (

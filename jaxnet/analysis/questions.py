@@ -18,7 +18,7 @@ from jaxnet.network.problem import Integers, Problem, build_problem, demand_of, 
 from jaxnet.network.question import Question
 from jaxnet.results import Amount, Target
 from jaxnet.settings import Options, positive_below, settings_from
-from jaxnet.yearly.building import YearBuilder, one_row
+from jaxnet.yearly.building.builder import YearBuilder, one_row
 
 ROUNDED = "some capacities have more digits than the flow can hold, and were rounded up at its 18th digit"
 UNREACHABLE = "the sink cannot be reached from the source, so no flow arrives"

@@ -7,7 +7,7 @@ from jaxnet.network.model import Network
 from jaxnet.network.question import THE_POINT, about_network
 from jaxnet.results import Reliability, ScenarioReliability
 from jaxnet.settings import Options
-from jaxnet.yearly.figures import measured
+from jaxnet.yearly.totals import measured
 
 
 def reliability(network: Network, *, each: bool = False, **options: Unpack[Options]) -> Reliability:

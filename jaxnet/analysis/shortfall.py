@@ -17,8 +17,8 @@ from jaxnet.results import NodeAtRisk, ScenarioShortfall, Shortfall
 from jaxnet.settings import Options
 from jaxnet.study import exactly
 from jaxnet.study.study import Look, Measured, Study
-from jaxnet.yearly.columns import completed
-from jaxnet.yearly.figures import measured
+from jaxnet.yearly.building.columns import completed
+from jaxnet.yearly.totals import measured
 
 
 def shortfall(network: Network, *, each: bool = False, **options: Unpack[Options]) -> Shortfall:

@@ -23,7 +23,7 @@ from jaxnet.results import Surface
 from jaxnet.sampling.draws import build_draws
 from jaxnet.sampling.listing import Lister
 from jaxnet.settings import Options
-from jaxnet.yearly.curves import year_curve
+from jaxnet.yearly.curve import year_curve
 
 _FEW_FAILURES = 100  # with fewer, plain samples leave an error above 10%
 

@@ -14,7 +14,7 @@ from jaxnet.network.problem import Integers, Problem
 from jaxnet.network.question import THE_POINT, about_arc, about_network
 from jaxnet.results import Measure
 from jaxnet.study.study import Measured, can_list, unit_of
-from jaxnet.yearly import exact as yearly
+from jaxnet.yearly.exact import solving as yearly
 
 _NOTHING = exactly(np.zeros(0))
 

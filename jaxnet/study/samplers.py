@@ -17,7 +17,7 @@ from jaxnet.inspection.inspector import Inspector
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.results import Measure
-from jaxnet.yearly.sampler import year_sampler
+from jaxnet.yearly.sampled.sampler import year_sampler
 
 _RARE_BELOW = 0.005  # there, two million plain samples no longer give the unreliability to 1%
 _RARE_ON_A_GRID = 0.001  # single outages are known exactly, and a search for cuts is dear

@@ -16,13 +16,13 @@ from jaxnet.estimation.stopping import pilot_size, sample_enough
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.results import Measure
-from jaxnet.yearly.budget import OutOfReach
-from jaxnet.yearly.exact import ExactYear
+from jaxnet.yearly.exact.budget import OutOfReach
+from jaxnet.yearly.exact.solving import ExactYear
 from jaxnet.yearly.expansion import Expansion, Found, last_within
-from jaxnet.yearly.figures import worst_case
 from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.sampler import sampler_for
+from jaxnet.yearly.sampled.sampler import sampler_for
 from jaxnet.yearly.sums import Measured, Sums
+from jaxnet.yearly.totals import worst_case
 
 _EVALUATIONS = 30  # of the measure, about, that halving down to one step takes
 _ROUNDING = 1e-11  # of the measure: no worse than before, for all that sums of floats can tell

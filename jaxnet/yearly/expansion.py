@@ -8,7 +8,7 @@ from fractions import Fraction
 import numpy as np
 
 from jaxnet.network.problem import Problem
-from jaxnet.yearly.building import YearBuilder
+from jaxnet.yearly.building.builder import YearBuilder
 from jaxnet.yearly.sums import Measured
 
 _DIGITS = 9  # of the peak demand, to which a credit is found

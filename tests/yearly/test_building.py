@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import jaxnet
-from jaxnet.yearly.building import YearBuilder
+from jaxnet.yearly.building.builder import YearBuilder
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import jaxnet
-from jaxnet.yearly import exact
-from jaxnet.yearly.budget import OutOfReach
+from jaxnet.yearly.exact import solving
+from jaxnet.yearly.exact.budget import OutOfReach
 from tests.yearly.years import YearTruth, areas, random_year
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
@@ -50,7 +50,7 @@ def test_areas_however_they_are_written(ties, supply, columns, lole):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_trees_against_enumeration(seed, monkeypatch):
-    monkeypatch.setattr(exact.Histograms, "risks", out_of_reach)
+    monkeypatch.setattr(solving.Histograms, "risks", out_of_reach)
     truth = YearTruth(*random_year(seed, tree=True, chance=1e-4 if seed % 4 == 0 else 1))
     options = {"scenarios": truth.columns, "method": "exact", "each": True}
     assert [row.unreliability for row in jaxnet.reliability(truth.network, **options).each] == close(truth.each())

@@ -6,7 +6,7 @@ import pytest
 
 import jaxnet
 from examples import rts_gmlc
-from jaxnet.yearly import search
+from jaxnet.yearly.sampled import search
 from tests.paths import shared
 from tests.truth import fewest_covered
 from tests.yearly.years import YearTruth, random_year, ten_hours

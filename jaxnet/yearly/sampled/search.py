@@ -9,11 +9,11 @@ from jaxnet.decomposition.shortage import Automaton
 from jaxnet.estimation.run import Run
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers
-from jaxnet.yearly.building import snapshot
-from jaxnet.yearly.catalogue import Catalogue
-from jaxnet.yearly.draws import PlainDraws, listed
+from jaxnet.yearly.building.builder import snapshot
 from jaxnet.yearly.flows import MOST_CELLS, Flows
-from jaxnet.yearly.harsh import HarshDraws
+from jaxnet.yearly.sampled.catalogue import Catalogue
+from jaxnet.yearly.sampled.harsh_draws import HarshDraws
+from jaxnet.yearly.sampled.plain_draws import PlainDraws, listed
 
 # Together about three seconds where all of it is needed. Small networks are through long before.
 _BEST_FIRST_WORK, _CATALOGUE_WORK, _ROUND_WORK, _SHARPENING_WORK = 500_000, 1_000_000, 150_000, 700_000

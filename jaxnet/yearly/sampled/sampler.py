@@ -13,12 +13,12 @@ from jaxnet.estimation.run import Run
 from jaxnet.network.problem import Floats, Problem
 from jaxnet.results import Measure
 from jaxnet.sampling.randomness import KeyData
-from jaxnet.yearly.catalogue import NEGLIGIBLE, Catalogue
-from jaxnet.yearly.crowd import FEWEST_RUNS, audit
-from jaxnet.yearly.draws import Choice, PlainDraws
 from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.guided import GuidedDraws
-from jaxnet.yearly.search import Search, effective
+from jaxnet.yearly.sampled.catalogue import NEGLIGIBLE, Catalogue
+from jaxnet.yearly.sampled.crowd_draws import FEWEST_RUNS, audit
+from jaxnet.yearly.sampled.cut_draws import GuidedDraws
+from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws
+from jaxnet.yearly.sampled.search import Search, effective
 from jaxnet.yearly.sums import NOTHING_UNSEEN
 
 _CHUNK_WORK = 600_000  # between two looks at the clock

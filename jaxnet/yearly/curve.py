@@ -18,12 +18,12 @@ from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Problem
 from jaxnet.network.scenarios import Scenarios
 from jaxnet.results import Measure
-from jaxnet.yearly.building import YearBuilder
-from jaxnet.yearly.exact import ExactYear
-from jaxnet.yearly.figures import worst_case
+from jaxnet.yearly.building.builder import YearBuilder
+from jaxnet.yearly.exact.solving import ExactYear
 from jaxnet.yearly.flows import MOST_CELLS, Flows
-from jaxnet.yearly.sampler import sampler_for
+from jaxnet.yearly.sampled.sampler import sampler_for
 from jaxnet.yearly.sums import Measured, Sums
+from jaxnet.yearly.totals import worst_case
 
 _STEEP = 30  # a fall by this factor costs more draws than a new search for cuts does
 _MOST_STRETCHES = 6

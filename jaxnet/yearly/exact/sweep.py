@@ -15,9 +15,9 @@ import numpy as np
 
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.results import Measure
-from jaxnet.yearly.budget import Budget
-from jaxnet.yearly.forest import Area, Forest
-from jaxnet.yearly.lattice import NOTHING, Lattice, Level, Piece, atom, shared
+from jaxnet.yearly.exact.budget import Budget
+from jaxnet.yearly.exact.forest import Area, Forest
+from jaxnet.yearly.exact.lattice import NOTHING, Lattice, Level, Piece, atom, shared
 
 CHUNK_CELLS = 2**22  # rows times steps at a time: fewer would repeat what the rows share too often
 _ARC_WORK = 50.0  # measured: of laying out one arc's levels

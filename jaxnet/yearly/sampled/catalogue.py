@@ -11,8 +11,8 @@ import numpy as np
 
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
-from jaxnet.yearly.digits import FINE_DEMAND
-from jaxnet.yearly.guides import Cut, Guide
+from jaxnet.yearly.building.digits import FINE_DEMAND
+from jaxnet.yearly.sampled.guides import Cut, Guide
 
 NEGLIGIBLE = 1e-4  # of all the bounds; a cut with less is left to the draws that follow no cut
 _NOTABLE_IN_ROW = 0.02  # of a row's bounds so far: less than the error of a figure for one row

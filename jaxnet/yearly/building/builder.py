@@ -15,9 +15,9 @@ from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of, node_demand
 from jaxnet.network.scenarios import Scenarios
 from jaxnet.network.year import Year
-from jaxnet.yearly import digits
-from jaxnet.yearly.columns import Column, columns_of, completed
-from jaxnet.yearly.weather import with_weather
+from jaxnet.yearly.building import digits
+from jaxnet.yearly.building.columns import Column, columns_of, completed
+from jaxnet.yearly.building.weather import with_weather
 
 _LIFT = 1 + 2.0**-50  # more than a few products of floats lose, so that a rounded share is never below the true one
 

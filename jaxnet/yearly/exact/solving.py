@@ -12,10 +12,10 @@ from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.reduction.needs import Objective
 from jaxnet.results import Measure
-from jaxnet.yearly.areas import by_areas, loads_at_risk
-from jaxnet.yearly.budget import Budget, OutOfReach
+from jaxnet.yearly.exact.areas import by_areas, loads_at_risk
+from jaxnet.yearly.exact.budget import Budget, OutOfReach
+from jaxnet.yearly.exact.histograms import Histograms, kinds_of_row, own_demands, tables_work, without_bypass
 from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.histograms import Histograms, kinds_of_row, own_demands, tables_work, without_bypass
 
 _AUTO_WORK = 10_000_000  # enough to rank the units of two areas with a year of loads; sampling to 1% costs as much
 _ONE_PASS_WORK = 1_500_000  # of cut tables for all arcs at once, as without scenarios

@@ -12,8 +12,8 @@ import numpy as np
 
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Flags, Integers, Problem
-from jaxnet.yearly.budget import OutOfReach
-from jaxnet.yearly.digits import FINE_DEMAND
+from jaxnet.yearly.building.digits import FINE_DEMAND
+from jaxnet.yearly.exact.budget import OutOfReach
 
 _ROUNDING = 3  # the most units by which one load is rounded up
 

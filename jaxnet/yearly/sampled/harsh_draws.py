@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
-from jaxnet.yearly.draws import Choice, PlainDraws, below_top, chances_in, hits, levels_at, overlaid
+from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws, below_top, chances_in, hits, levels_at, overlaid
 
 _PLAIN_SHARE = 0.3
 _FITTED_SHARE = 0.4

@@ -13,10 +13,10 @@ from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.network.question import about_arc
 from jaxnet.results import Measure
-from jaxnet.yearly.budget import Budget, OutOfReach
-from jaxnet.yearly.building import snapshot
+from jaxnet.yearly.building.builder import snapshot
+from jaxnet.yearly.building.weather import distinct_rows
+from jaxnet.yearly.exact.budget import Budget, OutOfReach
 from jaxnet.yearly.flows import MOST_CELLS, Flows
-from jaxnet.yearly.weather import distinct_rows
 
 _KIND_WORK = 300.0  # measured: of the calls that one kind of row takes in an enumeration, however few its states
 _LEAST_TABLES_WORK, _REDUCING_WORK = 10_000, 150  # measured: what reducing a network takes at least, and for each arc

@@ -12,11 +12,11 @@ import numpy as np
 
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.results import Measure
-from jaxnet.yearly.budget import Budget, OutOfReach
-from jaxnet.yearly.draws import chances_in
-from jaxnet.yearly.forest import Forest, forest_of
-from jaxnet.yearly.sweep import CHUNK_CELLS, Sweep, Wanted
-from jaxnet.yearly.weather import distinct_rows
+from jaxnet.yearly.building.weather import distinct_rows
+from jaxnet.yearly.exact.budget import Budget, OutOfReach
+from jaxnet.yearly.exact.forest import Forest, forest_of
+from jaxnet.yearly.exact.sweep import CHUNK_CELLS, Sweep, Wanted
+from jaxnet.yearly.sampled.plain_draws import chances_in
 
 _MOST_ARCS = 4000  # sums of this many capacities fit 64 bits
 _MOST_COMBINATIONS = 256  # each costs a whole solution

@@ -14,15 +14,15 @@ from jaxnet.network.histogram import Histogram
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Integers, demand_of
 from jaxnet.results import Measure
-from jaxnet.yearly.budget import Budget, OutOfReach
-from jaxnet.yearly.building import YearBuilder
-from jaxnet.yearly.digits import FINE_DEMAND
-from jaxnet.yearly.draws import Choice, PlainDraws
-from jaxnet.yearly.exact import allowed_work
-from jaxnet.yearly.figures import measured
+from jaxnet.yearly.building.builder import YearBuilder
+from jaxnet.yearly.building.digits import FINE_DEMAND
+from jaxnet.yearly.exact.budget import Budget, OutOfReach
+from jaxnet.yearly.exact.histograms import Histograms, risks_of
+from jaxnet.yearly.exact.solving import allowed_work
 from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.histograms import Histograms, risks_of
+from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws
 from jaxnet.yearly.sums import Measured
+from jaxnet.yearly.totals import measured
 
 UNLIMITED_FLOW = "the flow can be unlimited, so it has no distribution; give a path of unlimited arcs a capacity"
 _CHUNK_WORK = 300_000  # between two looks at the clock

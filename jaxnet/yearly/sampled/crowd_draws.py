@@ -15,10 +15,10 @@ from jaxnet.estimation.ladder import Ladder, Stop, ladders_for
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Problem
 from jaxnet.sampling.chain import Chain, Meter, UnaffordableError
-from jaxnet.yearly.building import snapshot
-from jaxnet.yearly.catalogue import Catalogue
-from jaxnet.yearly.draws import Choice
-from jaxnet.yearly.search import Search
+from jaxnet.yearly.building.builder import snapshot
+from jaxnet.yearly.sampled.catalogue import Catalogue
+from jaxnet.yearly.sampled.plain_draws import Choice
+from jaxnet.yearly.sampled.search import Search
 
 FEWEST_RUNS = 16  # their spread is then known to a fifth
 _NOTABLE = 3e-3  # of all failure: a smaller crowd is within the error of any ordinary run

@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxnet.estimation.failures import Failures
 from jaxnet.network.problem import Floats
-from jaxnet.yearly.catalogue import Catalogue
-from jaxnet.yearly.draws import Choice, PlainDraws, overlaid
-from jaxnet.yearly.guides import DRAW_WORK
+from jaxnet.yearly.sampled.catalogue import Catalogue
+from jaxnet.yearly.sampled.guides import DRAW_WORK
+from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws, overlaid
 
 _LEAST_EMPHASIS = 0.03  # a cut that others mostly explain still gets this much of its share of the draws
 

@@ -9,11 +9,11 @@ from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import sample_enough
 from jaxnet.network.problem import Floats, Problem
 from jaxnet.results import Measure
-from jaxnet.yearly.catalogue import NEGLIGIBLE
-from jaxnet.yearly.exact import ExactYear
+from jaxnet.yearly.exact.histograms import own_demands
+from jaxnet.yearly.exact.solving import ExactYear
 from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.histograms import own_demands
-from jaxnet.yearly.sampler import sampler_for
+from jaxnet.yearly.sampled.catalogue import NEGLIGIBLE
+from jaxnet.yearly.sampled.sampler import sampler_for
 from jaxnet.yearly.sums import Measured, Sums
 
 _EVEN = 0.5  # of the draws, for figures row by row: it doubles the variance of the total at worst

@@ -1,0 +1,1 @@
+"""Failing states drawn together with their rows. `sampler` joins the parts."""
