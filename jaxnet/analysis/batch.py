@@ -11,7 +11,7 @@ from jaxnet.analysis.reliability import reliability
 from jaxnet.errors import InputError, located, shown
 from jaxnet.estimation import stacked
 from jaxnet.estimation.run import Run
-from jaxnet.flow.contexts import refuse_staged_seed
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.network import values
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import build_problem, demand_of, node_demand
@@ -24,12 +24,12 @@ _NETWORKS_A_STACK = 1024  # NumPy's calls then cost little for each, and its arr
 _STARTING_SECONDS = 3  # of a time limit, what one network may take while there is any: it may have to compile
 
 
+@host_analysis
 def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) -> list[Reliability]:
     """`reliability` of each network. Small ones are solved together, and any that this would not do justice, alone.
 
     `time_limit` is for the whole call, and every other option for each network.
     """
-    refuse_staged_seed(options.get("seed", options.get("key")))
     started, run = time.monotonic(), Run(settings_from(options))
     settings = run.settings
     if settings.method != "exact":

@@ -1,9 +1,8 @@
 """The caller's JAX contexts: a trace, a mesh, a guard on transfers. Host work steps out of them, and device work in."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -33,21 +32,21 @@ def on_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
     return outside
 
 
-@contextmanager
-def without_mesh_or_guard() -> Iterator[None]:
-    """For host code that places arrays and runs programs of its own. Unlike `on_host`, it stays in any trace."""
-    with ExitStack() as contexts, jax.transfer_guard("allow"):
-        with suppress(ValueError):
-            contexts.enter_context(jax.set_mesh(None))
-        yield
+def host_analysis(analysis: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """A public `analysis` `on_host`. Under `jit`, it could only draw once for all calls, so that is refused."""
 
+    @wraps(analysis)
+    def checked(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+        is_traced = any(isinstance(each, jax.core.Tracer) for each in (*arguments, *keywords.values()))
+        is_random = keywords.get("seed") is not None or keywords.get("key") is not None
+        if is_traced or (is_random and is_staging()):
+            raise InputError(
+                f"{analysis.__name__} runs on the host; inside jit, vmap or grad use jaxnet.evaluate with a key, "
+                "on what jaxnet.prepare gave outside"
+            )
+        return on_host(analysis)(*arguments, **keywords)
 
-def refuse_staged_seed(seed: Any) -> None:
-    if isinstance(seed, jax.core.Tracer) or (seed is not None and is_staging()):
-        raise InputError(
-            "this function runs on the host; inside jit, vmap or grad use jaxnet.evaluate with a key, "
-            "on what jaxnet.prepare gave outside"
-        )
+    return checked
 
 
 def is_staging() -> bool:
