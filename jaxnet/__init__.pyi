@@ -1,4 +1,5 @@
 from .analysis.batch import reliability_many as reliability_many
+from .analysis.check import check as check
 from .analysis.credit import credit as credit
 from .analysis.curve import capacity_curve as capacity_curve
 from .analysis.distribution import distribution as distribution
@@ -35,6 +36,7 @@ from .network.model import Risk as Risk
 from .network.scenarios import Scenarios as Scenarios
 from .report.plots import plot as plot
 from .report.plots import plot_network as plot_network
+from .results import Check as Check
 from .results import Credit as Credit
 from .results import Curve as Curve
 from .results import Distribution as Distribution

@@ -17,6 +17,10 @@ class JaxnetWarning(UserWarning):
     """An answer was given, but its reader should know something about it."""
 
 
+class KernelWarning(JaxnetWarning):
+    """A kernel failed its trial on this device, and another took over. It concerns the machine and no one network."""
+
+
 @contextmanager
 def located(place: str) -> Iterator[None]:
     """Put `place` in front of any `InputError` raised inside."""

@@ -11,7 +11,7 @@ from jaxnet.cli import files, help, parsing, streams
 from jaxnet.cli.inputs import Check
 from jaxnet.cli.network_options import NetworkOptions, Text, option
 from jaxnet.cli.options import AnalysisOptions, ReportOptions, with_shared_options
-from jaxnet.cli.running import run
+from jaxnet.cli.running import run, run_check
 from jaxnet.errors import InputError
 from jaxnet.formats.writing import network_text
 from jaxnet.network import values
@@ -156,6 +156,14 @@ def info(shared: ReportOptions) -> None:
 
 
 @command
+def check(
+    json: Annotated[bool, option("--json", None, "Print one JSON document in place of the table.")] = False,
+) -> None:
+    """Run each kernel on this machine's devices against the host's answer, and time it."""
+    run_check(json)
+
+
+@command
 @with_shared_options
 def convert(
     shared: NetworkOptions,
@@ -195,10 +203,10 @@ def example(
 def _posed(shared: AnalysisOptions, arc: str | None = None) -> Check:
     """The check that a network has the `arc`, terminals and a demand. Scenarios may give all but the first."""
 
-    def check(network: Network) -> None:
+    def verify(network: Network) -> None:
         if arc is not None:
             network.find_component(arc)
         if not shared.scenarios and (len(shared.files) > 1 or len(network.arcs) <= _MOST_ARCS_POSED_TWICE):
             build_problem(network)
 
-    return check
+    return verify

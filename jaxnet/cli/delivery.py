@@ -15,7 +15,7 @@ from jaxnet.cli.options import ReportOptions
 from jaxnet.errors import InputError
 from jaxnet.report import records, tables
 from jaxnet.report.text import printable
-from jaxnet.results import Tabular
+from jaxnet.results import Check, Tabular
 
 PICTURE_SECONDS = 1.5  # to draw one, with Matplotlib already imported
 _ROW_SECONDS = 2e-5  # to turn one row of a result into JSON, CSV or a picture
@@ -76,11 +76,19 @@ def deliver(
         warnings.tell()
 
 
+def deliver_check(result: Check, is_json: bool) -> None:
+    record = records.Record(result, {"command": "check", "options": {}})
+    streams.answer(records.json_text([record]) if is_json else tables.page(result, _width()))
+
+
+def _width() -> int:
+    return shutil.get_terminal_size((_WIDTH_OFF_A_TERMINAL, 24)).columns
+
+
 def _pages(subjects: list[Subject], results: list[Tabular]) -> str:
-    width = shutil.get_terminal_size((_WIDTH_OFF_A_TERMINAL, 24)).columns
     pages = (
         f"== {printable(subject.file.name)} ==\n" * (len(subjects) > 1)
-        + tables.page(result, width, subject.file.network)
+        + tables.page(result, _width(), subject.file.network)
         for subject, result in zip(subjects, results, strict=False)
     )
     return "\n".join(pages)

@@ -14,7 +14,7 @@ from jaxnet.cli.deadline import Clock, last_resort
 from jaxnet.cli.inputs import Subject
 from jaxnet.cli.options import AnalysisOptions, ReportOptions
 from jaxnet.cli.status import Status
-from jaxnet.errors import InputError, located
+from jaxnet.errors import InputError, KernelWarning, located
 from jaxnet.report.text import printable
 from jaxnet.results import Result, Stop, Tabular
 
@@ -36,6 +36,20 @@ def run(shared: ReportOptions, function: str, check: inputs.Check | None = None,
             delivery.deliver(shared, subjects, results, warnings, interrupt)
     if interrupt.is_set() or any(map(_was_interrupted, results)):
         raise typer.Exit(interrupt.status)
+
+
+def run_check(is_json: bool) -> None:
+    """`jaxnet check`, which reads no network."""
+    warnings = streams.Warnings()
+    with streams.answer_reserved(), _guarded_against_lost_processes():
+        is_speaker = runtime.start_jax()
+        with progress.shown("checking", is_speaker=is_speaker), warnings.held():
+            result = jaxnet.check()
+    if is_speaker:
+        warnings.tell()
+        delivery.deliver_check(result, is_json)
+    if not result.passed:
+        raise typer.Exit(Status.FAILED)
 
 
 class _Call:
@@ -87,7 +101,7 @@ class _Call:
         names = [subject.file.name for subject in self._subjects]
         try:
             # The warnings as raised do not say which network they concern, so they are taken from the results.
-            with streams.Warnings().held():
+            with self._warnings.held(only=KernelWarning):
                 networks = [subject.file.network for subject in self._subjects]
                 results = self._computed("reliability_many", networks, self._keywords, "", 1)
         except InputError as error:

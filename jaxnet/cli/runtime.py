@@ -39,6 +39,7 @@ def start_jax() -> bool:
                 Program.folder = folder
             else:
                 jax.config.update("jax_compilation_cache_dir", str(folder))
+                jax.config.update("jax_persistent_cache_enable_xla_caches", "none")  # XLA's own would not be trimmed.
         return True
     # On JAX 0.12.1, CPU processes wait for each other for ever unless their executables are the same to the byte.
     # One that came from the cache is not, nor is one that records another call stack.

@@ -65,12 +65,13 @@ class Warnings:
         self._is_told: dict[str, bool] = {}
 
     @contextmanager
-    def held(self, prefix: str = "") -> Iterator[None]:
+    def held(self, prefix: str = "", only: type[Warning] = Warning) -> Iterator[None]:
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", JaxnetWarning)
             yield
         for each in caught:
-            self.add(f"{prefix}{each.message}")
+            if issubclass(each.category, only):
+                self.add(f"{prefix}{each.message}")
 
     def add(self, message: str) -> None:
         self._is_told.setdefault(message, False)

@@ -29,7 +29,7 @@ from jaxnet.flow.planning.base_flow import base_flow
 from jaxnet.flow.planning.elimination import elimination_order, flow_circuit
 from jaxnet.flow.planning.junctions import build_junctions
 from jaxnet.flow.planning.schedule import build_levels
-from jaxnet.flow.shapes import words_of
+from jaxnet.flow.shapes import roomy, words_of
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Integers
 
@@ -38,7 +38,7 @@ _ACCELERATORS = ("gpu", "tpu", OTHER)
 _ANYWHERE = ("cpu", *_ACCELERATORS)
 _GATES_PER_ENTRY = 2.5  # of the elimination's tables, as counted on the bundled networks
 _WHOLE_FLOAT = 2**20  # sums of a few such are exact in float32, so a trial can ask for equal answers
-_TRIAL_STATES = 64  # few enough that the host takes under a second on 10,000 nodes
+_FEW_STATES = 256  # fewer would leave an accelerator's lanes idle, and compile one more shape
 _MOST_EMULATED = 2048  # a block of an accelerator's size would take a CPU minutes
 
 
@@ -124,6 +124,14 @@ class Kernel:
         """The context in which to run it on amounts of `dtype`, split if it is `in_limbs`."""
         return nullcontext() if self.in_limbs else words_of(dtype)
 
+    def narrowed(self, amounts: Any) -> Any:
+        """A pytree of the host's, with no 64-bit amount if it can do without. Results go through `wide.joined`."""
+        return wide.narrowed(amounts) if self.in_limbs else amounts
+
+    def block_for(self, count: int) -> int:
+        """The block for a list of `count` states. A short one is not worth padding to an accelerator's block."""
+        return self.block if self.on_cpu else min(self.block, roomy(count, _FEW_STATES, factor=16))
+
     def flows(self, capacities: Amount, limit: Amount) -> Amount:
         """min(maximum flow, `limit`) [batch] for `capacities` [arcs, batch], none of which passes the limit."""
         return self.outputs(capacities, limit, None, 1)[0]
@@ -197,7 +205,7 @@ def choose_kernel(
     request = Request(graph, dtype, arc, platform_of(backend), top, demand)
     offered = (planned(name, request) for name, offer in KERNELS.items() if request.platform in offer.platforms)
     kernel = next(kernel for kernel in offered if kernel is not None and _is_trusted(kernel, request))
-    return replace(kernel, block=_emulated(kernel.block, kernel.platform, backend))
+    return replace(kernel, block=emulated(kernel.block, kernel.platform, backend))
 
 
 def kernel_for(program: Circuit | Adjacency, dtype: np.dtype[Any], arcs: int, is_stacked: bool = False) -> Kernel:
@@ -211,8 +219,8 @@ def kernel_for(program: Circuit | Adjacency, dtype: np.dtype[Any], arcs: int, is
         if platform in offer.platforms and (is_scheduled or isinstance(program, offer.reads)):
             own = build_levels(program) if is_scheduled else program  # type: ignore[arg-type]
             if block := offer.entry.block(wide.each(lambda leaf: leaf[0], own) if is_stacked else own, dtype, platform):
-                kernel = Kernel(own, name, platform, _emulated(block, platform), forced_platform() is not None)
-                agrees = partial(_agrees_on_program, kernel, program, dtype, arcs, is_stacked)
+                kernel = Kernel(own, name, platform, emulated(block, platform), forced_platform() is not None)
+                agrees = partial(trial.agrees_on_program, kernel, program, dtype, arcs, is_stacked)
                 if not needs_trial(kernel) or trial.passes(name, (kernel, np.zeros(arcs, dtype)), agrees):
                     return kernel
     raise AssertionError("`circuit` and `paths` take every program")
@@ -231,46 +239,15 @@ def needs_trial(kernel: Kernel) -> bool:
     return not kernel.on_cpu and kernel.name not in ("circuit", "paths") and kernel.platform == platform_of()
 
 
-def agrees_with_host(kernel: Kernel, request: Request) -> bool:
-    limit = np.array(request.limit, request.dtype)
-    states = [trial.trial_states(request.graph, request.top, limit, _TRIAL_STATES)]
-    expansion = None
-    if request.arc is not None:
-        expansion = Expansion(np.int32(request.arc), np.full(_TRIAL_STATES, limit))
-        states.append(states[0].copy())
-        states[1][request.arc] = limit
-    inputs = states[0], limit, expansion
-    with kernel.words(request.dtype):
-        found = _outputs(kernel, *(wide.narrowed(inputs) if kernel.in_limbs else inputs), len(states))
-    found = wide.joined(jax.device_get(found))
-    expected = [trial.host_flows(request.graph, each, limit) for each in states]
-    return np.array_equal(found[0], expected[0]) and np.array_equal(found[-1] < limit, expected[-1] < limit)
-
-
-def _agrees_on_program(kernel: Kernel, program: Any, dtype: np.dtype[Any], arcs: int, is_stacked: bool) -> bool:
-    limit, count = (
-        np.array(np.iinfo(dtype).max // 2, dtype),
-        program.outputs.shape[-1] if isinstance(program, Circuit) else 1,
-    )
-    states = np.random.default_rng(0).integers(limit // 4, size=(arcs, _TRIAL_STATES), dtype=dtype)
-    solve = jax.vmap(_outputs, (0, None, None, None, None)) if is_stacked else _outputs
-    with kernel.words(dtype):
-        found = solve(kernel, *(wide.narrowed((states, limit)) if kernel.in_limbs else (states, limit)), None, count)
-    by_host = Kernel(program, "circuit" if isinstance(program, Circuit) else "paths", "cpu", _TRIAL_STATES)
-    with words_of(dtype):
-        expected = solve(*jax.device_put((by_host, states, limit), trial.host_device()), None, count)
-    return np.array_equal(wide.joined(jax.device_get(found)), expected)
-
-
-_outputs = jax.jit(Kernel.outputs, static_argnums=4)
-
-
 def _is_trusted(kernel: Kernel, request: Request) -> bool:
     shapes = kernel, np.zeros(1 + (request.arc is not None), request.dtype)
-    return not needs_trial(kernel) or trial.passes(kernel.name, shapes, lambda: agrees_with_host(kernel, request))
+    limit = np.array(request.limit, request.dtype)
+    agrees = partial(trial.agrees_on_graph, kernel, request.graph, request.top, limit, request.arc)
+    return not needs_trial(kernel) or trial.passes(kernel.name, shapes, agrees)
 
 
-def _emulated(block: int, platform: str, backend: str | None = None) -> int:
+def emulated(block: int, platform: str, backend: str | None = None) -> int:
+    """The `block`, or a smaller one where a CPU runs the kernels of another `platform`."""
     return min(block, _MOST_EMULATED) if platform != "cpu" == (backend or jax.default_backend()) else block
 
 
@@ -280,11 +257,6 @@ def general_kernel(graph: Graph, on_cpu: bool) -> Kernel:
     kernel = planned(name, Request(graph, np.dtype(np.uint32), None, platform))
     assert kernel is not None
     return kernel
-
-
-def circuit_block(program: Circuit, dtype: np.dtype[Any], on_cpu: bool) -> int:
-    """How many states `circuit.run` should take at once."""
-    return circuit.block(program, dtype, "cpu" if on_cpu else OTHER)
 
 
 def work_per_flow(kernel: Kernel, dtype: np.dtype[Any]) -> float:

@@ -14,14 +14,12 @@ from jaxnet.flow.choice import general_kernel, work_per_flow
 from jaxnet.flow.kernels import paths, wide
 from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.programs import program
-from jaxnet.flow.shapes import padded, roomy, snug, word_type, words_of
+from jaxnet.flow.shapes import padded, snug, word_type, words_of
 from jaxnet.flow.thresholds import Judge, build_judge
 from jaxnet.flow.trial import host_device
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Flags, Integers
 from jaxnet.network.question import Question
-
-_FEW_STATES = 256  # a short list is not worth padding to an accelerator's block, and sending there
 
 
 class PathSolver:
@@ -79,9 +77,7 @@ class Solver:
             return jax.device_put(self.judge.narrowed(self.judge))
 
     def _solve(self, judge: Judge, capacities: Integers) -> list[NDArray[Any]]:
-        block = judge.kernel.block
-        if not judge.kernel.on_cpu:
-            block = min(block, roomy(len(capacities), _FEW_STATES, factor=16))
+        block = judge.kernel.block_for(len(capacities))
         with self.judge.words():
             return in_blocks(lambda part: _solve(judge, judge.narrowed(part)), capacities, block, self.dtype)
 

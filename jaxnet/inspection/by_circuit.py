@@ -6,15 +6,17 @@ from functools import cached_property
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxnet.flow.choice import GATE_WORK_PER_BYTE, circuit_block
-from jaxnet.flow.kernels import circuit
+from jaxnet.flow.choice import Kernel, kernel_for
+from jaxnet.flow.kernels import wide
+from jaxnet.flow.kernels.circuit import GATE_WORK_PER_BYTE
+from jaxnet.flow.kernels.entry import Expansion
+from jaxnet.flow.kernels.wide import Amount
 from jaxnet.flow.planning.elimination import each_arc_circuit
 from jaxnet.flow.programs import program
-from jaxnet.flow.shapes import padded, snug, word_type, words_of
+from jaxnet.flow.shapes import padded, snug, word_type
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import level_table, look_up
 from jaxnet.inspection.inspector import Effects, Worth, sparse
@@ -34,11 +36,12 @@ class _Circuits:
         self.dtype = word_type(2 * solver.question.problem.demand)
 
     @cached_property
-    def each_arc(self) -> tuple[circuit.Circuit, int, float]:
-        """The circuit, its block, and its work for a state."""
-        gates = each_arc_circuit(self.solver.question.problem.graph, self._order)
+    def each_arc(self) -> tuple[Kernel, float]:
+        """The circuit's kernel, and its work for a state."""
+        graph = self.solver.question.problem.graph
+        gates = each_arc_circuit(graph, self._order)
         work = (int(gates.gate_count) + 8 * gates.rows) * GATE_WORK_PER_BYTE * self.dtype.itemsize
-        return jax.device_put(gates), circuit_block(gates, self.dtype, self.solver.judge.kernel.on_cpu), work
+        return jax.device_put(kernel_for(gates, self.dtype, snug(graph.arc_count))), work
 
 
 class ByCircuit:
@@ -109,22 +112,24 @@ class ByCircuit:
 
     def _each_arc(self, states: Outages, wanted: str) -> list[NDArray[Any]]:
         """The shortfalls [states], and then the tables [arcs, states] that `_by_circuit` gives."""
-        problem, dtype, (gates, block, work) = self.problem, self._shared.dtype, self._shared.each_arc
+        problem, dtype, (kernel, work) = self.problem, self._shared.dtype, self._shared.each_arc
         arcs, count, levels = len(problem.top), len(states), states.dense(problem)
         self._shared.spent += count * (work + _WORK_PER_CELL / 2 * arcs)
         own = None if states.rows is None else problem.capacities_in(states.rows, levels).T.astype(dtype)
         levels, parts = problem.followed(levels).T, []
         tables = level_table(problem.capacities).astype(dtype), padded(problem.top.astype(levels.dtype), snug(arcs))
-        with words_of(dtype):
-            inputs = jax.device_put((*tables, np.array(problem.demand, dtype)))
+        block = kernel.block_for(count)
+        with kernel.words(dtype):
+            inputs = jax.device_put(kernel.narrowed((*tables, np.array(problem.demand, dtype))))
             for at in range(0, max(count, 1), block):
                 some = (
                     None if each is None else padded(each[:, at : at + block], snug(arcs), block)
                     for each in (levels, own)
                 )
-                parts.append(_by_circuit(wanted, gates, *inputs, *some))
+                parts.append(_by_circuit(wanted, kernel, *inputs, *kernel.narrowed(tuple(some))))
         shortfalls, *found = (
-            np.concatenate([np.asarray(part) for part in each], axis=-1) for each in zip(*parts, strict=True)
+            np.concatenate([wide.joined(wide.each(np.asarray, part)) for part in each], axis=-1)
+            for each in zip(*parts, strict=True)
         )
         return [shortfalls[:count].astype(np.int64), *(table[:arcs, :count] for table in found)]
 
@@ -132,25 +137,27 @@ class ByCircuit:
 @program(static=1)
 def _by_circuit(
     wanted: str,
-    gates: circuit.Circuit,
-    table: jax.Array,
+    kernel: Kernel,
+    table: Amount,
     top: jax.Array,
-    demand: jax.Array,
+    demand: Amount,
     states: jax.Array,
-    own: jax.Array | None,
-) -> tuple[jax.Array, ...]:
+    own: Amount | None,
+) -> tuple[Amount, ...]:
     """The shortfalls [batch] of `states` [arcs, batch], with their `own` capacities or else those in `table`. Then:
 
     relief: the most that expanding an arc at its top level would add to the flow;
     lacking: how much dearer than the minimum cut the cheapest one through the arc is;
     ends: the shortfalls with the arc at 0, and with it unlimited.
     """
-    capacities = look_up(table, states) if own is None else own
-    cheapest = circuit.run(gates, capacities, jnp.full_like(capacities[0], 2 * demand), 2 * demand)
-    with_arc, unlimited = cheapest[0::2], jnp.minimum(cheapest[1::2], demand)
-    flows = jnp.minimum(with_arc[:1], unlimited[:1])
+    capacities = wide.each(lambda limb: look_up(limb, states), table) if own is None else own
+    twice = demand + demand
+    spare = Expansion(np.int32(0), wide.spread(twice, states.shape[1:]))  # a circuit reads only the capacity
+    cheapest = kernel.outputs(capacities, twice, spare, 2 * len(states))
+    with_arc, unlimited = cheapest[0::2], wide.minimum(cheapest[1::2], demand)
+    flows = wide.minimum(with_arc[:1], unlimited[:1])
     if wanted == "relief":
-        return demand - flows[0], jnp.where(states == top[:, None], unlimited - flows, jnp.zeros_like(flows))
+        return demand - flows[0], wide.where(states == top[:, None], unlimited - flows, 0)
     if wanted == "lacking":
         return demand - flows[0], with_arc - flows
-    return demand - flows[0], demand - jnp.minimum(with_arc - capacities, unlimited), demand - unlimited
+    return demand - flows[0], demand - wide.minimum(with_arc - capacities, unlimited), demand - unlimited

@@ -10,6 +10,7 @@ from jaxnet.report.grid import prose
 from jaxnet.report.risks import AnyEstimate
 from jaxnet.report.text import printable
 from jaxnet.results import (
+    Check,
     Credit,
     Curve,
     Distribution,
@@ -39,6 +40,30 @@ def page(result: Tabular, width: int = 80, network: Network | None = None) -> st
 @singledispatch
 def _body(result: Tabular, width: int, network: Network | None) -> list[str]:
     raise TypeError(f"there is no page for {type(result).__name__}")
+
+
+@_body.register
+def _check(result: Check, width: int, network: Network | None) -> list[str]:
+    devices = ", ".join(f"{count} x {kind}" for kind, count in Counter(result.devices).items())
+    columns = {
+        "kernel": [each.kernel for each in result.kernels],
+        "bits": [str(each.bits) for each in result.kernels],
+        "agrees": ["yes" if each.agrees else "NO" for each in result.kernels],
+        "states a second": [
+            f"{float(f'{each.states_per_second or 0:.2g}'):,.0f}" * each.agrees for each in result.kernels
+        ],
+    }
+    faults = [f"{each.kernel}, {each.bits} bits, {each.fault}." for each in result.kernels if not each.agrees]
+    remarks = [*faults, "FAILED." if faults else "Every kernel agrees with the host."]
+    if result.platform != result.backend:
+        remarks.append(f"The speeds say nothing of a {result.platform.upper()}: these devices stood in for one.")
+    return [
+        *grid.pairs({"Devices": devices, "JAX": result.jax_version, "Kernels for": result.platform}),
+        "",
+        *grid.table(columns, width, left=("kernel", "agrees")),
+        "",
+        *(line for remark in remarks for line in prose(remark, width)),
+    ]
 
 
 @_body.register

@@ -1,5 +1,6 @@
 """What the public functions return. Field names are the keys of the JSON output; docs/results.md explains them."""
 
+from jaxnet.results.answers import Check as Check
 from jaxnet.results.answers import Credit as Credit
 from jaxnet.results.answers import Curve as Curve
 from jaxnet.results.answers import Distribution as Distribution
@@ -21,6 +22,7 @@ from jaxnet.results.parts import DemandPoint as DemandPoint
 from jaxnet.results.parts import Estimate as Estimate
 from jaxnet.results.parts import FailingCut as FailingCut
 from jaxnet.results.parts import Interval as Interval
+from jaxnet.results.parts import KernelCheck as KernelCheck
 from jaxnet.results.parts import Measure as Measure
 from jaxnet.results.parts import NodeAtRisk as NodeAtRisk
 from jaxnet.results.parts import Progress as Progress

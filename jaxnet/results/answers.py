@@ -15,6 +15,7 @@ from jaxnet.results.parts import (
     DemandPoint,
     Estimate,
     FailingCut,
+    KernelCheck,
     Measure,
     NodeAtRisk,
     Range,
@@ -234,6 +235,21 @@ class Info(Tabular):
         return [
             {key: value for key, value in self.to_dict().items() if key not in ("warnings", "columns", "scenarios")}
         ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check(Tabular):
+    """The answer of `check`. The `kernels` are those meant for `platform`, which JAXNET_KERNELS may have forced."""
+
+    passed: bool
+    jax_version: str
+    backend: str
+    devices: tuple[str, ...]  # the kind of each, in all processes
+    platform: str
+    kernels: tuple[KernelCheck, ...]
+
+    def rows(self) -> list[dict[str, Any]]:
+        return list(map(flat, self.kernels))
 
 
 def _scenario_rows(each: tuple[ScenarioRow, ...]) -> list[dict[str, Any]]:

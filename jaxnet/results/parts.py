@@ -190,3 +190,14 @@ class FailingCut:
     arcs: tuple[str, ...]
     share: float
     std_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class KernelCheck:
+    """One kernel on amounts of so many `bits`. It has a speed if it `agrees`, and a `fault` if not."""
+
+    kernel: str
+    bits: int
+    agrees: bool
+    states_per_second: float | None
+    fault: str | None
