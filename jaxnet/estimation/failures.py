@@ -33,6 +33,7 @@ class Blindness:
     resolution: float  # what one more failing draw would add to the estimate
     unmeasured: float = 0.0  # what no draw reaches, which goes on top of every interval
     doubt: str | None = None  # why the result should not be trusted, if there is a reason
+    depth: float = 0.0  # about the shortfall of an unmeasured failure, in units, if that is known
 
 
 class FailureSampler(Protocol):

@@ -229,7 +229,7 @@ class Study:
         is_counted = before.is_counted and self.measure == "reliability" and not blindness.unmeasured
         before.is_counted = is_counted
         means.is_counted &= bool(look.reach.max() <= 1)
-        total = before.figures(risk, blindness, step, reach)[0]
+        total = before.figures(risk, blindness, step, min(blindness.depth or reach, reach))[0]
         most = np.minimum(look.reach, reach)
         figures = means.figures(risk, blindness, np.minimum(most, step) if look.cells else most, most)
         least = 0.0 if singles is None else self._known(singles) if self.measure == "reliability" else singles.least

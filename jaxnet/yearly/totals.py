@@ -73,6 +73,8 @@ def _sampled(problem: Problem, run: Run, measure: Measure, flows: Flows, each: b
             done += size
         value, failing = whole.moments()[0]
         typical, blindness = (value / failing if failing else peak) if is_shortfall else 1.0, sampler.blindness()
+        if is_shortfall and blindness.unmeasured:
+            typical = max(typical, blindness.depth * float(problem.unit))
         both = whole.measured(sampler.method, done, risk, blindness, np.array([typical, 1]) if is_shortfall else None)
         found = replace(both, value=both.value[:1], std_error=both.std_error[:1], ci=both.ci[:, :1])
         if not each:

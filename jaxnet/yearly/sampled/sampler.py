@@ -119,8 +119,9 @@ class CutSampler:
         if self._crowd is not None:
             spreads[2], works[2], self._known = self._crowd.mass, self._crowd.work, self._known + self._crowd.mass
         pilot = search.pilot.unexplained(catalogue)
-        left = pilot.weights[~self._is_served[pilot.states.rows]]
-        self._missing = float(left.sum()) / pilot.count
+        pilot = pilot[~self._is_served[pilot.states.rows]]
+        left, self._missing = pilot.weights, pilot.missing
+        self._missing_shortfall = float(left @ pilot.shortfalls) / pilot.count
         spreads[3], works[3] = _deviation(left, pilot.count), self._harsh.work + flows.work
         has_rest = not self._is_served.all() and bool(
             self._known or len(left) or search.can_fail(np.arange(len(shares)))
@@ -138,6 +139,7 @@ class CutSampler:
 
     def begin(self) -> None:
         self._samples, self._drawn, self._left = 0, np.zeros(4, int), np.zeros(2)
+        self._left_shortfall = 0.0
 
     def draw(self, samples: int, key: KeyData) -> list[Failures]:
         self._samples += samples
@@ -155,9 +157,11 @@ class CutSampler:
         if counts[3]:
             states = self._harsh.draw(counts[3], random)
             kept = np.flatnonzero(~self._catalogue.explains(states) & ~self._is_served[states.rows])
-            kept = kept[self._flows.shortfalls(self._problem, states[kept]) > 0]
+            shortfalls = self._flows.shortfalls(self._problem, states[kept])
+            kept = kept[shortfalls > 0]
             parts[3] = Failures(counts[3], states[kept], kept, weights := self._harsh.weights(states[kept]))
             self._left = np.array([self._left[0] + weights.sum(), np.hypot.reduce(weights, initial=self._left[1])])
+            self._left_shortfall += float(weights @ shortfalls[shortfalls > 0])
         self._drawn += [part.draws for part in parts]
         return parts
 
@@ -173,13 +177,14 @@ class CutSampler:
         )
         # A sum of a few heavy terms is more often too low than too high. The pilot then says how much may be missing.
         is_measured = left >= math.sqrt(_FEWEST_EFFECTIVE) * norm and left > self._missing / _MARGIN
-        unmeasured = 0.0 if is_measured else _MARGIN * max(left, self._missing)
+        unmeasured = 0.0 if is_measured else _MARGIN * max(norm, self._missing)
+        depth = (self._left_shortfall / drawn[3] + self._missing_shortfall) / (left + self._missing or 1)
         if self._crowd is not None and 2 * self._drawn[2] < FEWEST_RUNS:
-            unmeasured += _MARGIN * self._crowd.mass
+            unmeasured, depth = unmeasured + _MARGIN * self._crowd.mass, 0.0
         if self._audit.is_undone:
             return Blindness(resolution, 1.0, "failures outside the likely cuts could not be measured")
         doubt = "failures outside the likely cuts matter, and the draws have seen few of them"
-        return Blindness(resolution, unmeasured, doubt if unmeasured > _NOTABLE * self._known else None)
+        return Blindness(resolution, unmeasured, doubt if unmeasured > _NOTABLE * self._known else None, depth)
 
     def row_resolution(self) -> Floats:
         """What one more failing draw would add to each row's unreliability [rows]."""

@@ -35,14 +35,17 @@ class Pilot:
     states: Outages
     cuts: Flags  # [states, arcs], with a shared risk for each of its gates
     weights: Floats  # [states]
+    shortfalls: Integers  # [states]
 
     @property
     def missing(self) -> float:
         return float(self.weights.sum()) / self.count
 
     def unexplained(self, catalogue: Catalogue) -> "Pilot":
-        kept = ~catalogue.explains(self.states)
-        return Pilot(self.count, self.states[kept], self.cuts[kept], self.weights[kept])
+        return self[~catalogue.explains(self.states)]
+
+    def __getitem__(self, kept: Flags | Integers) -> "Pilot":
+        return Pilot(self.count, self.states[kept], self.cuts[kept], self.weights[kept], self.shortfalls[kept])
 
 
 def effective(weights: Floats) -> float:
@@ -166,20 +169,15 @@ class Search:
         )
         problem, states = self._problem, self.harsh.draw(count, self._random)
         states = states[~catalogue.explains(states)]
-        failing = np.flatnonzero(self._flows.shortfalls(problem, states))
-        states = states[
-            self._random.permutation(failing)[
-                : min(self._affordable(self._flows.cut_work), MOST_CELLS // len(problem.top) + 1)
-            ]
-        ]
-        cuts = self.cuts_of(states)
+        failing = np.flatnonzero(shortfalls := self._flows.shortfalls(problem, states))
+        most = min(self._affordable(self._flows.cut_work), MOST_CELLS // len(problem.top) + 1)
+        kept = self._random.permutation(failing)[:most]
+        cuts = self.cuts_of(states := states[kept])
         if problem.leader is not None:
             np.logical_or.at(cuts.T, problem.leader, cuts.T)
         weights = self.harsh.weights(states, cuts)
-        order = np.argsort(-weights, kind="stable")
-        self.pilot = Pilot(
-            count * max(len(states), 1) / max(len(failing), 1), states[order], cuts[order], weights[order]
-        )
+        pilot = Pilot(count * max(len(kept), 1) / max(len(failing), 1), states, cuts, weights, shortfalls[kept])
+        self.pilot = pilot[np.argsort(-weights, kind="stable")]
 
     def learn_from(self, states: Outages) -> None:
         """List the minimum cuts of the first `states`, a few at a time, passing over those explained by then."""
