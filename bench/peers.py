@@ -59,19 +59,22 @@ class Dinic:
         slots = np.hstack([capacities, capacities * self._graph.undirected])[:, self._order]
         return np.ascontiguousarray(slots, np.int32 if slots.max() < 2**30 else np.int64)
 
-    def flows(self, arranged: Integers) -> Integers:
-        return _dinic(arranged, *self._arrays, self._graph.source, self._graph.sink)
+    def flows(self, arranged: Integers, enough: int = 2**62) -> Integers:
+        """It stops at the first path that brings a state's flow to `enough`, or beyond."""
+        return _dinic(arranged, *self._arrays, self._graph.source, self._graph.sink, enough)
 
 
 @numba.njit
-def _dinic(states: Integers, first: Integers, head: Integers, reverse: Integers, source: int, sink: int) -> Integers:
+def _dinic(
+    states: Integers, first: Integers, head: Integers, reverse: Integers, source: int, sink: int, enough: int
+) -> Integers:
     nodes = len(first) - 1
     flows, residual = np.zeros(len(states), np.int64), states[0].copy()
     level, queue, cursor, path = np.empty(nodes, np.int32), np.empty(nodes, np.uint32), first.copy(), first.copy()
     for state in range(len(states)):
         for slot in range(len(residual)):
             residual[slot] = states[state, slot]
-        while True:
+        while flows[state] < enough:
             level[:] = -1
             level[sink], queue[0], done, queued = 0, sink, 0, 1
             while done < queued and level[source] < 0:
@@ -96,7 +99,7 @@ def _dinic(states: Integers, first: Integers, head: Integers, reverse: Integers,
                         residual[path[index]] -= amount
                         residual[reverse[path[index]]] += amount
                     flows[state] += amount
-                    depth = depth_after
+                    depth = depth_after if flows[state] < enough else -1
                 else:
                     slot, end = np.int64(cursor[node]), first[node + 1]
                     while slot < end and (residual[slot] == 0 or level[head[slot]] != level[node] - 1):

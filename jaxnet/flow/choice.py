@@ -16,19 +16,22 @@ import numpy as np
 
 from jaxnet.errors import InputError, shown
 from jaxnet.flow import trial
-from jaxnet.flow.kernels import circuit, fused, levels, lockstep, paths, preflow, wide
+from jaxnet.flow.kernels import circuit, fused, levels, lockstep, paths, preflow, sandwich, wide
 from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.kernels.circuit import GATE_WORK_PER_BYTE, Circuit
 from jaxnet.flow.kernels.entry import Entry, Expansion
 from jaxnet.flow.kernels.levels import Levels
 from jaxnet.flow.kernels.lockstep import Junctions
 from jaxnet.flow.kernels.platforms import OTHER, for_platform
+from jaxnet.flow.kernels.sandwich import Sandwich
 from jaxnet.flow.kernels.wide import Amount
 from jaxnet.flow.planning.adjacency import build_adjacency
 from jaxnet.flow.planning.base_flow import base_flow
-from jaxnet.flow.planning.elimination import elimination_order, flow_circuit
+from jaxnet.flow.planning.elimination import GATES_PER_ENTRY, elimination_order, flow_circuit
 from jaxnet.flow.planning.junctions import build_junctions
+from jaxnet.flow.planning.sandwich import build_sandwich
 from jaxnet.flow.planning.schedule import build_levels
+from jaxnet.flow.planning.survey import Pilot
 from jaxnet.flow.shapes import roomy, words_of
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Integers
@@ -36,7 +39,6 @@ from jaxnet.network.problem import Integers
 PLATFORMS = ("cpu", "gpu", "tpu")
 _ACCELERATORS = ("gpu", "tpu", OTHER)
 _ANYWHERE = ("cpu", *_ACCELERATORS)
-_GATES_PER_ENTRY = 2.5  # of the elimination's tables, as counted on the bundled networks
 _WHOLE_FLOAT = 2**20  # sums of a few such are exact in float32, so a trial can ask for equal answers
 _FEW_STATES = 256  # fewer would leave an accelerator's lanes idle, and compile one more shape
 _MOST_EMULATED = 2048  # a block of an accelerator's size would take a CPU minutes
@@ -52,6 +54,7 @@ class Request:
     platform: str
     top: Integers | None = None  # [arcs], the usual capacities, if any are known
     demand: int | None = None  # no limit will be larger
+    pilot: Pilot | None = None
 
     @property
     def limit(self) -> int:
@@ -77,6 +80,9 @@ class Request:
         )
         return build_junctions(self.graph, flow, self.limit, self.dtype)
 
+    def sandwich(self) -> Sandwich | None:
+        return None if self.pilot is None else build_sandwich(self.graph, self.pilot, self.limit, self.dtype)
+
     def adjacency(self) -> Adjacency:
         return build_adjacency(self.graph)
 
@@ -94,6 +100,7 @@ KERNELS = {
     "levels": Offer(levels, _ACCELERATORS, Levels, Request.levels, in_limbs=True),
     "lockstep": Offer(lockstep, _ACCELERATORS, Junctions, Request.junctions, in_limbs=True),
     "circuit": Offer(circuit, _ANYWHERE, Circuit, lambda request: request.circuit),
+    "sandwich": Offer(sandwich, ("cpu",), Sandwich, Request.sandwich),
     "preflow": Offer(preflow, _ACCELERATORS, Adjacency, Request.adjacency),
     "paths": Offer(paths, _ANYWHERE, Adjacency, Request.adjacency),
 }
@@ -186,7 +193,7 @@ def narrow_order(graph: Graph, dtype: np.dtype[Any], platform: str = "cpu") -> l
     On an accelerator a general kernel moves as many bytes as hundreds of gates an arc do, so only building counts.
     """
     quick_to_build = 20_000 + 20 * graph.arc_count  # entries; about a tenth of a second, or the time to read the file
-    break_even = paths.WORK_PER_ARC * graph.arc_count / (_GATES_PER_ENTRY * GATE_WORK_PER_BYTE * dtype.itemsize)
+    break_even = paths.WORK_PER_ARC * graph.arc_count / (GATES_PER_ENTRY * GATE_WORK_PER_BYTE * dtype.itemsize)
     return elimination_order(graph, min(break_even, quick_to_build) if platform == "cpu" else quick_to_build)
 
 

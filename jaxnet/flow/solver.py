@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxnet.flow.choice import general_kernel, work_per_flow
+from jaxnet.flow.choice import Kernel, general_kernel, work_per_flow
 from jaxnet.flow.kernels import paths, wide
 from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.programs import program
@@ -50,11 +50,11 @@ class PathSolver:
 
 
 class Solver:
-    """Flows and thresholds for one question, by the cheaper kernel."""
+    """Flows and thresholds for one question, by the cheapest kernel unless one is given."""
 
-    def __init__(self, question: Question) -> None:
+    def __init__(self, question: Question, kernel: Kernel | None = None) -> None:
         self.question = question
-        self.judge = build_judge(question)
+        self.judge = build_judge(question, kernel=kernel)
         self.dtype = np.dtype(self.judge.demand.dtype)
         self.work = work_per_flow(self.judge.kernel, self.dtype)
 

@@ -65,14 +65,16 @@ def threshold_of(flows: Amount, saved: jax.Array, demand: Amount, smallest: Amou
     return wide.where(saved, smallest + (demand - flows), demand + 1)
 
 
-def build_judge(question: Question, backend: str | None = None, least_word: type = np.uint8) -> Judge:
+def build_judge(
+    question: Question, backend: str | None = None, least_word: type = np.uint8, kernel: Kernel | None = None
+) -> Judge:
     problem = question.problem
     dtype = np.promote_types(word_type(problem.demand), least_word)
     top = problem.capacities[:, -1].copy()
     if question.arc is not None:
         top[question.arc] = question.smallest
     return Judge(
-        kernel=choose_kernel(problem.graph, dtype, question.arc, backend, top, problem.demand),
+        kernel=kernel or choose_kernel(problem.graph, dtype, question.arc, backend, top, problem.demand),
         capacities=level_table(problem.capacities).astype(dtype),
         demand=np.array(problem.demand, dtype),
         arc=None if question.arc is None else np.array(question.arc, np.int32),

@@ -42,8 +42,14 @@ def work(graph: Adjacency, dtype: np.dtype[Any]) -> float:
 
 def values(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> jax.Array:
     """min(maximum flow, limit) [batch] for `capacities` [arcs, batch] and `limits` [batch]."""
-    dtype = np.dtype(np.uint32) if capacities.dtype.itemsize < 4 else capacities.dtype
+    dtype = _scalar_type(capacities)
     return _values(graph, capacities.T.astype(dtype), limits.astype(dtype))[0].astype(capacities.dtype)
+
+
+def between(graph: Adjacency, capacities: jax.Array, lower: jax.Array, upper: jax.Array) -> jax.Array:
+    """As `values` up to `upper` [batch], given that they reach `lower` [batch]. Where those two meet, nothing is done."""
+    dtype = _scalar_type(capacities)
+    return _between(graph, capacities, lower.astype(dtype), upper.astype(dtype))[0].astype(capacities.dtype)
 
 
 def cuts(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[jax.Array, jax.Array]:
@@ -58,6 +64,27 @@ def usage(graph: Adjacency, stages: jax.Array, limits: jax.Array) -> jax.Array:
     `stages` [stages, arcs, batch] are growing capacities. Each is used to the full before the next is opened.
     """
     return _usage(graph, jnp.moveaxis(stages, -1, 0), limits)[0].T
+
+
+def _scalar_type(capacities: jax.Array) -> np.dtype[Any]:
+    return np.dtype(np.uint32) if capacities.dtype.itemsize < 4 else capacities.dtype
+
+
+@as_one_kernel
+def _between(graph: Adjacency, capacities: jax.Array, lower: jax.Array, upper: jax.Array) -> tuple[jax.Array]:
+    def next_open(start: jax.Array) -> jax.Array:
+        def is_closed(state: jax.Array) -> jax.Array:
+            return (state < len(lower)) & (read(lower, state) >= read(upper, state))
+
+        return lax.while_loop(is_closed, lambda state: state + 1, start)
+
+    def solve(carry: Carry) -> Carry:
+        found, state = carry
+        column = lax.dynamic_index_in_dim(capacities, state, 1, keepdims=False, allow_negative_indices=False)
+        flow = _maximise(graph, graph.residual(column.astype(upper.dtype)), read(upper, state))[1]
+        return write(found, state, flow), next_open(state + 1)
+
+    return (lax.while_loop(lambda carry: carry[1] < len(lower), solve, (upper, next_open(_ZERO)))[0],)
 
 
 @as_one_kernel

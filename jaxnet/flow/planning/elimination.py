@@ -16,6 +16,7 @@ from jaxnet.flow.planning.gates import Builder, Sum
 from jaxnet.flow.shapes import snug
 from jaxnet.network.graph import Graph
 
+GATES_PER_ENTRY = 2.5  # of the tables, as counted on the bundled networks
 _MOST_NEIGHBOURS = 16  # a node with more would make a table too large, so its fill is not worth counting
 _MOST_ENTRIES, _MOST_NODES = 200_000, 20_000  # either takes two seconds to order and to build, with no look at a clock
 
@@ -79,6 +80,12 @@ def flow_circuit(graph: Graph, order: list[int], arc: int | None = None) -> Circ
     return tree.builder.finish(outputs)
 
 
+def side_by_side(ordered: list[tuple[Graph, list[int]]]) -> Circuit:
+    """Output k is the maximum flow of the k-th graph, by its order. They all take the same capacities."""
+    builder = Builder(ordered[0][0].arc_count)
+    return builder.finish([_Tree(graph, order, builder).sweep_up() for graph, order in ordered])
+
+
 def each_arc_circuit(graph: Graph, order: list[int]) -> Circuit:
     """Outputs 2i and 2i + 1 are the cheapest cuts with and without arc i, or the spare input where none exists."""
     tree = _Tree(graph, order)
@@ -108,8 +115,8 @@ class _Tree:
     One more bucket, the last, takes the tables over no node.
     """
 
-    def __init__(self, graph: Graph, order: list[int]) -> None:
-        self.builder = Builder(graph.arc_count)
+    def __init__(self, graph: Graph, order: list[int], builder: Builder | None = None) -> None:
+        self.builder = builder or Builder(graph.arc_count)
         self._root = len(order)
         self.own: list[list[_Table]] = [[] for _ in range(self._root + 1)]
         self.arcs: list[list[int]] = [[] for _ in range(self._root + 1)]
