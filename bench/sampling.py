@@ -104,26 +104,6 @@ def ranking() -> Iterator[list]:
         yield ["`gain_curves`, 9 additions", curves, curves / crude, curves / auto]
 
 
-def many_networks() -> Iterator[list]:
-    every = [networks.small_random(seed) for seed in range(1000)]
-    ways = {
-        "`reliability_many`": lambda: jaxnet.reliability_many(every, samples=4096, seed=0),
-        "`reliability` once a network, crude": lambda: [
-            jaxnet.reliability(each, method="crude", samples=4096, seed=0) for each in every
-        ],
-        "`reliability` once a network, auto": lambda: [
-            jaxnet.reliability(each, samples=4096, seed=0) for each in every
-        ],
-        "NumPy and OR-Tools": lambda: [peer_run(each, 4096) for each in every],
-    }
-    base = None
-    for name, way in ways.items():
-        jax.clear_caches()
-        taken = seconds(way)
-        base = base or taken
-        yield [name, taken, taken / base]
-
-
 def exact() -> Iterator[list]:
     for name in ("grid4-three-state", "grid6"):
         yield [name, seconds(partial(jaxnet.reliability, networks.load(name), method="exact"))]
@@ -150,7 +130,3 @@ def run() -> None:
         ranking(),
     )
     table("Exact answers in process", ["network", "seconds"], exact())
-
-
-def run_many() -> None:
-    table("1,000 networks at 4,096 samples, compilation included", ["", "seconds", "x the first"], many_networks())

@@ -26,8 +26,10 @@ from jaxnet.estimation.rectangle_counts import (
 from jaxnet.estimation.reduced import Split, splitter_of
 from jaxnet.estimation.repaired import repaired
 from jaxnet.estimation.run import Run
+from jaxnet.estimation.screening import screened
 from jaxnet.estimation.stopping import sample_enough
 from jaxnet.flow.solver import Solver
+from jaxnet.inspection.choice import is_gridlike
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Integers
 from jaxnet.network.question import Question
@@ -114,12 +116,11 @@ def _unannounced(run: Run) -> Iterator[None]:
 
 def _prepared(question: Question, watched: Integers, run: Run, stratify: bool) -> Experiment | CountedAnswer:
     method = run.settings.method
-    is_free = method == "crude" or (method == "auto" and not _is_decomposition_fixed(run))
-    if is_free and (by_repair := repaired(question, run)):
+    if method == "crude":
+        return _crude(question, run)
+    if method == "auto" and not _is_decomposition_fixed(run) and (by_repair := repaired(question, run)):
         return by_repair
     solver = Solver(question)
-    if method == "crude":
-        return _crude(solver)
     if method == "rare":
         return _rare(solver, watched, run)
     if method != "auto":
@@ -128,12 +129,19 @@ def _prepared(question: Question, watched: Integers, run: Run, stratify: bool) -
     return prepare("stratified" if stratify else "importance", solver, watched, run)
 
 
-def _crude(solver: Solver) -> Experiment | CountedAnswer:
-    question = solver.question
+def _crude(question: Question, run: Run) -> Experiment | CountedAnswer:
+    """On a grid repairs come first. Elsewhere bounds do, and the network's own kernel is the last resort."""
+    is_grid = is_gridlike(question.problem)
+    if is_grid and (by_repair := repaired(question, run)):
+        return by_repair
+    solver = Solver(question)
     if np.array_equal(*question.problem.support):
         return CountedAnswer("crude", knowledge_of(Closing(solver)))
     everything = Partition(Histogram(), whole_space(question.problem, question.smallest), 0)
-    return CountedExperiment("crude", solver, everything, no_knowledge(question))
+    by_bounds = screened(solver, everything.open, run)
+    if by_bounds is None and not is_grid and (by_repair := repaired(question, run)):
+        return by_repair
+    return CountedExperiment("crude", by_bounds or solver, everything, no_knowledge(question))
 
 
 def _rare(solver: Solver, watched: Integers, run: Run) -> Experiment | CountedAnswer:

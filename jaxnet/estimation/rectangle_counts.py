@@ -10,6 +10,7 @@ from jaxnet.decomposition.rectangles import Partition, whole_space
 from jaxnet.estimation import intervals
 from jaxnet.estimation.estimates import Estimates, Side, estimates
 from jaxnet.estimation.run import Run
+from jaxnet.estimation.screening import screened
 from jaxnet.flow.solver import Solver
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers
@@ -142,7 +143,8 @@ def no_knowledge(question: Question) -> Knowledge:
 def over_rectangles(
     method: str, solver: Solver, partition: Partition, known: Knowledge, announce_to: Run | None = None
 ) -> CountedExperiment | CountedAnswer:
-    """The experiment on the open rectangles, or the answer if there are none."""
+    """The experiment on the open rectangles, or the answer if there are none. Only a pilot goes unannounced."""
     if announce_to is not None:
         announce_to.announce(known.summary(partition, solver.question))
+        solver = screened(solver, partition.open, announce_to) or solver
     return CountedExperiment(method, solver, partition, known) if len(partition.open) else CountedAnswer(method, known)

@@ -10,13 +10,15 @@ import numpy as np
 
 from jaxnet.decomposition.rectangles import Partition, whole_space
 from jaxnet.estimation.estimates import Experiment
-from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge, no_knowledge
+from jaxnet.estimation.rectangle_counts import CountedAnswer, CountedExperiment, Knowledge, no_knowledge
 from jaxnet.estimation.run import Run
+from jaxnet.estimation.screening import screened
 from jaxnet.estimation.singles import find_singles
 from jaxnet.flow.choice import narrow_order, platform_of
 from jaxnet.flow.kernels import paths
 from jaxnet.flow.repairer import has_host
 from jaxnet.flow.shapes import word_type
+from jaxnet.flow.solver import Solver
 from jaxnet.inspection.by_repair import ByRepair
 from jaxnet.inspection.choice import is_gridlike
 from jaxnet.network.histogram import Histogram
@@ -57,7 +59,7 @@ def repaired(question: Question, run: Run) -> Experiment | CountedAnswer | None:
     if pilot.at(np.array([judged])).fails.value[0] < _RARE and not run.should_stop():
         return None
     run.announce(pilot.known.summary(Partition(pilot.known.decided, whole_space(problem, 0), 1), question))
-    return experiment
+    return experiment if is_grid else experiment.by_bounds(run) or experiment
 
 
 class RepairedExperiment:
@@ -90,6 +92,15 @@ class RepairedExperiment:
             size = min(15 * tally.samples, _MOST_IN_A_PILOT - tally.samples, int((_PILOT_WORK - spent) / self.work))
             if size < tally.samples / 4 or run.should_stop():
                 return CountedAnswer(self._method, self._known, tally, run.risk)
+
+    def by_bounds(self, run: Run) -> CountedExperiment | None:
+        """The same draws for a sandwich kernel, if it is quicker and the fatal events are each arc's lowest levels."""
+        problem, is_drawn = self._question.problem, self._draws.weights > 0
+        if (np.maximum.accumulate(is_drawn, axis=1) & (problem.probabilities > 0) & ~is_drawn).any():
+            return None
+        spared = replace(whole_space(problem, 0), lower=is_drawn.argmax(axis=1).astype(problem.level_type)[None])
+        solver = screened(Solver(self._question), spared, run, self.work)
+        return solver and CountedExperiment(self._method, solver, Partition(Histogram(), spared, 1), self._known)
 
     def sample(self, run: Run, samples: int, risk: float) -> CountedAnswer:
         tally, most = Tally(), min(_CHUNK_WORK / self.work, _OUTAGES_A_CHUNK / (1 + self._draws.outages))

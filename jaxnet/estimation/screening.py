@@ -17,8 +17,8 @@ _LEAST_ARCS, _MOST_ARCS = 64, 12_000  # fewer are quick by any kernel, and more 
 _GATES_PER_ARC = 64  # bounds take up to about half as many, so a smaller circuit is left alone
 _SURVEY_SHARE = 0.15  # of the sampling that is to come, which is all that is lost if the bounds do not meet
 _LEAST_SURVEY_WORK, _MOST_SURVEY_WORK = 20_000, 400_000  # about what building a circuit takes, and a short wait
-_LEAST_GAIN = 2  # nominal work is no more accurate than this
-_BATCHES, _BATCH = 64, 32  # after 2,000 states the bounds leave too few open to matter
+_LEAST_GAIN = 1.3  # a margin for the errors of nominal work, which on the whole overrates a sandwich's
+_BATCHES, _BATCH = 32, 32  # after 1,000 states the bounds leave too few open to matter
 
 
 def screened(solver: Solver, within: Rectangles, run: Run, rival_work: float | None = None) -> Solver | None:

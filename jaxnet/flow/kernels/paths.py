@@ -47,7 +47,7 @@ def values(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> jax.Ar
 
 
 def between(graph: Adjacency, capacities: jax.Array, lower: jax.Array, upper: jax.Array) -> jax.Array:
-    """As `values` up to `upper` [batch], given that they reach `lower` [batch]. Where those two meet, nothing is done."""
+    """As `values` up to `upper` [batch], given that they reach `lower` [batch]. It skips states where the two meet."""
     dtype = _scalar_type(capacities)
     return _between(graph, capacities, lower.astype(dtype), upper.astype(dtype))[0].astype(capacities.dtype)
 
