@@ -108,5 +108,5 @@ def test_narrow_networks_short_runs_and_bounds_that_seldom_meet_are_declined():
     matching = nx.complete_bipartite_graph(30, 30)
     matching.add_edges_from([("in", node) for node in range(30)] + [(30 + node, "out") for node in range(30)])
     ends = {"source": "in", "sink": "out", "demand": 30}
-    nx.set_edge_attributes(matching, {link: 0.01 for link in matching.edges(["in", "out"])}, "failure_probability")
+    nx.set_edge_attributes(matching, dict.fromkeys(matching.edges(["in", "out"]), 0.01), "failure_probability")
     assert not is_screened(jaxnet.from_networkx(matching, default_capacity=1, failure_probability=0.7, **ends), 10**4)
