@@ -8,13 +8,23 @@ from importlib import import_module
 from bench.timing import CORES
 
 SECTIONS = {
+    "grids": ("grids", "run"),
+    "limits": ("grids", "run_limits"),
+    "year": ("year", "run"),
     "flows": ("flows", "run"),
     "sampling": ("sampling", "run"),
-    "many": ("sampling", "run_many"),
+    "wide": ("wide", "run"),
+    "many": ("many", "run"),
+    "gradients": ("gradients", "run"),
     "commands": ("commands", "run"),
     "long": ("commands", "run_long"),
+    "hard": ("crowds", "run_hard"),
+    "families": ("crowds", "run"),
+    "reductions": ("reductions", "run"),
     "rivals": ("rare_rivals", "run"),
     "coverage": ("coverage", "run"),
+    "reading": ("reading", "run"),
+    "output": ("input_output", "run"),
 }
 
 

@@ -4,12 +4,11 @@ import json
 import tempfile
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from pathlib import Path
 
 import jaxnet
 from bench import networks
-from bench.timing import CORES, Finished, command, race, table
+from bench.timing import CORES, Finished, command, table
 
 ANSWERS = json.loads((Path(__file__).parent.parent / "tests" / "answers.json").read_text())
 
@@ -104,20 +103,6 @@ def rare(folder: Path) -> Iterator[list]:
         yield [*row, done.output["method"]]
 
 
-def reading(folder: Path) -> Iterator[list]:
-    for suffix in ("csv", "json"):
-        reads = []
-        for columns in (5_000 // 3 * 2, 50_000 // 3 * 2):
-            network, file = networks.grid(2, columns), folder / f"{columns}.{suffix}"
-            lines = (f"{arc.tail},{arc.head},{arc.capacities[-1]},0.1\n" for arc in network.arcs)
-            file.write_text("tail,head,capacity,failure_probability\n" + "".join(lines))
-            if suffix == "json":
-                jaxnet.write(network, file)
-            reads.append(partial(jaxnet.read, file))
-        times = race(*reads, rounds=4)
-        yield [suffix, *times, times[1] / times[0]]
-
-
 def run() -> None:
     table("First results", ["command", "first call, s", "second call, s"], first_results())
     with tempfile.TemporaryDirectory() as name:
@@ -125,7 +110,6 @@ def run() -> None:
         table("Exact answers", ["network", "seconds", "relative error"], exact(folder))
         header = ["network", "unreliability", "rare, s", "error", "auto, s", "error", "auto chose"]
         table("Rare failures to 1%", header, rare(folder))
-        table("Reading files, in process", ["format", "10,000 arcs, s", "100,000 arcs, s", "ratio"], reading(folder))
 
 
 def run_long() -> None:

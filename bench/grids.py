@@ -135,7 +135,7 @@ def run_limits() -> None:
             "from,to,capacity,failure_probability\n" + "".join(f"{at},{at + 1},5,1e-6\n" for at in range(100_000))
         )
         ends = ("--source", 0, "--sink", 100_000, "--demand", 5)
-        roads = ("--source", 1, "--sink", 1500, "--demand", 2000, "--failure-probability", 0.01)
+        roads = ("--source", 1, "--sink", 1500, "--demand", 1000, "--failure-probability", 0.01)
         networks = [
             ("10000_goc", "gen-1", file_of("10000_goc"), *FAILURES),
             ("10480_goc, stressed", "gen-1", file_of("10480_goc"), *FAILURES),

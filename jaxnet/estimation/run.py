@@ -2,7 +2,7 @@
 
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -28,7 +28,8 @@ class Run:
         self.decomposition: Decomposition | None = None
         self._warnings: list[str] = []
         self._streams = _streams(settings)
-        self._started, self._share, self._is_over = time.monotonic(), 1.0, False
+        self._is_over = False
+        self._deadline = None if settings.time_limit is None else time.monotonic() + settings.time_limit
 
     @property
     def risk(self) -> float:
@@ -60,24 +61,25 @@ class Run:
 
     @property
     def seconds_left(self) -> float | None:
-        limit = self.settings.time_limit
-        return None if limit is None else max(self._share * limit - (time.monotonic() - self._started), 0)
+        return None if self._deadline is None else max(self._deadline - time.monotonic(), 0)
 
     @contextmanager
     def share_of_time(self, share: float) -> Iterator[None]:
-        """Inside, the time limit comes that much sooner, so that what follows has the rest."""
-        self._share = share
+        """Inside, only that much of the time that is left may be used, so that what follows has the rest."""
+        deadline, left = self._deadline, self.seconds_left
+        if deadline is not None and left is not None:
+            self._deadline = deadline - (1 - share) * left
         try:
             yield
         finally:
-            self._share, self._is_over = 1.0, self.stopped == "interrupt"
+            self._deadline, self._is_over = deadline, self.stopped == "interrupt"
 
-    def portions(self, samples: int, most: int) -> Iterator[int]:
+    def portions(self, samples: int, most: int | Callable[[], int]) -> Iterator[int]:
         """Sizes of at most `most` that add up to `samples`, or to fewer if the run is stopped. One is always given."""
         done = 0
         while done < samples and not (done and self.should_stop()):
             self.report("sampling", done, samples)
-            size = min(most, samples - done)
+            size = min(most() if callable(most) else most, samples - done)
             yield size
             done += size
         self.report("sampling", done, samples)

@@ -31,6 +31,8 @@ class Exchange:
         loss = self._pool.loss
         distinct = {start.tobytes(): start for start in [*starts, 0 * starts[0]]}.values()
         found = [self._filled(0 * starts[0], _MOVE_SHARE), *distinct]
+        if self._stop() and not any(start.any() for start in distinct):
+            return found[0]
         for start, overhead in ((start, overhead) for overhead in (_MOVE_SHARE, _WHOLE_BUDGET) for start in distinct):
             if self._may_go_on and (start.any() or overhead != _MOVE_SHARE):
                 found.append(self._filled(self._trimmed(start), overhead))
@@ -50,10 +52,14 @@ class Exchange:
     def _may_go_on(self) -> bool:
         return self._pool.inspector.spent + _WORK_PER_LOOK * self._looked < self._end and not self._stop()
 
+    def _is_late(self, plan: Integers) -> bool:
+        """However late it is, one move is made, so that there is some plan."""
+        return bool(self._looked or plan.any()) and self._stop()
+
     def _filled(self, plan: Integers, overhead: float, barred: int | None = None) -> Integers:
         """Add to one arc at a time, each time the amount that saves the most for its cost."""
         pool, prices, plan = self._pool, self._pool.prices, plan.copy()
-        while not self._stop() and (room := prices.room(plan) * (np.arange(len(plan)) != barred)).any():
+        while (room := prices.room(plan) * (np.arange(len(plan)) != barred)).any() and not self._is_late(plan):
             pool = pool[pool.shortfalls(plan) > 0]
             steps, gains = self._moves(pool, plan, room, overhead)
             worth = gains / (steps * prices.shares + overhead)
@@ -82,6 +88,8 @@ class Exchange:
 
     def _trimmed(self, plan: Integers) -> Integers:
         """Each arc keeps only the steps that some state needs."""
+        if self._stop():
+            return plan
         pool, plan = self._pool, plan.copy()
         shortfalls = pool.shortfalls(plan)
         counts = shortfalls == 0 if pool.measure == "reliability" else np.ones(len(pool), bool)

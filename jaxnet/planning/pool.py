@@ -5,10 +5,11 @@ sampled again under each plan. A state counts in the sample of the best plan tha
 most finely. The parts then add up without overlap, and the pool is unbiased for the loss of any plan.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from jaxnet.estimation.failures import FailureSampler
 from jaxnet.estimation.plain import all_failures
 from jaxnet.inspection.inspector import Inspector
 from jaxnet.network.outages import Outages
@@ -18,6 +19,11 @@ from jaxnet.results import Measure
 from jaxnet.study.study import Study
 
 _MOST_STATES, _MOST_ENTRIES = 100_000, 2**22  # kept from one sample
+_PLANS_REMEMBERED = 6  # the searches come back to the empty plan and the best few
+_SETTING_UP_SHARE, _SAMPLING_SHARE = (
+    0.5,
+    0.2,
+)  # of the time that is left; a search passes over the states ten times or more
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,18 +35,26 @@ class Pool:
     measure: Measure
     states: Outages
     weights: Floats  # [states]
+    _known: dict[bytes, Integers] = field(default_factory=dict, init=False)  # shortfalls [states] of recent plans
 
     def __len__(self) -> int:
         return len(self.weights)
 
     def __getitem__(self, chosen: Integers | Flags) -> "Pool":
-        return replace(self, states=self.states[chosen], weights=self.weights[chosen])
+        some = replace(self, states=self.states[chosen], weights=self.weights[chosen])
+        some._known.update((name, shortfalls[chosen]) for name, shortfalls in self._known.items())
+        return some
 
     def under(self, plan: Integers) -> Inspector:
         return self.inspector.of(self.inspector.problem.with_additions(plan * self.prices.step))
 
     def shortfalls(self, plan: Integers) -> Integers:
-        return self.under(plan).shortfalls(self.states)
+        name = np.flatnonzero(plan).tobytes() + plan[plan != 0].tobytes()
+        known = self._known.pop(name, None)
+        self._known[name] = self.under(plan).shortfalls(self.states) if known is None else known
+        if len(self._known) > _PLANS_REMEMBERED:
+            del self._known[next(iter(self._known))]
+        return self._known[name]
 
     def losses(self, shortfalls: Integers) -> Floats:
         """What each state [states] adds to the measure."""
@@ -78,10 +92,15 @@ class Gatherer:
             return Sample(plan, loss, pool)
         study.run.require_key("a plan for this many states is fitted to samples, which")
         study.may_sample = True
-        return self._drawn(plan, study) if study.is_sampled else Sample(plan, 0.0, self._empty)
+        if not study.is_sampled:
+            return Sample(plan, 0.0, self._empty)
+        with study.run.share_of_time(_SETTING_UP_SHARE):
+            sampler = study.source.sampler
+        with study.run.share_of_time(_SAMPLING_SHARE):
+            return self._drawn(plan, study, sampler)
 
-    def _drawn(self, plan: Integers, study: Study) -> Sample:
-        run, sampler = study.run, study.source.sampler
+    def _drawn(self, plan: Integers, study: Study, sampler: FailureSampler) -> Sample:
+        run = study.run
         work = study.work_of(lambda states: self._sifted(study, states, np.ones(len(states))))
         most = int(_MOST_STATES / max(sampler.failing_share, 1e-3))
         samples = run.default_samples(study.in_default_work(2 * work), most)

@@ -32,6 +32,8 @@ _CLOSE = 1e-3  # of the loss: a model that is this near the truth has no more to
 
 def programmed_plan(pool: Pool, work: float, run: Run, start: Integers) -> Integers:
     """No worse than `start` on the heaviest states."""
+    if run.should_stop():
+        return start
     heaviest, spent = np.argsort(-pool.losses(pool.shortfalls(0 * start)), kind="stable"), pool.inspector.spent
     _helping(pool[heaviest[:32]], start)
     per_state = (pool.inspector.spent - spent) / min(len(pool), 32) + _WORK_PER_STATE

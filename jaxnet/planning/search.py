@@ -11,6 +11,7 @@ from jaxnet.study.study import Study
 
 _MOST_ROUNDS = 10  # each gains a hundredfold or more as a rule, and costs a second or two
 _COARSE = 0.2  # a sample still resolves a plan that leaves this much of its loss
+_PROGRAM_SHARE = 0.3  # of the time that is left; the greedy search that follows always gives some plan
 _WORK = 2_500_000  # of each search in a round, on a small network
 
 
@@ -26,7 +27,9 @@ def best_plan(study: Study, prices: Prices) -> tuple[Integers, float]:
         run.report("planning", done + 1)
         if not len(pool):
             break
-        plan = Exchange(pool, work, run.should_stop).improved([programmed_plan(pool, work, run, plan), plan])
+        with run.share_of_time(_PROGRAM_SHARE):
+            programmed = programmed_plan(pool, work, run, plan)
+        plan = Exchange(pool, work, run.should_stop).improved([programmed, plan])
         finest = min(samples, key=lambda sample: sample.loss)
         left = _left(pool, plan, finest)
         is_resolved = left >= _COARSE * finest.loss and (plan >= finest.plan).all()

@@ -29,6 +29,7 @@ _SELDOM = 0.1  # events whose chances add up to less seldom meet, so their contr
 class Source:
     sampler: FailureSampler
     singles: Singles | None = None  # the fatal events that serve as a control
+    knows_tail: bool = False  # whether seldom but large shortfalls were searched for, to the end
 
 
 def source_for(inspector: Inspector, run: Run, measure: Measure, effort: float = 1.0) -> Source:
@@ -38,7 +39,7 @@ def source_for(inspector: Inspector, run: Run, measure: Measure, effort: float =
     if method in ("importance", "stratified") or run.settings.rounds is not None or run.settings.splits is not None:
         run.warn("rectangles serve one arc at a time; this analysis takes samples that are common to all arcs")
     if problem.year is not None:
-        return Source(year_sampler(problem, run, measure))
+        return Source(year_sampler(problem, run, measure), knows_tail=method != "crude" and not run.should_stop())
     if method != "rare":
         is_own = isinstance(inspector, ByCircuit) and inspector.solver.question.problem is problem
         on_device = is_own and (measure == "reliability" or method == "crude")
@@ -55,9 +56,10 @@ def source_for(inspector: Inspector, run: Run, measure: Measure, effort: float =
             shortfalls = inspector.shortfalls(states)
             singles = _helpful(singles, states, shortfalls, samples)
             mean = max(shortfalls.sum(dtype=float) / samples, float(singles.chances @ singles.shortfalls))
-            return Source(SparseSampler(inspector, find_tilts(inspector, singles, mean, run)), singles)
+            tilts = find_tilts(inspector, singles, mean, run)
+            return Source(SparseSampler(inspector, tilts), singles, not run.should_stop())
     sampler = reduced_sampler(problem, run, lambda core: RareSampler(core, run, effort=effort))
-    return Source(sampler or RareSampler(problem, run, effort=effort))
+    return Source(sampler or RareSampler(problem, run, effort=effort), knows_tail=not run.should_stop())
 
 
 def _pilot(sampler: FailureSampler, inspector: Inspector, run: Run, effort: float) -> tuple[Outages, int]:

@@ -26,8 +26,9 @@ from jaxnet.study.samplers import Source, source_for
 _MOST_ARCS_LISTED = 300  # up to here no inspector leaves a trial out
 _CHUNK_WORK, _CELLS_A_CHUNK = 400_000, 2**24  # between two looks at the clock; of dense effects
 _WORK_PER_CELL = 0.03  # of the host, to add up one figure
-_PILOT_WORK = 30_000
-_CONTROL_WORK = 4_000_000
+_PILOT_WORK = 30_000  # a few percent of a default run
+_GROWTH = 15  # from one chunk to the next: a dearer kind of state then turns up only a few times
+_CONTROL_WORK = 4_000_000  # all the fatal outages of a 10,000-bus grid take about a tenth of this
 _DEFAULT_WORK_PER_ARC, _MOST_DEFAULT_WORK = 1000, 15_000_000  # a large grid has many more arcs to tell apart
 _MOST_WEIGHTED = 200_000  # by default; these give a few tenths of a percent
 
@@ -82,6 +83,7 @@ class Study:
         self.problem, self.run, self.measure, self._effort = problem, run, measure, effort
         self.worth: Worth = saving if measure == "reliability" else lessening
         self._inspector, self.may_sample = inspector, run.settings.method != "exact"
+        self._tried = 1  # samples in the last pilot
         self.is_listed = run.settings.method in ("auto", "exact") and can_list(problem)
         self.default_work = effort * min(
             max(DEFAULT_WORK, _DEFAULT_WORK_PER_ARC * len(problem.top)), _MOST_DEFAULT_WORK
@@ -147,7 +149,8 @@ class Study:
             work = (
                 sampler.work + (self.inspector.spent - start) / samples + _WORK_PER_CELL * cells * sampler.failing_share
             )
-            size = min(31 * samples, sampler.chunk_size, min(2048, int(_PILOT_WORK / work)) - samples)
+            self._tried = samples
+            size = min(_GROWTH * samples, sampler.chunk_size, min(2048, int(_PILOT_WORK / work)) - samples)
             if size < samples or self.run.should_stop():
                 return work
 
@@ -155,11 +158,17 @@ class Study:
         """A fresh experiment, in portions of so many samples. It ends early if the run does."""
         sampler = self.source.sampler
         cells = len(self.problem.top) * max(sampler.failing_share, 0.01) if hasattr(self.inspector, "solver") else 1
+        most, start, done = min(sampler.chunk_size - 1, _CELLS_A_CHUNK / cells), self.inspector.spent, 0
+
+        def next_size() -> int:
+            """A small pilot may have met none of the dear states, so sizes grow only as their work becomes known."""
+            seen = (self.inspector.spent - start) / max(done, 1)
+            return int(min(most, _CHUNK_WORK / max(work, seen), _GROWTH * max(self._tried, done))) + 1
+
         sampler.begin()
-        for size in self.run.portions(
-            samples, int(min(sampler.chunk_size - 1, _CHUNK_WORK / work, _CELLS_A_CHUNK / cells)) + 1
-        ):
+        for size in self.run.portions(samples, next_size):
             yield size, sampler.draw(size, self.run.next_key())
+            done += size
 
     def _loss(self, shortfalls: Integers) -> Any:
         return shortfalls > 0 if self.measure == "reliability" else shortfalls.astype(float)
@@ -230,9 +239,11 @@ class Study:
         before.is_counted = is_counted
         means.is_counted &= bool(look.reach.max() <= 1)
         total = before.figures(risk, blindness, step, min(blindness.depth or reach, reach))[0]
+        least = 0.0 if singles is None else self._known(singles) if self.measure == "reliability" else singles.least
+        if self.measure == "shortfall":
+            total = self._with_tail(total, least, blindness, risk)
         most = np.minimum(look.reach, reach)
         figures = means.figures(risk, blindness, np.minimum(most, step) if look.cells else most, most)
-        least = 0.0 if singles is None else self._known(singles) if self.measure == "reliability" else singles.least
         kind: Interval = "guaranteed" if is_counted else "asymptotic"
         return Measured(
             sampler.method,
@@ -245,6 +256,13 @@ class Study:
             blindness,
             blindness.resolution * most,
         )
+
+    def _with_tail(self, shortfall: Figures, least: float, blindness: Blindness, risk: float) -> Figures:
+        """Unless the large shortfalls were searched for, the states that no draw has met may lack the whole demand."""
+        unseen = 0.0 if self.source.knows_tail else blindness.resolution * -np.log(risk / 2) + blindness.unmeasured
+        value, (low, high) = np.maximum(shortfall.value, least), shortfall.ci
+        ci = np.array([max(low, least), max(high, value + unseen * self.problem.demand)])
+        return Figures(value, shortfall.std_error, ci).at_most(float(self.problem.demand))
 
     def _known(self, singles: Singles | None) -> float:
         """The mean of the control for the measure itself."""
