@@ -9,6 +9,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxnet.flow.kernels import repair
+from jaxnet.flow.kernels.residual import BaseFlow
 from jaxnet.flow.planning.repairable import repairable, with_source_widened
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, words_of
@@ -144,8 +145,8 @@ def _host_devices() -> list[jax.Device]:
 
 
 @program(static=1)
-def _play(mesh: Mesh, base: repair.BaseFlow, tapes: repair.Tape) -> tuple[jax.Array, ...]:
-    def on_core(base: repair.BaseFlow, tapes: repair.Tape) -> tuple[jax.Array, ...]:
+def _play(mesh: Mesh, base: BaseFlow, tapes: repair.Tape) -> tuple[jax.Array, ...]:
+    def on_core(base: BaseFlow, tapes: repair.Tape) -> tuple[jax.Array, ...]:
         return tuple(result[None] for result in repair.play(base, jax.tree.map(lambda leaf: leaf[0], tapes)))
 
     each = PartitionSpec(_AXIS)

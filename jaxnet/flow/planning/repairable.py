@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxnet.flow.kernels.repair import ENDLESS, BaseFlow
+from jaxnet.flow.kernels.residual import ENDLESS, BaseFlow
 from jaxnet.flow.planning.base_flow import base_flow
 from jaxnet.flow.shapes import padded, roomy
 from jaxnet.network.graph import Graph
