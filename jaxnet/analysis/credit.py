@@ -7,6 +7,7 @@ from typing import Unpack
 
 from jaxnet.analysis import questions, standing
 from jaxnet.errors import InputError
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.network import values
 from jaxnet.network.model import Network
 from jaxnet.results import Amount, Credit, Estimate, Measure, ShortfallEstimate
@@ -18,6 +19,7 @@ from jaxnet.yearly.expansion import Expansion
 _SPARE_DEMANDS = (2, 1000)  # times the peak: how much more is allowed for at first, and before calling it unlimited
 
 
+@host_analysis
 def credit(
     network: Network,
     arc: str | int,

@@ -13,14 +13,12 @@ from jaxnet.flow.kernels.residual import BaseFlow
 from jaxnet.flow.planning.repairable import repairable, with_source_widened
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, words_of
-from jaxnet.network.outages import runs
 from jaxnet.network.problem import Flags, Integers, Problem
 
 # Measured on grids of 300 to 10,000 buses.
 _WORK_PER_NODE, _WORK_PER_CHANGE = 0.055, 0.05
 _STEPS_A_TAPE = 8192  # with the changes below, enough that a call's fixed cost is a few percent
 _LEAST_CHANGES_A_TAPE = 2**17
-_ROWS_COMPARED = 64  # the base flow need only be that of a heavy scenario, not of the heaviest
 _AXIS = "cores"
 _WORD = np.dtype(np.int64)
 
@@ -41,10 +39,6 @@ class Changes:
         """The step [changes] of each change."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
-    def __getitem__(self, chosen: Integers | Flags) -> "Changes":
-        starts, entries = runs(self.starts[:-1][chosen], np.diff(self.starts)[chosen])
-        return Changes(starts, self.arc[entries], self.capacity[entries])
-
     @staticmethod
     def gathered(steps: int, parts: Sequence[tuple[Integers, Integers, Integers]]) -> "Changes":
         """From `parts` of steps, arcs and capacities [changes]. In each step, an earlier part's are set first."""
@@ -64,11 +58,8 @@ class Repairer:
     """Serves `problem` and its expansions. `spent` adds up the work done, as the kernel counted it."""
 
     def __init__(self, problem: Problem) -> None:
-        self.capacities = _base_capacities(problem)  # [arcs]
-        is_ample = problem.capacities[:, 0] >= problem.demand
-        if problem.year is not None:
-            is_ample[problem.year.arcs] = False
-        self.graph = with_source_widened(problem.graph, is_ample)
+        self.capacities = problem.capacities[:, -1].astype(np.int64)  # [arcs]
+        self.graph = with_source_widened(problem.graph, problem.capacities[:, 0] >= problem.demand)
         base, self.flow = repairable(self.graph, self.capacities, problem.demand)
         self.spent = 0.0
         self._room = max(_LEAST_CHANGES_A_TAPE, 4 * len(base.undirected))
@@ -121,15 +112,6 @@ class Repairer:
             steps=np.array(stop - start, np.uint32),
             lists=np.array(lists),
         )
-
-
-def _base_capacities(problem: Problem) -> Integers:
-    """Every arc at its top level, in a scenario in which little goes straight from the source to the sink."""
-    if problem.year is None:
-        return problem.capacities[:, -1].astype(np.int64)
-    graph, rows = problem.graph, np.linspace(0, len(problem.year.shares) - 1, _ROWS_COMPARED).astype(np.int64)
-    tops = problem.capacities_in(rows, np.tile(problem.top, (len(rows), 1))).astype(np.int64)
-    return tops[tops[:, (graph.tail == graph.source) & (graph.head == graph.sink)].sum(axis=1, dtype=float).argmin()]
 
 
 def has_host() -> bool:

@@ -10,7 +10,6 @@ from jaxnet.inspection.inspector import Effects, Worth, sparse
 from jaxnet.network.outages import Outages, runs
 from jaxnet.network.problem import Floats, Integers, Problem
 
-_MOST_CELLS = 2**22  # of dense capacities at once, where scenarios call for them
 _TRIALS_A_CHAIN = 512  # the state is solved anew after this many, so that a chain fits on a tape
 _NODES_A_STATE = 100_000  # what the trials of one state may search: as much as some dozens of plain states of a grid
 _FEWEST_TRIALS = 4
@@ -19,12 +18,12 @@ _WORK_PER_CELL, _WORK_PER_TRIAL = 0.006, 0.25  # of the host, measured
 
 
 class ByRepair:
-    """An `Inspector`."""
+    """An `Inspector` for a problem without scenarios."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, repairer: Repairer | None = None) -> None:
         from scipy.sparse import csr_array
 
-        self.problem, self.repairer = problem, Repairer(problem)
+        self.problem, self.repairer = problem, repairer or Repairer(problem)
         self._rng = np.random.default_rng(0)
         graph, arcs = self.repairer.graph, np.arange(problem.graph.arc_count)
         self._leader = problem.followed(arcs)
@@ -45,15 +44,15 @@ class ByRepair:
         return other
 
     def shortfalls(self, states: Outages) -> Integers:
-        return self.repairer.play(self._changes(states)).shortfalls
+        return self._played(states).shortfalls
 
     def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
-        played = self.repairer.play(self._changes(states), lists=True)
+        played = self._played(states, lists=True)
         state, arc = self._crossing(played, among)
         return played.shortfalls, sparse(np.ones(len(arc)), state, arc, self._shape(states))
 
     def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
-        graph, played = self.repairer.graph, self.repairer.play(self._changes(states), lists=True)
+        graph, played = self.repairer.graph, self._played(states, lists=True)
         column = np.full(graph.node_count, -1)
         column[graph.tail[loads]] = np.arange(len(loads))
         state, place = np.repeat(np.arange(len(states)), np.diff(played.starts)), column[played.dead]
@@ -62,52 +61,45 @@ class ByRepair:
         return played.shortfalls, sparse(has_demand, state, place, (len(states), len(loads)))
 
     def expansions(self, states: Outages, added: Integers, worth: Worth) -> tuple[Integers, Effects]:
-        changes = self._changes(states)
-        played = self.repairer.play(changes, lists=True)
+        played = self._played(states, lists=True)
         state, arc = self._crossing(played, np.flatnonzero(added))
         is_hopeful = worth(np.minimum(added[arc], played.shortfalls[state]), played.shortfalls[state]) > 0
         is_hopeful &= ~np.isin(self._keys(state, arc), self._keys(states.state, states.arc))
         state, arc, scale = self._affordable(played, state[is_hopeful], arc[is_hopeful])
         own = self._capacity(states, state, arc)
-        after = self._tried(changes, state, arc, own, np.minimum(own + added[arc], self.problem.demand))
+        after = self._tried(states, state, arc, own, np.minimum(own + added[arc], self.problem.demand))
         return self._valued(states, played.shortfalls, state, arc, after, worth, scale)
 
     def restorations(self, states: Outages, worth: Worth) -> tuple[Integers, Effects]:
-        changes = self._changes(states)
-        played = self.repairer.play(changes, lists=True)
+        played = self._played(states, lists=True)
         state, arc = self._crossing(played, np.flatnonzero(self.problem.top))
         lowest = np.flatnonzero(states.level == 0)
         lowest = lowest[np.isin(self._keys(states.state[lowest], states.arc[lowest]), self._keys(state, arc))]
         state, arc, scale = self._affordable(played, states.state[lowest], states.arc[lowest])
         ends = (self._capacity(states, state, arc, at_top=at_top) for at_top in (False, True))
-        after = self._tried(changes, state, arc, *ends)
+        after = self._tried(states, state, arc, *ends)
         return self._valued(states, played.shortfalls, state, arc, after, worth, scale)
 
     def swings(self, states: Outages, arcs: Integers, worth: Worth) -> tuple[Integers, Effects]:
         """The worth [states, arcs] of each of `arcs` being at its top level and not its lowest. No scenarios."""
-        changes, problem = self._changes(states), self.problem
+        problem = self.problem
         state, place = np.divmod(np.arange(len(states) * len(arcs)), len(arcs))
-        arc, shortfalls = arcs[place], self.repairer.play(changes).shortfalls
+        arc, shortfalls = arcs[place], self.shortfalls(states)
         level = states.dense(problem)[state, arc]
         ends = []
         for end in (np.zeros_like(arc), problem.top[arc]):
             moves = level != end
             own, other = (problem.capacities[arc[moves], at[moves]] for at in (level, end))
             ends.append(shortfalls[state])
-            ends[-1][moves] = self._tried(changes, state[moves], arc[moves], own, other)
+            ends[-1][moves] = self._tried(states, state[moves], arc[moves], own, other)
         return shortfalls, sparse(worth(ends[0] - ends[1], ends[0]), state, place, (len(states), len(arcs)))
+
+    def _played(self, states: Outages, *, lists: bool = False) -> Outcome:
+        return self.repairer.play(self._changes(states), lists=lists)
 
     def _changes(self, states: Outages) -> Changes:
         """What tells each state from the base flow's own."""
         problem, base = self.problem, self.repairer.capacities
-        if states.rows is not None:
-            parts = [(np.zeros(0, np.int64),) * 3]
-            for some in self._portions(len(states)):
-                capacities = problem.capacities_in(states.rows[some], states[some].dense(problem)).astype(np.int64)
-                state, arc = np.nonzero(capacities != base)
-                parts.append((state + some.start, arc, capacities[state, arc]))
-                self.repairer.spent += _WORK_PER_CELL * capacities.size
-            return Changes.gathered(len(states), parts)
         capacity = problem.capacities.take(states.arc * problem.capacities.shape[1] + states.level)
         expanded = np.flatnonzero(problem.capacities[:, -1] != base)
         if problem.leader is None and not len(expanded):
@@ -126,10 +118,6 @@ class ByRepair:
         """The top or else the lowest capacity [entries] of each `arc`, in the scenario of its `state`."""
         rows = None if states.rows is None else states.rows[state]
         return self.problem.capacity_of(arc, self.problem.top[arc] * at_top, rows)
-
-    def _portions(self, count: int) -> list[slice]:
-        step = max(1, _MOST_CELLS // len(self._leader))
-        return [slice(start, start + step) for start in range(0, count, step)]
 
     def _crossing(self, played: Outcome, among: Integers) -> tuple[Integers, Integers]:
         """The state and the arc [entries] of each of `among` that enters the dead nodes and the sink."""
@@ -152,14 +140,14 @@ class ByRepair:
         kept = self._rng.random(len(state)) * scale < 1
         return state[kept], arc[kept], scale[kept]
 
-    def _tried(self, changes: Changes, state: Integers, arc: Integers, own: Integers, other: Integers) -> Integers:
+    def _tried(self, states: Outages, state: Integers, arc: Integers, own: Integers, other: Integers) -> Integers:
         """The shortfall [trials] of each `state` with its `arc` at the `other` capacity. States ascend.
 
         A chain of steps sets the state and its first trial, and then takes each trial back as it makes the next.
         """
         trials = np.arange(len(state))
         opens = (trials - np.searchsorted(state, state)) % _TRIALS_A_CHAIN == 0
-        follows, first = np.flatnonzero(~opens), changes[state[opens]]
+        follows, first = np.flatnonzero(~opens), self._changes(states[state[opens]])
         parts = [
             (trials[opens][first.step], first.arc, first.capacity),
             self._with_gates(follows, arc[follows - 1], own[follows - 1]),

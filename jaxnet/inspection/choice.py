@@ -5,6 +5,7 @@ from jaxnet.flow.shapes import word_type
 from jaxnet.flow.solver import Solver
 from jaxnet.inspection.by_circuit import ByCircuit
 from jaxnet.inspection.by_repair import ByRepair
+from jaxnet.inspection.by_repair_in_rows import ByRepairInRows
 from jaxnet.network.problem import Problem
 from jaxnet.network.question import about_network
 
@@ -14,13 +15,19 @@ _MOST_ARCS_OF_A_CIRCUIT = 8000  # the circuit for every arc takes seconds to bui
 
 
 def is_gridlike(problem: Problem) -> bool:
+    return problem.year is None and has_few_outages(problem)
+
+
+def has_few_outages(problem: Problem) -> bool:
     """Whether the network is large and nearly all of it works, so that a state is best told by its outages."""
     arcs = len(problem.top)
     outages = arcs - problem.probabilities[range(arcs), problem.top].sum()
-    return problem.year is None and arcs >= _LEAST_ARCS_OF_A_GRID and bool(outages * _ARCS_PER_OUTAGE <= arcs)
+    return arcs >= _LEAST_ARCS_OF_A_GRID and bool(outages * _ARCS_PER_OUTAGE <= arcs)
 
 
 def inspector_for(problem: Problem) -> ByCircuit | ByRepair:
-    is_large = is_gridlike(problem) or len(problem.top) > _MOST_ARCS_OF_A_CIRCUIT
+    is_large = has_few_outages(problem) or len(problem.top) > _MOST_ARCS_OF_A_CIRCUIT
     order = None if is_large else narrow_order(problem.graph, word_type(problem.demand))
-    return ByRepair(problem) if order is None else ByCircuit(Solver(about_network(problem)), order)
+    if order is not None:
+        return ByCircuit(Solver(about_network(problem)), order)
+    return ByRepair(problem) if problem.year is None else ByRepairInRows(problem)

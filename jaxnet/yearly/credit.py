@@ -10,7 +10,7 @@ from functools import cache, partial
 import numpy as np
 
 from jaxnet.estimation import intervals
-from jaxnet.estimation.failures import Failures, FailureSampler
+from jaxnet.estimation.failures import Failures
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import pilot_size, sample_enough
 from jaxnet.network.outages import Outages
@@ -20,7 +20,7 @@ from jaxnet.yearly.exact.budget import OutOfReach
 from jaxnet.yearly.exact.solving import ExactYear
 from jaxnet.yearly.expansion import Expansion, Found, last_within
 from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.sampled.sampler import sampler_for
+from jaxnet.yearly.sampled.sampler import YearSampler, default_samples, sampler_for
 from jaxnet.yearly.sums import Measured, Sums
 from jaxnet.yearly.totals import worst_case
 
@@ -60,8 +60,7 @@ def _sampled(expansion: Expansion, run: Run, measure: Measure, flows: Flows) -> 
     earlier, reach = sampler_for(expansion.before, run, measure, flows), expansion.guess
     for _ in range(_MOST_AIMS):
         samplers = earlier, sampler_for(expansion.after(reach), run, measure, flows)
-        judging = _FLOWS_A_STATE[measure] * flows.work
-        work = float(np.mean([each.work + each.failing_share * judging for each in samplers]))
+        work = float(np.mean([each.work + _FLOWS_A_STATE[measure] * each.judging for each in samplers]))
         comparison = _Comparison(expansion, run, measure, flows, samplers, work, _spread(0, reach, reach))
         pilot = comparison.sample(2 * pilot_size(work), _PILOT_RISK)
         if run.should_stop() or (reach == expansion.most if pilot.high is None else pilot.high > reach / 2):
@@ -69,7 +68,7 @@ def _sampled(expansion: Expansion, run: Run, measure: Measure, flows: Flows) -> 
         reach = min(3 * reach if pilot.high is None else int(1.3 * pilot.high) + 2, expansion.most)
     reach = comparison.marks[-1]
     comparison = replace(comparison, marks=_spread(pilot.low, pilot.high or reach, reach))
-    return sample_enough(run, comparison.sample, Found.verdict, work, 2 * run.default_samples(work))
+    return sample_enough(run, comparison.sample, Found.verdict, work, 2 * default_samples(expansion.before, run, work))
 
 
 def _spread(low: int, high: int, reach: int) -> list[int]:
@@ -106,7 +105,7 @@ class _Comparison:
     run: Run
     measure: Measure
     flows: Flows
-    samplers: tuple[FailureSampler, FailureSampler]
+    samplers: tuple[YearSampler, YearSampler]
     work: float
     marks: list[int]
 

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from jaxnet.estimation.failures import Blindness, FailureSampler
+from jaxnet.estimation.failures import Blindness
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import pilot_size, sample_enough
 from jaxnet.network.model import Network
@@ -21,7 +21,7 @@ from jaxnet.results import Measure
 from jaxnet.yearly.building.builder import YearBuilder
 from jaxnet.yearly.exact.solving import ExactYear
 from jaxnet.yearly.flows import MOST_CELLS, Flows
-from jaxnet.yearly.sampled.sampler import sampler_for
+from jaxnet.yearly.sampled.sampler import YearSampler, default_samples, sampler_for
 from jaxnet.yearly.sums import Measured, Sums
 from jaxnet.yearly.totals import worst_case
 
@@ -33,7 +33,7 @@ _MOST_STRETCHES = 6
 class _Stretch:
     first: int
     problem: Problem
-    sampler: FailureSampler
+    sampler: YearSampler
 
 
 def year_curve(
@@ -71,16 +71,21 @@ class _Sampled:
             if run.settings.method == "crude" or len(self._stretches) == _MOST_STRETCHES or run.should_stop():
                 return
             pilot = Sums(len(capacities) + 1)
-            self._add(pilot, stretch, None, min(pilot_size(stretch.sampler.work), stretch.sampler.chunk_size))
+            self._add(
+                pilot,
+                stretch,
+                None,
+                min(pilot_size(stretch.sampler.work + stretch.sampler.judging), stretch.sampler.chunk_size),
+            )
             values = pilot.moments()[0][first:-1]
             if not (is_far := values < values[0] / _STEEP).any():
                 return
             first += int(is_far.argmax())
 
     def curve(self) -> Measured:
-        extra = 2 * self._flows.work + 0.02 * len(self._capacities)
-        work = float(np.mean([each.sampler.work + each.sampler.failing_share * extra for each in self._stretches]))
-        default = self._run.default_samples(work) * len(self._stretches)
+        samplers, points = [each.sampler for each in self._stretches], 0.02 * len(self._capacities)
+        work = float(np.mean([each.work + 2 * each.judging + each.failing_share * points for each in samplers]))
+        default = default_samples(self._largest, self._run, work) * len(self._stretches)
         return sample_enough(self._run, partial(self._sample, work), Measured.verdict, work, default)
 
     def _sample(self, work: float, samples: int, risk: float) -> Measured:

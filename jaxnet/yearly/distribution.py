@@ -21,6 +21,7 @@ from jaxnet.yearly.exact.histograms import Histograms, risks_of
 from jaxnet.yearly.exact.solving import allowed_work
 from jaxnet.yearly.flows import Flows
 from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws
+from jaxnet.yearly.sampled.sampler import plain_work
 from jaxnet.yearly.sums import Measured
 from jaxnet.yearly.totals import measured
 
@@ -140,7 +141,7 @@ class FlowSpread:
 
     def _sample(self, flows: Flows) -> None:
         run, problem, rows, plain = self._run, self._problem, Choice(self._shares), PlainDraws(self._problem)
-        work, found = flows.work + plain.work, []
+        work, found = plain_work(problem, flows), []
         for size in run.portions(run.settings.samples or run.default_samples(work), int(_CHUNK_WORK / work) + 1):
             random = np.random.default_rng(run.next_key())
             states = plain.draw(rows.draw(size, random), random)

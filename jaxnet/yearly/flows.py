@@ -1,4 +1,4 @@
-"""The shortfall of states in their rows."""
+"""The shortfalls and the minimum cuts of states in their rows: by repair in a large network, else by fresh flows."""
 
 from functools import cached_property
 
@@ -6,22 +6,25 @@ import numpy as np
 
 from jaxnet.flow.repairer import has_host
 from jaxnet.flow.solver import PathSolver, Solver
-from jaxnet.inspection.by_repair import ByRepair
+from jaxnet.inspection.by_repair_in_rows import ByRepairInRows
+from jaxnet.inspection.choice import has_few_outages
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Integers, Problem
+from jaxnet.network.problem import Flags, Integers, Problem
 from jaxnet.network.question import about_network
 
 MOST_CELLS = 2**22  # states times arcs that are laid out at once: 32 MB
-_LEAST_ARCS_REPAIRED = 700  # measured: a repair, which sets every load, is then as quick as a fresh flow
-_LAYING_WORK, _REPAIR_WORK = 0.015, 0.07  # measured, for each arc of a state
+_LEAST_ARCS_REPAIRED = 700  # measured: a repair is then as quick as a fresh flow, even with many outages
+_LAYING_WORK = 0.015  # measured, for each arc of a state
+_STATES_TRIED = 64  # to learn what a repair costs; the dearest take milliseconds
 
 
 class Flows:
-    """Serves every problem with the graph and the demand of the first."""
+    """Serves every problem with the graph and the demand of the first. `spent` adds up the work of `shortfalls`."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self._repairs = problem, dict[bytes, ByRepair]()
-        self._is_large = problem.graph.arc_count >= _LEAST_ARCS_REPAIRED and has_host()
+        self._problem, self.spent = problem, 0.0
+        self._repair: ByRepairInRows | None = None
+        self.is_repaired = has_host() and (len(problem.top) >= _LEAST_ARCS_REPAIRED or has_few_outages(problem))
 
     @cached_property
     def solver(self) -> Solver:
@@ -32,27 +35,52 @@ class Flows:
         return PathSolver(self._problem.graph, self._problem.demand)
 
     @property
+    def fresh_work(self) -> float:
+        """That of one state's flow from nothing."""
+        return self.solver.work + _LAYING_WORK * len(self._problem.top)
+
+    @property
     def cut_work(self) -> float:
+        """That of one cut by `paths`."""
         return 10 + self.paths.work * (1 + min(self._problem.graph.arc_count / 1500, 4))  # paths grow longer too
 
     @property
-    def work(self) -> float:
-        """That of one state."""
-        arcs = self._problem.graph.arc_count
-        return _REPAIR_WORK * arcs if self._is_large else self.solver.work + _LAYING_WORK * arcs
+    def side_work(self) -> float:
+        """That of one of `source_sides`."""
+        return 2 * _LAYING_WORK * len(self._problem.top) if self.is_repaired else self.cut_work
+
+    def work_of(self, problem: Problem, states: Outages) -> float:
+        """That of the shortfall of one state like these. A repair costs what is broken, so some are tried."""
+        if not self.is_repaired:
+            return self.fresh_work
+        spent, some = self.spent, states[:: len(states) // _STATES_TRIED + 1]
+        self.shortfalls(problem, some)
+        return 1 + (self.spent - spent) / max(len(some), 1)
 
     def shortfalls(self, problem: Problem, states: Outages) -> Integers:
         """In units [states]."""
+        if self.is_repaired and len(states):
+            spent = (repair := self._repair_of(problem)).spent
+            found = repair.shortfalls(states)
+            self.spent += repair.spent - spent
+            return found
+        self.spent += len(states) and len(states) * self.fresh_work
         found, step = np.zeros(len(states), np.int64), max(1, MOST_CELLS // problem.graph.arc_count)
-        if self._is_large and len(states):
-            # A base flow serves any capacities, as long as the same arcs are certain to be ample.
-            key = np.packbits(problem.capacities[:, 0] >= problem.demand).tobytes()
-            if key not in self._repairs:
-                self._repairs[key] = ByRepair(problem)
-            repair = self._repairs[key].of(problem)
-            return np.concatenate([repair.shortfalls(states[at : at + step]) for at in range(0, len(states), step)])
         for start in range(0, len(states), step):
             some = states[start : start + step]
             capacities = problem.capacities_in(some.rows, some.dense(problem))
             found[start : start + step] = problem.demand - self.solver.flows(capacities)
         return found
+
+    def source_sides(self, problem: Problem, states: Outages) -> Flags:
+        """Of a minimum cut [states, nodes] of each of the failing `states`."""
+        if not len(states):
+            return np.zeros((0, problem.graph.node_count), bool)
+        if self.is_repaired:
+            return self._repair_of(problem).source_sides(states)
+        return self.paths.cuts(problem.capacities_in(states.rows, states.dense(problem)))[1]
+
+    def _repair_of(self, problem: Problem) -> ByRepairInRows:
+        if self._repair is None or self._repair.problem is not problem:
+            self._repair = ByRepairInRows(problem) if self._repair is None else self._repair.of(problem)
+        return self._repair

@@ -13,7 +13,7 @@ from jaxnet.yearly.exact.histograms import own_demands
 from jaxnet.yearly.exact.solving import ExactYear
 from jaxnet.yearly.flows import Flows
 from jaxnet.yearly.sampled.catalogue import NEGLIGIBLE
-from jaxnet.yearly.sampled.sampler import sampler_for
+from jaxnet.yearly.sampled.sampler import default_samples, sampler_for
 from jaxnet.yearly.sums import Measured, Sums
 
 _EVEN = 0.5  # of the draws, for figures row by row: it doubles the variance of the total at worst
@@ -57,7 +57,7 @@ def _sampled(problem: Problem, run: Run, measure: Measure, flows: Flows, each: b
     year, sampler = problem.year, sampler_for(problem, run, measure, flows, _EVEN * each)
     assert year is not None
     is_shortfall, peak = measure == "shortfall", float(problem.demand * problem.unit)
-    work = sampler.work + is_shortfall * sampler.failing_share * flows.work
+    work = sampler.work + is_shortfall * sampler.judging
 
     def sample(samples: int, risk: float) -> YearFigures:
         whole, by_row, done = Sums(2), Sums(len(year) * each), 0
@@ -88,5 +88,7 @@ def _sampled(problem: Problem, run: Run, measure: Measure, flows: Flows, each: b
             errors = np.minimum(errors, 0.5) * ~sampler.is_certain
         return YearFigures(found, replace(found, value=values, std_error=errors, ci=ci, interval="asymptotic"))
 
-    default = max(run.default_samples(work), each * min(_DRAWS_A_ROW * len(year), int(_MOST_ROWS_WORK / work)))
+    default = max(
+        default_samples(problem, run, work), each * min(_DRAWS_A_ROW * len(year), int(_MOST_ROWS_WORK / work))
+    )
     return sample_enough(run, sample, lambda found: found.whole.verdict(), work, default)

@@ -84,7 +84,7 @@ class Histograms:
         groups = kinds_of_row(problem, budget)
         states = math.prod(np.count_nonzero(problem.probabilities, axis=1).tolist())
         if states * len(problem.top) <= MOST_CELLS:
-            work = len(groups) * (_KIND_WORK + states * (0.1 + self._flows.work))
+            work = len(groups) * (_KIND_WORK + states * (0.1 + self._flows.fresh_work))
             if work <= budget.left:
                 return self._enumerated(problem, groups, budget)
         return self._by_tables(

@@ -23,6 +23,8 @@ from jaxnet.yearly.sums import NOTHING_UNSEEN
 
 _CHUNK_WORK = 600_000  # between two looks at the clock
 _PILOT_DRAWS, _PILOT_WORK = 4000, 100_000
+_ARCS_A_DEFAULT, _MOST_DEFAULTS = 700, 10
+_STATES_TIMED = 64  # as many as `Flows.work_of` tries
 _LEAST_SHARE = 0.1  # of the work, for each part that there is
 _CERTAIN_SPREAD = 0.02  # rows that always fail add no error to the unreliability, and only serve other figures
 _LEAST_SEVERITY = 0.05  # beside the worst cut's: a mild cut may be worse in other rows, and puts nodes at risk too
@@ -38,9 +40,7 @@ def year_sampler(problem: Problem, run: Run, measure: Measure = "reliability") -
     return sampler_for(problem, run, measure, Flows(problem))
 
 
-def sampler_for(
-    problem: Problem, run: Run, measure: Measure, flows: Flows, even: float = 0.0
-) -> "PlainSampler | CutSampler":
+def sampler_for(problem: Problem, run: Run, measure: Measure, flows: Flows, even: float = 0.0) -> "YearSampler":
     """A part `even` of the draws goes to all rows alike, for figures row by row."""
     settings = run.settings
     run.require_key()
@@ -49,6 +49,19 @@ def sampler_for(
     if settings.method == "crude":
         return PlainSampler(problem, flows)
     return CutSampler(problem, run, measure, flows, even)
+
+
+def default_samples(problem: Problem, run: Run, work: float) -> int:
+    """For a run that was asked for no size. On a large grid, the draws get about as long as the search took."""
+    return run.default_samples(work / np.clip(len(problem.top) / _ARCS_A_DEFAULT, 1, _MOST_DEFAULTS))
+
+
+def plain_work(problem: Problem, flows: Flows) -> float:
+    """That of drawing one row and one state as they come, and finding its shortfall."""
+    assert problem.year is not None
+    plain, random = PlainDraws(problem), np.random.default_rng(0)
+    states = plain.draw(Choice(problem.year.shares).draw(_STATES_TIMED, random), random)
+    return plain.work + flows.work_of(problem, states)
 
 
 class PlainSampler:
@@ -62,7 +75,8 @@ class PlainSampler:
         assert problem.year is not None
         self._problem, self._flows, self._drawn = problem, flows, 0
         self._rows, self._states = Choice(problem.year.shares), PlainDraws(problem)
-        self.work = flows.work + self._states.work
+        self.work = plain_work(problem, flows)
+        self.judging = self.work / 2  # few states fail, but those are the dear ones
         self.chunk_size = int(_CHUNK_WORK / self.work) + 1
 
     def begin(self) -> None:
@@ -84,7 +98,8 @@ class PlainSampler:
 
 
 class CutSampler:
-    """`is_certain` [rows] marks the rows that fail with everything up."""
+    """`is_certain` [rows] marks the rows that fail with everything up. `judging` is the work, for one sample, of
+    finding its failing states' shortfalls."""
 
     method = "rare"
 
@@ -96,21 +111,21 @@ class CutSampler:
         self.is_certain, self._harsh, self._crowd = catalogue.is_certain, search.harsh, self._audit.crowd
         self._is_served = self.is_certain | (self._crowd is not None and self._crowd.rows.chances > 0)
         self._known, self._certain, self._guided = float(shares @ self.is_certain), None, None
-        spreads, works = np.zeros(4), np.ones(4)
+        spreads, works, judging = np.zeros(4), np.ones(4), np.zeros(4)
         if self._known:
             evenly = even * self._known / self.is_certain.sum()
             self._certain = Choice(((1 - even) * shares + evenly) * self.is_certain)
-            spreads[0], works[0] = (
-                self._known * (1 if measure == "shortfall" else _CERTAIN_SPREAD),
-                self._plain.work + 0.3,
-            )
+            spreads[0] = self._known * (1 if measure == "shortfall" else _CERTAIN_SPREAD * (not even))
+            works[0], rows = self._plain.work + 0.3, self._certain.draw(_STATES_TIMED, random)
+            judging[0] = flows.work_of(problem, self._plain.draw(rows, random))
         if catalogue.entries:
             emphasis = np.array([each.severity for each in catalogue.entries]) ** (measure == "shortfall")
             emphasis = np.maximum(emphasis / emphasis.max(), _LEAST_SEVERITY)
             first = GuidedDraws(catalogue, self._plain, emphasis)
             count = min(_PILOT_DRAWS, catalogue.most_at_once, int(_PILOT_WORK / first.work) + 100)
             self._guided = GuidedDraws(catalogue, self._plain, emphasis * first.own_shares(count, random), even)
-            weights = self._guided.draw(count, random).weights
+            drawn = self._guided.draw(count, random)
+            weights, judging[1] = drawn.weights, flows.work_of(problem, drawn.states)
             listed = float(weights.sum()) / count
             self._typical = listed * count / effective(weights) if listed else catalogue.mass
             self._known += listed
@@ -118,21 +133,24 @@ class CutSampler:
             spreads[1], works[1] = max(_deviation(weights, count), listed / 2), self._guided.work
         if self._crowd is not None:
             spreads[2], works[2], self._known = self._crowd.mass, self._crowd.work, self._known + self._crowd.mass
+            judging[2] = _SAMPLES_A_RUN * search.flow_work
         pilot = search.pilot.unexplained(catalogue)
         pilot = pilot[~self._is_served[pilot.states.rows]]
         left, self._missing = pilot.weights, pilot.missing
         self._missing_shortfall = float(left @ pilot.shortfalls) / pilot.count
-        spreads[3], works[3] = _deviation(left, pilot.count), self._harsh.work + flows.work
+        spreads[3], works[3] = _deviation(left, pilot.count), self._harsh.work + search.flow_work
+        judging[3] = flows.work_of(problem, pilot.states) * len(left) / pilot.count
         has_rest = not self._is_served.all() and bool(
             self._known or len(left) or search.can_fail(np.arange(len(shares)))
         )
 
         is_there = np.array([each is not None for each in (self._certain, self._guided, self._crowd)] + [has_rest])
-        efforts = spreads * np.sqrt(works)  # Neyman's allocation
-        draws = (efforts / (efforts.sum() or 1) + _LEAST_SHARE) * is_there / works
+        costs = works + judging * (measure == "shortfall")
+        efforts = spreads * np.sqrt(costs)  # Neyman's allocation
+        draws = (efforts / (efforts.sum() or 1) + _LEAST_SHARE + np.array([0, even, 0, 0])) * is_there / costs
         # A ladder's run counts as many samples, as it has many states.
         self._shares = draws / (draws @ [1, 1, _SAMPLES_A_RUN, 1] or 1)
-        self.work = max(float(self._shares @ works), 0.1)
+        self.work, self.judging = max(float(self._shares @ works), 0.1), float(self._shares @ judging)
         self.failing_share = float(self._shares @ [1, 1, _SAMPLES_A_RUN, len(left) / pilot.count])
         self.chunk_size = min(catalogue.most_at_once, int(_CHUNK_WORK / self.work) + 1)
         self.begin()
@@ -171,13 +189,15 @@ class CutSampler:
             return Blindness(max(_ROUNDING * self._known, NOTHING_UNSEEN))
         left, norm = (self._left / drawn[3]).tolist()
         if not self._known and not left:
-            return Blindness(1 / (self._harsh.plain_share * drawn[3]))
+            return Blindness(1 / (self._harsh.plain_reach * drawn[3]))
         resolution = (
             self._typical / drawn[1] if self._guided else norm * (norm / left) if left else self._known / drawn.sum()
         )
         # A sum of a few heavy terms is more often too low than too high. The pilot then says how much may be missing.
-        is_measured = left >= math.sqrt(_FEWEST_EFFECTIVE) * norm and left > self._missing / _MARGIN
-        unmeasured = 0.0 if is_measured else _MARGIN * max(norm, self._missing)
+        # So much would have been met by the plain draws alone, if they are many.
+        missing = self._missing * (self._missing * drawn[3] * self._harsh.plain_reach < _FEWEST_EFFECTIVE)
+        is_measured = left >= math.sqrt(_FEWEST_EFFECTIVE) * norm and left > missing / _MARGIN
+        unmeasured = 0.0 if is_measured else _MARGIN * max(norm, missing)
         depth = (self._left_shortfall / drawn[3] + self._missing_shortfall) / (left + self._missing or 1)
         if self._crowd is not None and 2 * self._drawn[2] < FEWEST_RUNS:
             unmeasured, depth = unmeasured + _MARGIN * self._crowd.mass, 0.0
@@ -199,6 +219,9 @@ class CutSampler:
         if self._certain is not None:
             found = np.where(self.is_certain, 1 / np.maximum(drawn[0] * self._certain.chances, 1), found)
         return found
+
+
+YearSampler = PlainSampler | CutSampler
 
 
 def _deviation(weights: Floats, count: float) -> float:

@@ -12,23 +12,28 @@ from jaxnet.network.problem import Flags, Floats, Integers
 from jaxnet.yearly.building.builder import snapshot
 from jaxnet.yearly.flows import MOST_CELLS, Flows
 from jaxnet.yearly.sampled.catalogue import Catalogue
-from jaxnet.yearly.sampled.harsh_draws import HarshDraws
+from jaxnet.yearly.sampled.harsh_draws import ROWS_BY_WEIGHT, HarshDraws
 from jaxnet.yearly.sampled.plain_draws import PlainDraws, listed
+from jaxnet.yearly.sampled.telling_rows import telling_rows
 
 # Together about three seconds where all of it is needed. Small networks are through long before.
 _BEST_FIRST_WORK, _CATALOGUE_WORK, _ROUND_WORK, _SHARPENING_WORK = 500_000, 1_000_000, 150_000, 700_000
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_DRAWS_A_ROUND, _CUTS_A_ROUND = 3, 8, 12_000, 64
+_ARCS_A_ROUND = 1500  # a larger network gets more work for a round, up to three times
+_COMMON = 0.004  # unexplained failures that are this likely are measured best by plain draws
 _SLIGHT = 1e-3  # of the listed cuts' bounds: missing less than this costs no precision
 _ROWS_SEARCHED = 8  # best first; the others are left to the rounds, which favour them too
+_FIRST_DRAWS = 64  # of a round, which show how many it can afford
+_ALL_BUT_PLAIN = 0.1  # a draw with a weight above this is one that plain draws meet too
 _FITTED_TO = 50  # effective samples; weights are flattened until there are this many
 
 
 @dataclass(frozen=True, eq=False)
 class Pilot:
-    """The failing `states` of `count` harsh draws that no listed cut explains, likeliest first.
+    """The failing `states` of `count` harsh draws that no listed cut explains, worst first.
 
     Hits that have nothing to do with a failure make its weight erratic. So it is weighed by the arcs of its minimum
-    cut alone. That is no unbiased estimate, but a steadier sign of what is missing.
+    cut alone, unless it is all but plain. That is no unbiased estimate, but a steadier sign of what is missing.
     """
 
     count: float
@@ -40,6 +45,12 @@ class Pilot:
     @property
     def missing(self) -> float:
         return float(self.weights.sum()) / self.count
+
+    @property
+    def harms(self) -> Floats:
+        """Each state's share [states] of the missing failures, plus that of their shortfall."""
+        weights = self.weights / (self.weights.sum() or 1)
+        return weights + weights * self.shortfalls / (weights @ self.shortfalls or 1)
 
     def unexplained(self, catalogue: Catalogue) -> "Pilot":
         return self[~catalogue.explains(self.states)]
@@ -69,16 +80,21 @@ class Search:
         self.catalogue, self._flows, self._plain, self._run = catalogue, flows, plain, run
         self._problem, self._year = catalogue.problem, catalogue.year
         self._random = np.random.default_rng(run.next_key())
-        self.harshest, self._telling = self._telling_rows()
+        self.harshest, self._telling, self._extremity = telling_rows(self._problem)
         run.report("searching for cuts", 0)
-        tops = self._held(self._telling[: self._affordable(flows.work)], at_top=True)
+        self.flow_work = flows.work_of(self._problem, self._held(self._telling[:1], at_top=True))  # of a harsh draw
+        tops = self._held(self._telling[: self._affordable(self.flow_work)], at_top=True)
         self.learn_from(tops[flows.shortfalls(self._problem, tops) > 0])
-        self._best_first()
-        self._draw_pilot(None)
+        if flows.is_repaired:  # there, the search best first takes seconds, and common failures need none
+            self._draw_pilot(None)
+        if not flows.is_repaired or self.pilot.missing < _COMMON:
+            self._best_first()
+            self._draw_pilot(None)
         for done in range(1, _MOST_ROUNDS):
             run.report("searching for cuts", len(catalogue.entries))
             is_slight = self.pilot.missing < _SLIGHT * catalogue.mass
-            if not len(self.pilot.states) or (is_slight and done >= _FEWEST_ROUNDS) or run.should_stop():
+            is_done = is_slight or catalogue.work > _CATALOGUE_WORK or self.pilot.missing > _COMMON
+            if not len(self.pilot.states) or (is_done and done >= _FEWEST_ROUNDS) or run.should_stop():
                 break
             self.learn_from(self.pilot.states)
             self._draw_pilot(self.pilot.unexplained(catalogue))
@@ -86,23 +102,19 @@ class Search:
 
     def cuts_of(self, states: Outages) -> Flags:
         """The arcs [states, arcs] of each failing state's minimum cut."""
-        problem = self._problem
-        if not len(states):
-            return np.zeros((0, len(problem.top)), bool)
-        return problem.graph.crossing(
-            self._flows.paths.cuts(problem.capacities_in(states.rows, states.dense(problem)))[1]
-        )
+        return self._problem.graph.crossing(self._flows.source_sides(self._problem, states))
 
     def can_fail(self, rows: Integers) -> bool:
         """False only if each of `rows` carries its demand with every arc at its lowest."""
-        if len(rows) > 4 * self._affordable(self._flows.work):
+        work = self._flows.cut_work if self._flows.is_repaired else self.flow_work  # everything is broken here
+        if len(rows) > 4 * self._affordable(work):
             return True
         step = MOST_CELLS // len(self._problem.top) + 1
         parts = (self._held(rows[start : start + step], at_top=False) for start in range(0, len(rows), step))
         return any(self._flows.shortfalls(self._problem, part).any() for part in parts)
 
     def _affordable(self, work: float) -> int:
-        return int(_ROUND_WORK / work) + 1
+        return int(_ROUND_WORK * np.clip(len(self._problem.top) / _ARCS_A_ROUND, 1, 3) / work) + 1
 
     def _held(self, rows: Integers, *, at_top: bool) -> Outages:
         """Each of `rows` with every arc at its top, or else at its lowest."""
@@ -111,22 +123,6 @@ class Search:
         return listed(
             np.repeat(np.arange(len(rows)), len(arcs)), np.tile(arcs, len(rows)), np.tile(lowest[arcs], len(rows)), rows
         )
-
-    def _telling_rows(self) -> tuple[Integers, Integers]:
-        """The rows with the least margin, in all and in each worst weather; and those and every other extreme."""
-        year, graph = self._year, self._problem.graph
-        into_sink = (graph.head[year.arcs] == graph.sink) & (graph.tail[year.arcs] != graph.source)
-        is_load = np.bincount(year.column, into_sink, year.columns.shape[1]) > 0
-        margins = year.columns @ np.bincount(year.column, year.factor * ~into_sink, len(is_load))
-        rows, heaviest = [], np.lexsort((-year.shares, margins))
-        for harshness in year.harshness.T[: MOST_CELLS // len(year) + 1]:
-            rows.append(heaviest[harshness[year.weather[heaviest]].argmax()])
-        harshest = np.array(list(dict.fromkeys(map(int, [*rows[:1], heaviest[0], *rows[1:]]))))
-        lows, highs, columns = year.columns.argmin(axis=0), year.columns.argmax(axis=0), np.arange(len(is_load))
-        is_varied = year.columns[lows, columns] < year.columns[highs, columns]
-        rows = [*harshest[:4], *lows[-1:][is_varied[-1:]], *[year.shares.argmax()] * bool(np.ptp(year.shares))]
-        rows += [*highs[is_varied & is_load], *harshest, *lows[is_varied & ~is_load]]
-        return harshest, np.array(list(dict.fromkeys(map(int, rows))))
 
     def _best_first(self) -> None:
         """In each telling row, the likeliest cuts. They are named by their random arcs, whose sides are found again."""
@@ -143,61 +139,74 @@ class Search:
             capacities = np.tile(firm, (len(shortages), 1))
             for own, shortage in zip(capacities, shortages, strict=True):
                 own[np.isin(catalogue.leader, catalogue.leader[list(shortage.arcs)])] = 0
-            self._add_cuts(capacities)
+            if len(capacities):
+                flows, sides = self._flows.paths.cuts(capacities)
+                self._add_cuts(capacities[flows < case.demand], sides[flows < case.demand])
 
     def _draw_pilot(self, last: Pilot | None) -> None:
         catalogue, rows, fitted = self.catalogue, len(self._year), None
+        mildness = 0.0 if last is None else min(last.missing / _COMMON, 1)
         risks = sum(
             (catalogue.risks(entry) for entry in sorted(catalogue.entries, key=lambda each: -each.mass)[:16]),
             np.zeros(rows),
         )
         parts = [
-            (0.3, catalogue.shares),
-            (0.1, np.ones(rows)),
-            (0.2, np.bincount(self._telling, minlength=rows)),
-            (0.4, np.sqrt(risks)),
+            (1.2 * ROWS_BY_WEIGHT + mildness, catalogue.shares),
+            (0.05, np.ones(rows)),
+            (0.1, np.bincount(self._telling, minlength=rows)),
+            (0.15, self._extremity),
+            (0.34, np.sqrt(risks)),
         ]
         if last is not None and len(states := last.states):
-            weights, worst = flattened(last.weights), self._plain.worst
+            weights, worst = flattened(last.harms), self._plain.worst
             down = np.bincount(states.arc, weights[states.state] * last.cuts[states.state, states.arc], len(worst))
             fitted = np.maximum(down - weights @ last.cuts * worst, 0) / np.maximum(1 - worst, 1e-9)
             parts.append((0.2, np.bincount(states.rows, weights, rows)))  # type: ignore[arg-type]
         favour = sum(share * each / each.sum() for share, each in parts if each.any()) * (~catalogue.is_certain + 1e-9)
-        self.harsh = HarshDraws(self._problem, self._plain, favour, fitted)
-        count = min(
-            _MOST_DRAWS_A_ROUND, catalogue.most_at_once, self._affordable(self.harsh.work + self._flows.work) + 30
-        )
-        problem, states = self._problem, self.harsh.draw(count, self._random)
-        states = states[~catalogue.explains(states)]
-        failing = np.flatnonzero(shortfalls := self._flows.shortfalls(problem, states))
-        most = min(self._affordable(self._flows.cut_work), MOST_CELLS // len(problem.top) + 1)
+        self.harsh = HarshDraws(self._problem, self._plain, favour, fitted, mildness)
+        problem, (count, states, shortfalls) = self._problem, self._harsh_round()
+        failing = np.flatnonzero(shortfalls)
+        most = min(self._affordable(self._flows.side_work), MOST_CELLS // len(problem.top) + 1)
         kept = self._random.permutation(failing)[:most]
         cuts = self.cuts_of(states := states[kept])
         if problem.leader is not None:
             np.logical_or.at(cuts.T, problem.leader, cuts.T)
-        weights = self.harsh.weights(states, cuts)
+        own = self.harsh.weights(states)
+        weights = np.maximum(self.harsh.weights(states, cuts), own * (own > _ALL_BUT_PLAIN))
         pilot = Pilot(count * max(len(kept), 1) / max(len(failing), 1), states, cuts, weights, shortfalls[kept])
-        self.pilot = pilot[np.argsort(-weights, kind="stable")]
+        self.pilot = pilot[np.argsort(-pilot.harms, kind="stable")]
+
+    def _harsh_round(self) -> tuple[int, Outages, Integers]:
+        """How many were drawn, the states that no listed cut explains, and their shortfalls [states]."""
+        most, spent = min(_MOST_DRAWS_A_ROUND, self.catalogue.most_at_once), self._flows.spent
+        count, size, states, shortfalls = 0, _FIRST_DRAWS, [], []
+        while size > count / 4 and not (count and self._run.should_stop()):
+            drawn = self.harsh.draw(size, self._random)
+            states.append(drawn[~self.catalogue.explains(drawn)])
+            shortfalls.append(self._flows.shortfalls(self._problem, states[-1]))
+            count += size
+            self.flow_work = 1 + (self._flows.spent - spent) / count
+            size = min(self._affordable(self.harsh.work + self.flow_work), most, 16 * count) - count
+        return count, Outages.joined(states), np.concatenate(shortfalls)
 
     def learn_from(self, states: Outages) -> None:
         """List the minimum cuts of the first `states`, a few at a time, passing over those explained by then."""
         step = min(16, MOST_CELLS // len(self._problem.top) + 1)
-        for start in range(0, min(len(states), _CUTS_A_ROUND, self._affordable(self._flows.cut_work)), step):
+        for start in range(0, min(len(states), _CUTS_A_ROUND, self._affordable(self._flows.side_work)), step):
             some = states[start : start + step]
             some = some[~self.catalogue.explains(some)]
-            self._add_cuts(self._problem.capacities_in(some.rows, some.dense(self._problem)))
+            capacities = self._problem.capacities_in(some.rows, some.dense(self._problem))
+            self._add_cuts(capacities, self._flows.source_sides(self._problem, some))
 
-    def _add_cuts(self, capacities: Integers) -> None:
-        """A minimum cut may enclose several pockets that are short each by itself. Each is a cut of its own."""
+    def _add_cuts(self, capacities: Integers, sides: Flags) -> None:
+        """For failing states' `capacities` [states, arcs] and the source `sides` [states, nodes] of their cuts.
+
+        A minimum cut may enclose several pockets that are short each by itself. Each is a cut of its own.
+        """
         from scipy.sparse import coo_array, csgraph
 
         catalogue, graph = self.catalogue, self._problem.graph
-        if not len(capacities) or catalogue.work > _CATALOGUE_WORK:
-            return
-        flows, sides = self._flows.paths.cuts(capacities)
-        for own, side in zip(
-            capacities[flows < self._problem.demand], sides[flows < self._problem.demand], strict=True
-        ):
+        for own, side in zip(capacities, sides, strict=True):
             if catalogue.work > _CATALOGUE_WORK or self._run.should_stop():
                 break
             is_sink = np.arange(graph.node_count) == graph.sink
