@@ -33,7 +33,8 @@ def padded(array: NDArray[Any], *sizes: int, fill: Any = 0) -> NDArray[Any]:
 
 def word_type(limit: int) -> np.dtype[Any]:
     """The narrowest unsigned type in which two amounts up to `limit` can be added."""
-    return np.min_scalar_type(2 * limit + 1)
+    size = np.min_scalar_type(2 * limit + 1).itemsize
+    return np.dtype(f"uint{8 * size}")  # NumPy's own choice for 64 bits is a twin type whose scalars JAX refuses
 
 
 def words_of(dtype: np.dtype[Any]) -> AbstractContextManager[Any]:

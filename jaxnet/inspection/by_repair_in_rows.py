@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from jaxnet.flow.repairer import Changes, Outcome, Repairer
-from jaxnet.inspection.by_repair import ByRepair
+from jaxnet.inspection.by_repair import MOST_EXPANDED, ByRepair
 from jaxnet.network.outages import Outages, runs
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.network.year import Year
@@ -49,10 +49,12 @@ class ByRepairInRows(ByRepair):
     def of(self, expanded: Problem) -> "ByRepairInRows":
         """It also serves one with less capacity or other loads, with a new base flow if it must."""
         loads, year = self._loads, _year_of(expanded)
+        is_changed = (expanded.capacities[:, -1] != self.repairer.capacities) & (year.varying_place < 0)
         is_served = (
             (expanded.capacities[self._is_ample, 0] >= expanded.demand).all()
             and (year.varying_place[self._is_ample] < 0).all()
             and (expanded.capacities[loads, -1] <= self.repairer.capacities[loads]).all()
+            and np.count_nonzero(is_changed) <= MOST_EXPANDED
             and (not len(loads) or self._lack_is_covered(expanded))
         )
         if not is_served:
@@ -74,7 +76,7 @@ class ByRepairInRows(ByRepair):
 
     def _played(self, states: Outages, *, lists: bool = False) -> Outcome:
         varying = len(_year_of(self.problem).arcs) - len(self._loads)
-        step = _MOST_CELLS // (max(varying, 0) + len(self._loads) // 8 + 32) + 1
+        step = _MOST_CELLS // (max(varying, 0) + len(self._loads) // 8 + MOST_EXPANDED) + 1
         parts = [self._in_two_steps(states[at : at + step], lists) for at in range(0, max(len(states), 1), step)]
         starts = np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in parts)]))
         shortfalls, dead = (np.concatenate([getattr(part, name) for part in parts]) for name in ("shortfalls", "dead"))

@@ -6,6 +6,8 @@ import pytest
 
 import jaxnet
 from examples import rts_gmlc
+from jaxnet.inspection import choice
+from jaxnet.yearly import flows
 from jaxnet.yearly.sampled import search
 from tests.paths import shared
 from tests.truth import fewest_covered
@@ -14,6 +16,7 @@ from tests.yearly.years import YearTruth, random_year, ten_hours
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 
 NETWORK, COLUMNS, UNRELIABILITY, SHORTFALL = ten_hours()
+KEYS = {"reliability": "unreliability", "shortfall": "expected_shortfall"}
 
 
 def assert_near(found, key, expected):
@@ -26,23 +29,22 @@ def assert_near(found, key, expected):
     )
 
 
-def check_sampled(seed, method):
+def check_sampled(seed, method, measure):
     truth = YearTruth(*random_year(seed, chance=1e-3 if method == "rare" and seed % 3 == 0 else 1))
     network, options = truth.network, {"scenarios": truth.columns, "seed": seed, "method": method, "samples": 4000}
     found = jaxnet.reliability(network, each=True, **options)
-    assert found.method == method
+    assert found.method == ("crude" if method == "crude" else "rare")
     assert_near([found, *found.each], "unreliability", [truth.mean(), *truth.each()])
-    assert found.std_error <= (0.05 * truth.mean() if method == "rare" else 0.01)
+    assert found.std_error <= (0.01 if method == "crude" else 0.05 * truth.mean())
     found = jaxnet.shortfall(network, each=True, **options)
     assert_near([found, *found.each], "expected_shortfall", [truth.mean("shortfall"), *truth.each("shortfall")])
     if "nodes" in truth.document:
         assert_near(found.nodes, "at_risk", [truth.at_risk()[node.node] for node in found.nodes])
 
-    measure, key = [("reliability", "unreliability"), ("shortfall", "expected_shortfall")][seed % 2]
     ids, options = [arc.id for arc in network.arcs], options | {"measure": measure}
     arc = next((place for place, name in enumerate(ids) if f"capacity:{name}" in truth.columns), 1)
     curve = jaxnet.capacity_curve(network, ids[arc], [0, 1.5, 30], **options)
-    assert_near(curve.points, key, [truth.mean(measure, expand={arc: capacity}) for capacity in (0, 1.5, 30)])
+    assert_near(curve.points, KEYS[measure], [truth.mean(measure, expand={arc: capacity}) for capacity in (0, 1.5, 30)])
     ranked = jaxnet.rank(network, 1.5, **options).arcs
     assert_near(
         ranked, "gain", [truth.mean(measure) - truth.mean(measure, add={ids.index(each.arc): 1.5}) for each in ranked]
@@ -50,17 +52,28 @@ def check_sampled(seed, method):
     names = [*ids, *(f"risk:{risk['id']}" for risk in truth.risks)]
     ranked = jaxnet.importance(network, cuts=0, **options).arcs
     assert_near(ranked, "birnbaum", [truth.birnbaum(names.index(each.arc), measure) for each in ranked])
+
+    plan = jaxnet.plan(network, 2, **options)
+    left = truth.mean(measure, add={ids.index(name): amount for name, amount in plan.additions.items()})
+    assert abs(plan.gain - (truth.mean(measure) - left)) <= 4.5 * plan.gain_std_error + 1e-15
+    capacity = float(network.arcs[arc].capacities[-1]) + 3
+    low, high = jaxnet.credit(network, ids[arc], capacity, confidence=0.99999, **options).ci
+    after = [truth.mean(measure, expand={arc: capacity}, extra=min(more, 1e4)) for more in (low, high + 1e-6)]
+    assert after[0] <= truth.mean(measure) * (1 + 1e-9) and (high == np.inf or after[1] > truth.mean(measure))
     return truth
 
 
 def test_sampled_analyses_against_enumeration():
-    assert check_sampled(9, "rare").risks
+    assert check_sampled(12, "rare", "shortfall").risks
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(24))
-def test_sampled_analyses_on_many_networks(seed):
-    check_sampled(seed, "crude" if seed % 4 == 3 else "rare")
+@pytest.mark.parametrize("seed", range(30))
+def test_sampled_analyses_on_many_networks(seed, monkeypatch):
+    if seed % 4 > 1:  # as on a large grid
+        for module in (choice, flows):
+            monkeypatch.setattr(module, "has_few_outages", lambda problem: True)
+    check_sampled(seed, ["rare", "rare", "crude", "importance", "stratified"][seed % 5], list(KEYS)[seed % 2])
 
 
 def test_risk_in_ten_hours_is_found_and_put_where_it_lies():
@@ -73,7 +86,7 @@ def test_risk_in_ten_hours_is_found_and_put_where_it_lies():
 
 
 def test_failures_outside_the_list_are_measured(monkeypatch):
-    monkeypatch.setattr(search.Search, "_add_cuts", lambda self, capacities: None)
+    monkeypatch.setattr(search.Search, "_add_cuts", lambda *_: None)
     found = jaxnet.reliability(NETWORK, scenarios=COLUMNS, method="rare", samples=60_000, seed=0)
     assert_near([found], "unreliability", UNRELIABILITY)
     assert found.std_error < 0.2 * UNRELIABILITY
