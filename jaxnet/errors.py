@@ -1,6 +1,8 @@
 """What jaxnet raises and warns with."""
 
 import difflib
+import inspect
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
@@ -19,6 +21,14 @@ class JaxnetWarning(UserWarning):
 
 class KernelWarning(JaxnetWarning):
     """A kernel failed its trial on this device, and another took over. It concerns the machine and no one network."""
+
+
+def warn(message: str) -> None:
+    """A `JaxnetWarning` that points at the nearest caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxnet":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, JaxnetWarning, stacklevel=level)
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import numpy as np
 from jaxnet.analysis import questions, standing
 from jaxnet.errors import InputError
 from jaxnet.estimation.run import Run
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Integers, build_problem
@@ -23,6 +24,7 @@ _MOST_STEPS = 10_000  # more would swamp a table or a plot
 _SPREAD_POINTS = 15  # the least addition is then under 1% of the peak
 
 
+@host_analysis
 def capacity_curve(
     network: Network,
     arc: str | int,

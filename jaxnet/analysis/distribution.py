@@ -18,6 +18,7 @@ from jaxnet.errors import InputError
 from jaxnet.estimation import methods
 from jaxnet.estimation.estimates import Answer
 from jaxnet.estimation.run import Run
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.network import amounts, values
 from jaxnet.network.leeway import to_meet
@@ -37,6 +38,7 @@ _SHORTFALL_FIELDS = (
 )
 
 
+@host_analysis
 def distribution(
     network: Network,
     demands: Iterable[values.Number] | None = None,

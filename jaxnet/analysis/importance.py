@@ -5,6 +5,7 @@ from typing import Unpack
 import numpy as np
 
 from jaxnet.analysis import questions, standing
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.network.model import RISK_PREFIX, Network
 from jaxnet.results import ArcImportance, FailingCut, Importance, Measure
 from jaxnet.settings import Options, whole_number
@@ -14,6 +15,7 @@ from jaxnet.study.failing_cuts import failing_cuts
 from jaxnet.study.study import Study, unit_of
 
 
+@host_analysis
 def importance(
     network: Network, *, cuts: int = 10, measure: Measure = "reliability", **options: Unpack[Options]
 ) -> Importance:

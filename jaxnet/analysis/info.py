@@ -1,11 +1,11 @@
 """What was read?"""
 
 import math
-import warnings
 from decimal import Decimal
 
 from jaxnet.analysis import questions
-from jaxnet.errors import JaxnetWarning
+from jaxnet.errors import warn
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.formats.scenarios import Given, read_scenarios
 from jaxnet.network import leeway, values
@@ -14,6 +14,7 @@ from jaxnet.network.problem import demand_of
 from jaxnet.results import Info, ScenarioTable
 
 
+@host_analysis
 def info(
     network: Network,
     *,
@@ -38,7 +39,7 @@ def info(
         table = ScenarioTable(rows=len(read.weights), total_weight=math.fsum(read.weights), columns=read.columns)
         notes += read.warnings
     for note in notes:
-        warnings.warn(note, JaxnetWarning, stacklevel=2)
+        warn(note)
     return Info(
         name=network.name,
         about=network.about,

@@ -11,6 +11,7 @@ from jaxnet.analysis.standing import Standing
 from jaxnet.errors import InputError
 from jaxnet.estimation import methods
 from jaxnet.estimation.figures import Figures, exactly
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.inspection.choice import is_gridlike
 from jaxnet.inspection.inspector import Effects
 from jaxnet.network import amounts, values
@@ -29,6 +30,7 @@ _SEARCH_SHARE = 0.7  # of a time limit; the rest is kept to evaluate the plan
 _MUCH_LEFT = 0.5  # of the loss; the samples from before a plan then measure what it leaves well enough
 
 
+@host_analysis
 def plan(
     network: Network,
     budget: values.Number,

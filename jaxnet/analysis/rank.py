@@ -15,6 +15,7 @@ from jaxnet import limits
 from jaxnet.analysis import questions, standing
 from jaxnet.estimation import intervals
 from jaxnet.estimation.run import Run
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Integers, Problem
@@ -26,6 +27,7 @@ from jaxnet.study.study import Look, Measured, Study, unit_of
 _EQUAL = 1e-12  # exact gains that differ by less, relatively, differ by rounding
 
 
+@host_analysis
 def rank(
     network: Network, add: values.Number, *, measure: Measure = "reliability", **options: Unpack[Options]
 ) -> Ranking:
@@ -54,6 +56,7 @@ def rank(
     )
 
 
+@host_analysis
 def gain_curves(network: Network, additions: Iterable[values.Number], **options: Unpack[Options]) -> GainCurves:
     """Every arc's whole curve, over the `additions` to its top level, all from one experiment."""
     network, run = questions.begin(network, options)

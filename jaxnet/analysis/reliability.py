@@ -3,6 +3,7 @@
 from typing import Unpack
 
 from jaxnet.analysis import questions
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.network.model import Network
 from jaxnet.network.question import THE_POINT, about_network
 from jaxnet.results import Reliability, ScenarioReliability
@@ -10,6 +11,7 @@ from jaxnet.settings import Options
 from jaxnet.yearly.totals import measured
 
 
+@host_analysis
 def reliability(network: Network, *, each: bool = False, **options: Unpack[Options]) -> Reliability:
     """Pr[maximum flow >= demand], with its error, an interval and certain bounds.
 

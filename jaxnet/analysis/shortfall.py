@@ -8,6 +8,7 @@ import numpy as np
 from jaxnet.analysis import questions, standing
 from jaxnet.estimation.figures import Figures
 from jaxnet.estimation.run import Run
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.inspection.inspector import Effects
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
@@ -21,6 +22,7 @@ from jaxnet.yearly.building.columns import completed
 from jaxnet.yearly.totals import measured
 
 
+@host_analysis
 def shortfall(network: Network, *, each: bool = False, **options: Unpack[Options]) -> Shortfall:
     """E[max(demand - maximum flow, 0)], and for each node with a demand the chance that it is left short.
 

@@ -13,6 +13,7 @@ from jaxnet.errors import InputError
 from jaxnet.estimation import intervals
 from jaxnet.estimation.estimates import Estimates
 from jaxnet.estimation.run import Run
+from jaxnet.flow.contexts import host_analysis
 from jaxnet.flow.solver import Solver
 from jaxnet.network import amounts, values
 from jaxnet.network.leeway import to_meet
@@ -31,6 +32,7 @@ _Found = tuple[str, int, Floats]
 """The method, the samples, and [5, demands, capacities]: the arrays of a `Surface`, in its order."""
 
 
+@host_analysis
 def surface(
     network: Network,
     arc: str | int,

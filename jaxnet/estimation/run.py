@@ -1,7 +1,6 @@
 """One call of an analysis: its settings, its random streams, its clock, and what it has to report."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxnet.errors import InputError, JaxnetWarning
+from jaxnet.errors import InputError, warn
 from jaxnet.results import Decomposition, Progress, Stage, Stop
 from jaxnet.sampling import sharding
 from jaxnet.sampling.randomness import KeyData, Streams
@@ -112,7 +111,7 @@ class Run:
             short = "" if self.precision_met else f", short of the {asked} asked for"
             self.warn(f"stopped {_STOP_WORDS[self.stopped]}{short}; this is the answer so far")
         for message in self._warnings:
-            warnings.warn(message, JaxnetWarning, stacklevel=3)
+            warn(message)
         kept = {name: getattr(self, name) for name in ("stopped", "precision_met", "trusted", "decomposition")}
         given = {"seed": self.settings.seed, "confidence": self.settings.confidence}
         return {"method": method, "samples": samples, "warnings": tuple(self._warnings), **kept, **given}
@@ -125,8 +124,6 @@ def _streams(settings: Settings) -> Streams | None:
     key = settings.key
     if key is None:
         return None
-    if isinstance(key, jax.core.Tracer):
-        raise InputError("this function runs on the host; inside jit, vmap or grad use jaxnet.prepare and evaluate")
     if isinstance(key, jax.Array) and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key):
         key = jax.random.key_data(key)
     words = np.asarray(key)

@@ -1,15 +1,13 @@
 """What readers have to say of a file. It is held back until the file is known to be a network."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from jaxnet.errors import JaxnetWarning, located
+from jaxnet import errors
+from jaxnet.errors import located
 from jaxnet.network.origin import Origin
-
-_CALLER_OF_READER = 4
 
 
 @dataclass
@@ -81,4 +79,4 @@ def gathered(place: str) -> Iterator[Notices]:
     finally:
         _held.reset(token)
     for message in held.warnings:
-        warnings.warn(message, JaxnetWarning, stacklevel=_CALLER_OF_READER)
+        errors.warn(message)
