@@ -57,7 +57,7 @@ def cuts(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[ja
 
 def _solve(graph: Adjacency, capacities: jax.Array, limits: jax.Array) -> tuple[jax.Array, jax.Array]:
     unreached = graph.node_count
-    nodes = jnp.arange(unreached, dtype=jnp.int32)[:, None]
+    nodes = jnp.arange(unreached, dtype=graph.sink.dtype)[:, None]
     is_sink = nodes == graph.sink
     opens_node = (graph.owner != jnp.roll(graph.owner, 1)).at[0].set(True)[:, None]
     nothing = jnp.zeros((), capacities.dtype)
