@@ -13,6 +13,7 @@ import numpy as np
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.flow import choice, trial
 from jaxnet.flow.kernels import wide
+from jaxnet.flow.planning.survey import Pilot
 from jaxnet.flow.repairer import has_host
 from jaxnet.flow.shapes import padded, snug, word_type
 from jaxnet.flow.solver import Solver
@@ -58,7 +59,8 @@ def _rows(bits: int, platform: str) -> Iterator[KernelCheck]:
     states = (random.random((_STATES, len(problem.top))) > np.linspace(0, 0.3, _STATES)[:, None]).astype(np.uint8)
     flows = np.array([_host_flow(problem, row) for row in problem.capacities_at(states)])
     dtype, top = word_type(problem.demand), problem.capacities[:, -1]
-    request = choice.Request(problem.graph, dtype, None, platform, top, problem.demand)
+    pilot = Pilot(problem.capacities_at(states[::-1]), np.inf)
+    request = choice.Request(problem.graph, dtype, None, platform, top, problem.demand, pilot)
     for name, offer in choice.KERNELS.items():
         # On an accelerator, 64-bit amounts go to the kernels that split them.
         serves = platform in offer.platforms and (bits == 32 or platform == "cpu" or offer.in_limbs)

@@ -124,7 +124,7 @@ class Kernel:
 
     @property
     def in_limbs(self) -> bool:
-        """Whether it can be given `Wide` amounts, and then needs no 64-bit type."""
+        """Whether it needs no 64-bit type when it is given `Wide` amounts. Any other kernel joins them."""
         return KERNELS[self.name].in_limbs
 
     def words(self, dtype: np.dtype[Any]) -> AbstractContextManager[Any]:
@@ -155,10 +155,12 @@ class Kernel:
 
         def solve(platform: str, kernel: Kernel, *inputs: Any) -> Amount:
             name, platform = kernel.compiled_for(platform, np.dtype(inputs[0].dtype))
-            is_split = KERNELS[name].in_limbs and jax.tree.leaves(inputs)[0].dtype == np.uint64
-            capacities, limit, expansion = wide.narrowed(inputs) if is_split else inputs
-            found = KERNELS[name].entry.flows(kernel.program, capacities, limit, expansion, platform)[:count]
-            return wide.joined(found) if is_split else found
+            offer = KERNELS[name]
+
+            def flows(*inputs: Any) -> Amount:
+                return offer.entry.flows(kernel.program, *inputs, platform)[:count]
+
+            return (wide.on_limbs if offer.in_limbs else wide.on_words)(flows, *inputs)
 
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((count, leaf.shape[1]), leaf.dtype), capacities)
         return for_platform(solve, shapes, self, capacities, limit, expansion)

@@ -29,8 +29,18 @@ def test_the_kernel_follows_the_platform_compiled_for():
     assert kernels("tpu", 20) == kernels("cuda", 20, exported) == {"lockstep"}
 
 
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_the_differentiable_functions_with_a_demand_above_32_bits(either_kernel, platform):
+@pytest.mark.parametrize(
+    ("platform", "forced", "either_kernel"),
+    [
+        ("tpu", "", "elimination"),
+        pytest.param("cuda", "", "elimination", marks=pytest.mark.long),
+        pytest.param("tpu", "tpu", "paths", marks=pytest.mark.long),
+    ],
+    indirect=["either_kernel"],
+)
+def test_the_differentiable_functions_with_a_demand_above_32_bits(monkeypatch, either_kernel, platform, forced):
+    """A wide network is planned by `prepare`, which must then be told of the platform."""
+    monkeypatch.setenv("JAXNET_KERNELS", forced)
     document = jaxnet.to_dict(jaxnet.example("multistate40")) | {"demand": 85 * 10**9}
     for place, arc in enumerate(document["arcs"]):
         arc["capacities"] = [capacity * (10**9 + place) for capacity in arc["capacities"]]

@@ -1,6 +1,6 @@
 """Every analysis with an accelerator's kernels, on the CPU: right answers, from programs that it could run.
 
-`make test` takes each analysis with a TPU's kernels and amounts above 2^31; `make test-long` takes every case.
+`make test` takes one analysis for each device program, and `make test-long` takes every case.
 """
 
 import itertools
@@ -49,7 +49,7 @@ def reliability(network, truth, scale, **options):
 
 def curve(network, truth, scale, **options):
     arc = len(network.arcs) - 1
-    for point in jaxnet.capacity_curve(network, arc + 1, [0, 3 * scale, 20 * scale], **SAMPLED | options).points:
+    for point in jaxnet.capacity_curve(network, arc + 1, [0, 7 * scale, 20 * scale], **SAMPLED | options).points:
         near(point.unreliability, point.std_error, truth.loss("reliability", truth.expanded({arc: point.capacity})))
 
 
@@ -113,8 +113,8 @@ ANALYSES = {
         for each in (curve, shortfall, distribution, rank, importance, plan, scenarios, many, evaluate)
     },
 }
-QUICK = {("tpu", "fused", 10**10, name) for name in ("stratified", "rare", "shortfall", "rank", "importance", "plan")}
-QUICK |= {("gpu", "fused", 2, name) for name in ("curve", "scenarios", "many", "evaluate")}
+QUICK = {("tpu", "fused", 10**10, name) for name in ("stratified", "rare", "shortfall", "importance")}
+QUICK |= {("gpu", "fused", 2, name) for name in ("curve", "scenarios", "many")}
 CASES = [
     pytest.param(*each, marks=() if each in QUICK else pytest.mark.long)
     for each in itertools.product(("tpu", "gpu"), ("fused", "levels", "lockstep"), (2, 10**10), ANALYSES)

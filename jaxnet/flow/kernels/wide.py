@@ -87,7 +87,7 @@ def like(model: Amount, value: Amount) -> Amount:
 
 def split(array: Any, count: int = 2) -> Wide:
     """A 64-bit array, of NumPy or of JAX, in `count` limbs."""
-    low, high = array.astype(np.uint32), (array >> array.dtype.type(_BITS)).astype(np.uint32)
+    low, high = array.astype(np.uint32), (array >> np.uint64(_BITS)).astype(np.uint32)
     return Wide((low, high, *[low ^ low] * (count - 2)))
 
 
@@ -101,6 +101,21 @@ def joined(amount: Amount) -> Any:
     if not isinstance(amount, Wide):
         return amount
     return amount.limbs[0].astype(np.uint64) | amount.limbs[1].astype(np.uint64) << np.uint64(_BITS)
+
+
+def on_limbs(function: Callable[..., Amount], first: Amount, *others: Any) -> Amount:
+    """Call a `function` that takes no 64-bit array. The result has the form of the `first` argument."""
+    if isinstance(first, Wide) or first.dtype != np.uint64:
+        return function(first, *others)
+    return joined(function(*narrowed((first, *others))))
+
+
+def on_words(function: Callable[..., Amount], first: Amount, *others: Any) -> Amount:
+    """Likewise, for one that takes no `Wide` amount."""
+    if not isinstance(first, Wide):
+        return function(first, *others)
+    with jax.enable_x64(True):
+        return split(function(*each(joined, (first, *others), is_leaf=lambda node: isinstance(node, Wide))))
 
 
 def where(condition: Any, chosen: Amount, other: Amount) -> Amount:
