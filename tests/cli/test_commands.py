@@ -139,7 +139,7 @@ def test_a_published_file_without_probabilities_points_to_the_option(cli):
 
 def test_help_spells_out_the_ranges_and_names_no_python_type(cli):
     assert "FIRST:LAST:STEP" in cli("curve --help").out
-    for command in ("", "shortfall", "convert", "example"):
+    for command in ("", "shortfall", "convert", "example", "check"):
         assert not re.search(r"<(bool|str|list)", cli(f"{command} --help").out)
 
 

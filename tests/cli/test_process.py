@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import sys
 from contextlib import suppress
@@ -12,6 +13,14 @@ import pytest
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and terminals")
 
 ENDLESS = "--method crude --samples 1e14"
+
+
+@pytest.fixture(autouse=True)
+def _ctrl_c_as_at_a_terminal():
+    """A shell starts its background jobs with the signal ignored."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
 
 
 def program(before, line):
@@ -68,7 +77,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_gives_the_answer_so_far(spawn):
     process = spawn("-m", "jaxnet", "reliability", "pair.json", *ENDLESS.split(), stderr=terminal, TERM="xterm")
     os.close(terminal)
     seen = b""
-    while b"compiling" not in seen or b"sampling" not in seen:
+    while b"compiling" not in seen or not re.search(rb"sampling.*\d,\d{3}", seen):
         seen += os.read(screen, 4096)
     process.send_signal(signal.SIGINT)
     with suppress(OSError):

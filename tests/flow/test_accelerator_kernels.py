@@ -12,8 +12,13 @@ from jaxnet.flow.shapes import padded, snug, word_type
 from jaxnet.network.layout import lay_out
 from tests.truth import grid, networkx_flow
 
-KERNELS = [("fused", "gpu"), ("fused", "tpu"), ("levels", "gpu"), ("lockstep", "tpu")]
-LIMITS = [2**7 - 1, 2**31 - 1, 2**62 - 1]  # each fills its type of word, so that a sum too many would wrap
+BYTE, WORD, LIMBS = 2**7 - 1, 2**31 - 1, 2**62 - 1  # each limit fills its type, so that a sum too many would wrap
+KERNELS = {  # with the limits that `make test` takes
+    ("fused", "gpu"): (BYTE, LIMBS),
+    ("fused", "tpu"): (WORD, LIMBS),
+    ("levels", "gpu"): (LIMBS,),
+    ("lockstep", "tpu"): (LIMBS,),
+}
 OUTPUTS = jax.jit(choice.Kernel.outputs, static_argnums=4)
 
 
@@ -37,8 +42,14 @@ def by_networkx(network, states, limit):
     return [min(networkx_flow(network, row), limit) for row in states.tolist()]
 
 
-@pytest.mark.parametrize("limit", LIMITS)
-@pytest.mark.parametrize(("name", "platform"), KERNELS)
+@pytest.mark.parametrize(
+    ("name", "platform", "limit"),
+    [
+        pytest.param(*kernel, limit, marks=() if limit in quick else pytest.mark.long)
+        for kernel, quick in KERNELS.items()
+        for limit in (BYTE, WORD, LIMBS)
+    ],
+)
 def test_flows_before_and_after_an_expansion(monkeypatch, name, platform, limit):
     monkeypatch.setenv("JAXNET_KERNELS", platform)
     reached = []

@@ -39,8 +39,14 @@ def test_flows_match_enumeration(either_kernel, scale):
         assert (flows * int(problem.unit) == np.minimum(truth.flows(), truth.demand)).all(), seed
 
 
-@pytest.mark.parametrize("name", CUT_KERNELS)
-@pytest.mark.parametrize(("dtype", "scale"), [(np.uint32, 1), (np.uint64, 10**12), (np.float32, 1)])
+@pytest.mark.parametrize(
+    ("name", "dtype", "scale"),
+    [
+        *((name, dtype, 1) for name in CUT_KERNELS for dtype in (np.uint32, np.float32)),
+        ("paths", np.uint64, 10**12),
+        pytest.param("preflow", np.uint64, 10**12, marks=pytest.mark.long),
+    ],
+)
 def test_general_kernels_give_flows_and_the_cuts_that_prove_them(name, dtype, scale):
     for seed in range(200 if dtype == np.uint32 else 30):
         network = random_network(seed, scale=scale)
@@ -52,7 +58,7 @@ def test_general_kernels_give_flows_and_the_cuts_that_prove_them(name, dtype, sc
         assert (np.where(cuts, capacities, 0).sum(axis=1) == expected)[expected < limit].all(), seed
 
 
-@pytest.mark.parametrize("name", CUT_KERNELS)
+@pytest.mark.parametrize("name", ["paths", pytest.param("preflow", marks=pytest.mark.long)])
 @pytest.mark.parametrize(
     "graph",
     [nx.gnm_random_graph(60, 400, seed=1, directed=True), nx.random_regular_graph(4, 200, seed=2), nx.path_graph(300)],
@@ -81,6 +87,7 @@ def test_the_kernel_follows_from_the_width():
     assert isinstance(choose_kernel(lay_out(grid(25, 25)).graph, word).program, Adjacency)
 
 
+@pytest.mark.long
 def test_the_accelerators_kernel_gives_the_same_thresholds(monkeypatch):
     from jaxnet.flow.thresholds import build_judge
 

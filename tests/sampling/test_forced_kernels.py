@@ -1,6 +1,6 @@
 """Every analysis with an accelerator's kernels, on the CPU: right answers, from programs that it could run.
 
-`make test` takes one analysis for each device program, and `make test-long` takes every case.
+`make test` takes a few cases, and `make test-long` takes every case.
 """
 
 import itertools
@@ -12,7 +12,7 @@ import pytest
 import jaxnet
 from jaxnet.flow import choice, trial
 from jaxnet.flow.programs import Program
-from tests.grids import GridTruth, small_grid
+from tests.grids import GridTruth, small_grid, tight_region
 from tests.sampling.lowering import faults, lowered
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning", "error::jaxnet.errors.KernelWarning")
@@ -113,7 +113,7 @@ ANALYSES = {
         for each in (curve, shortfall, distribution, rank, importance, plan, scenarios, many, evaluate)
     },
 }
-QUICK = {("tpu", "fused", 10**10, name) for name in ("stratified", "rare", "shortfall", "importance")}
+QUICK = {("tpu", "fused", 10**10, name) for name in ("stratified", "shortfall")}
 QUICK |= {("gpu", "fused", 2, name) for name in ("curve", "scenarios", "many")}
 CASES = [
     pytest.param(*each, marks=() if each in QUICK else pytest.mark.long)
@@ -140,3 +140,17 @@ def test_an_analysis(monkeypatch, platform, kernel, scale, analysis):
     for name, (function, *arguments) in sent.items():
         assert not any(leaf.dtype.itemsize == 8 for leaf in jax.tree.leaves(arguments)), name
         assert faults(lowered("cuda" if platform == "gpu" else platform, function, *arguments)) == [], name
+
+
+@pytest.mark.long
+def test_a_long_run_on_a_large_grid_goes_to_the_accelerator_and_a_short_one_stays(monkeypatch):
+    monkeypatch.setenv("JAXNET_KERNELS", "tpu")
+    monkeypatch.setattr("jaxnet.estimation.methods.splitter_of", lambda *_: None)
+    monkeypatch.setattr("jaxnet.flow.choice.elimination_order", lambda graph, most: None)
+    monkeypatch.setattr("jaxnet.estimation.repaired._COMPILING_WORK", 10_000)
+    monkeypatch.setattr(trial, "_verdicts", {})
+    network, unreliability, _ = tight_region(margin=2)
+    for samples, kernels in ((100, []), (10_000, ["lockstep"])):
+        found = jaxnet.reliability(network, samples=samples, seed=0)
+        assert [case[0] for case in trial._verdicts] == kernels
+        near(found.unreliability, found.std_error, unreliability)

@@ -7,6 +7,8 @@ import subprocess
 import sys
 from contextlib import contextmanager
 
+import pytest
+
 from tests.paths import ROOT
 
 EVERY_SAMPLER = """
@@ -62,13 +64,14 @@ def answers(processes, devices, cache):
     return [json.loads(printed.splitlines()[-1]) for printed, _ in outputs]
 
 
-def test_one_device_four_devices_and_two_processes_agree(tmp_path):
+@pytest.mark.parametrize(("processes", "devices"), [(1, 4), pytest.param(2, 1, marks=pytest.mark.long)])
+def test_more_devices_or_processes_give_the_answers_of_one(tmp_path, processes, devices):
     ((_, expected),) = answers(1, 1, tmp_path)
     assert expected[0]["samples"] == 30_001
-    assert answers(1, 4, tmp_path) == [[4, expected]]
-    assert answers(2, 1, tmp_path) == [[2, expected]] * 2
+    assert answers(processes, devices, tmp_path) == [[processes * devices, expected]] * processes
 
 
+@pytest.mark.long
 def test_of_two_commands_the_first_prints_one_json_document(tmp_path):
     command = ["-m", "jaxnet", "reliability", "example:expansion25", "--method", "crude", "--samples", "1e5", "--json"]
     with started([command] * 2, 1, tmp_path) as running:
