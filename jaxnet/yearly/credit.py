@@ -47,7 +47,7 @@ def find_credit(expansion: Expansion, run: Run, measure: Measure) -> Found:
         excess = cache(lambda steps: mean(expansion.after(steps)) - before * (1 + _ROUNDING))
         while high < expansion.most and excess(high) <= 0:
             high = min(4 * high, expansion.most)
-        credit = last_within(excess, 0, high)
+        credit = last_within(excess, 0, high, is_smooth=measure == "shortfall")
         return Found(credit, credit, credit, Measured.exactly(np.array([before])))
     except OutOfReach:
         if run.settings.method != "exact":

@@ -77,15 +77,14 @@ class FlowSpread:
         if not count:
             return Measured.exactly(np.minimum(value, 1))
         error = np.maximum(np.sqrt(value * (count - value) / max(count - 1, 1)), 1) / count
-        found = Measured(
-            value / count, error, intervals.for_count(value, count, run.risk), "guaranteed", "crude", count
-        )
+        can_fail, ci = needed > 0, intervals.for_count(value, count, run.risk)
+        found = Measured(value / count, error * can_fail, ci * can_fail, "guaranteed", "crude", count)
         is_vague = (
             (np.ptp(found.ci, axis=0) / 2 > run.settings.rel_error * found.value)
             if run.settings.rel_error
             else (value < _FEW_FAILURES)
         )
-        vague = np.flatnonzero(is_vague & (needed > 0) & (needed <= problem.demand))
+        vague = np.flatnonzero(is_vague & can_fail & (needed <= problem.demand))
         is_worth = sharpened and (run.settings.method != "crude" or run.settings.rel_error)
         for place in vague[np.argsort(value[vague], kind="stable")][:_MOST_SHARPENED] if is_worth else ():
             own = YearBuilder(self._network, self._scenarios, total=demands[place]).problem()

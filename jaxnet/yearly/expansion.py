@@ -54,11 +54,20 @@ class Found:
         return (self.high - self.low) / 2 / max(self.credit, 1), self.before.doubt
 
 
-def last_within(excess: Callable[[int], float], low: int, high: int) -> int:
-    """The most steps up to `high` whose `excess` is not above 0, as that of `low` is taken to be."""
+def last_within(excess: Callable[[int], float], low: int, high: int, *, is_smooth: bool = False) -> int:
+    """The most steps up to `high` whose `excess` is not above 0, as that of `low` is taken to be.
+
+    If it `is_smooth`, the last two tries point to the next, for as long as their moves keep shrinking (as in Brent's).
+    """
     if excess(high) <= 0:
         return high
+    earlier, last, moves = low, high, [np.inf, np.inf]
     while high - low > 1:
         middle = (low + high) // 2
+        if is_smooth and (rise := excess(last) - excess(earlier)):
+            crossing = last - excess(last) * (last - earlier) / rise
+            if low <= crossing <= high and abs(crossing - last) < moves[-2] / 2:
+                middle = min(max(int(crossing), low + 1), high - 1)
+        earlier, last, moves = last, middle, [moves[-1], abs(middle - last)]
         low, high = (middle, high) if excess(middle) <= 0 else (low, middle)
     return low

@@ -54,7 +54,7 @@ def worst_case(problem: Problem, run: Run, measure: Measure) -> Floats:
 
 
 def _sampled(problem: Problem, run: Run, measure: Measure, flows: Flows, each: bool) -> YearFigures:
-    year, sampler = problem.year, sampler_for(problem, run, measure, flows, _EVEN * each)
+    year, sampler = problem.year, sampler_for(problem, run, measure, flows, even=_EVEN * each)
     assert year is not None
     is_shortfall, peak = measure == "shortfall", float(problem.demand * problem.unit)
     work = sampler.work + is_shortfall * sampler.judging

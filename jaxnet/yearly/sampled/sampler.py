@@ -15,7 +15,7 @@ from jaxnet.results import Measure
 from jaxnet.sampling.randomness import KeyData
 from jaxnet.yearly.flows import Flows
 from jaxnet.yearly.sampled.catalogue import NEGLIGIBLE, Catalogue
-from jaxnet.yearly.sampled.crowd_draws import FEWEST_RUNS, audit
+from jaxnet.yearly.sampled.crowd_draws import FEWEST_RUNS, Audit, audit
 from jaxnet.yearly.sampled.cut_draws import GuidedDraws
 from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws
 from jaxnet.yearly.sampled.search import Search, effective
@@ -25,6 +25,7 @@ _CHUNK_WORK = 600_000  # between two looks at the clock
 _PILOT_DRAWS, _PILOT_WORK = 4000, 100_000
 _ARCS_A_DEFAULT, _MOST_DEFAULTS = 700, 10
 _STATES_TIMED = 64  # as many as `Flows.work_of` tries
+_AUDITED_EFFORT = 0.5  # an audit has a least cost, which dozens of side experiments cannot each afford
 _LEAST_SHARE = 0.1  # of the work, for each part that there is
 _CERTAIN_SPREAD = 0.02  # rows that always fail add no error to the unreliability, and only serve other figures
 _LEAST_SEVERITY = 0.05  # beside the worst cut's: a mild cut may be worse in other rows, and puts nodes at risk too
@@ -35,20 +36,22 @@ _MARGIN = 3  # by this factor, the pilot's figure for what no listed cut explain
 _NOTABLE = 0.1  # of the rest; with more unmeasured, that margin is too much of a guess to trust
 
 
-def year_sampler(problem: Problem, run: Run, measure: Measure = "reliability") -> FailureSampler:
+def year_sampler(problem: Problem, run: Run, measure: Measure, effort: float) -> FailureSampler:
     """The sampler that `run` asks for. Its states carry their `rows`. They serve any measure, and `measure` best."""
-    return sampler_for(problem, run, measure, Flows(problem))
+    return sampler_for(problem, run, measure, Flows(problem), effort=effort)
 
 
-def sampler_for(problem: Problem, run: Run, measure: Measure, flows: Flows, even: float = 0.0) -> "YearSampler":
-    """A part `even` of the draws goes to all rows alike, for figures row by row."""
+def sampler_for(
+    problem: Problem, run: Run, measure: Measure, flows: Flows, *, even: float = 0.0, effort: float = 1.0
+) -> "YearSampler":
+    """A part `even` of the draws goes to all rows alike, for figures row by row. `effort` scales the search."""
     settings = run.settings
     run.require_key()
     if settings.method in ("importance", "stratified") or settings.rounds is not None or settings.splits is not None:
         run.warn("rectangles serve one scenario at a time; with scenarios, the draws follow the likely cuts instead")
     if settings.method == "crude":
         return PlainSampler(problem, flows)
-    return CutSampler(problem, run, measure, flows, even)
+    return CutSampler(problem, run, measure, flows, even, effort)
 
 
 def default_samples(problem: Problem, run: Run, work: float) -> int:
@@ -103,11 +106,12 @@ class CutSampler:
 
     method = "rare"
 
-    def __init__(self, problem: Problem, run: Run, measure: Measure, flows: Flows, even: float) -> None:
+    def __init__(self, problem: Problem, run: Run, measure: Measure, flows: Flows, even: float, effort: float) -> None:
         self._problem, self._flows, self._plain = problem, flows, PlainDraws(problem)
         self._catalogue = catalogue = Catalogue(problem, by_row=even > 0)
-        search, random = Search(catalogue, flows, self._plain, run), np.random.default_rng(run.next_key())
-        self._audit, shares = audit(search, random, run.should_stop), catalogue.year.shares
+        search, random = Search(catalogue, flows, self._plain, run, effort), np.random.default_rng(run.next_key())
+        self._audit = audit(search, random, run.should_stop) if effort >= _AUDITED_EFFORT else Audit()
+        shares = catalogue.year.shares
         self.is_certain, self._harsh, self._crowd = catalogue.is_certain, search.harsh, self._audit.crowd
         self._is_served = self.is_certain | (self._crowd is not None and self._crowd.rows.chances > 0)
         self._known, self._certain, self._guided = float(shares @ self.is_certain), None, None
@@ -122,7 +126,7 @@ class CutSampler:
             emphasis = np.array([each.severity for each in catalogue.entries]) ** (measure == "shortfall")
             emphasis = np.maximum(emphasis / emphasis.max(), _LEAST_SEVERITY)
             first = GuidedDraws(catalogue, self._plain, emphasis)
-            count = min(_PILOT_DRAWS, catalogue.most_at_once, int(_PILOT_WORK / first.work) + 100)
+            count = min(int(effort * min(_PILOT_DRAWS, _PILOT_WORK / first.work)) + 100, catalogue.most_at_once)
             self._guided = GuidedDraws(catalogue, self._plain, emphasis * first.own_shares(count, random), even)
             drawn = self._guided.draw(count, random)
             weights, judging[1] = drawn.weights, flows.work_of(problem, drawn.states)

@@ -76,9 +76,10 @@ def flattened(weights: Floats, wanted: float = _FITTED_TO) -> Floats:
 class Search:
     """Afterwards `harsh` is fitted to the failures that the `catalogue` leaves, and `pilot` has fresh draws of it."""
 
-    def __init__(self, catalogue: Catalogue, flows: Flows, plain: PlainDraws, run: Run) -> None:
+    def __init__(self, catalogue: Catalogue, flows: Flows, plain: PlainDraws, run: Run, effort: float) -> None:
         self.catalogue, self._flows, self._plain, self._run = catalogue, flows, plain, run
         self._problem, self._year = catalogue.problem, catalogue.year
+        self._effort = effort
         self._random = np.random.default_rng(run.next_key())
         self.harshest, self._telling, self._extremity = telling_rows(self._problem)
         run.report("searching for cuts", 0)
@@ -98,7 +99,7 @@ class Search:
                 break
             self.learn_from(self.pilot.states)
             self._draw_pilot(self.pilot.unexplained(catalogue))
-        catalogue.sharpen(_SHARPENING_WORK, run.should_stop)
+        catalogue.sharpen(effort * _SHARPENING_WORK, run.should_stop)
 
     def cuts_of(self, states: Outages) -> Flags:
         """The arcs [states, arcs] of each failing state's minimum cut."""
@@ -114,7 +115,7 @@ class Search:
         return any(self._flows.shortfalls(self._problem, part).any() for part in parts)
 
     def _affordable(self, work: float) -> int:
-        return int(_ROUND_WORK * np.clip(len(self._problem.top) / _ARCS_A_ROUND, 1, 3) / work) + 1
+        return int(self._effort * _ROUND_WORK * np.clip(len(self._problem.top) / _ARCS_A_ROUND, 1, 3) / work) + 1
 
     def _held(self, rows: Integers, *, at_top: bool) -> Outages:
         """Each of `rows` with every arc at its top, or else at its lowest."""
@@ -126,7 +127,7 @@ class Search:
 
     def _best_first(self) -> None:
         """In each telling row, the likeliest cuts. They are named by their random arcs, whose sides are found again."""
-        catalogue, known, left = self.catalogue, dict[tuple, Automaton](), float(_BEST_FIRST_WORK)
+        catalogue, known, left = self.catalogue, dict[tuple, Automaton](), self._effort * _BEST_FIRST_WORK
         rows = self._telling[~catalogue.is_certain[self._telling]][:_ROWS_SEARCHED]
         for row in rows.tolist():
             if left < 60 * self._flows.cut_work or self._run.should_stop():
