@@ -99,8 +99,9 @@ class RepairedExperiment:
         if (np.maximum.accumulate(is_drawn, axis=1) & (problem.probabilities > 0) & ~is_drawn).any():
             return None
         spared = replace(whole_space(problem, 0), lower=is_drawn.argmax(axis=1).astype(problem.level_type)[None])
-        solver = screened(Solver(self._question), spared, run, self.work)
-        return solver and CountedExperiment(self._method, solver, Partition(Histogram(), spared, 1), self._known)
+        if (solver := screened(Solver(self._question), spared, run, self.work)) is None:
+            return None
+        return CountedExperiment(self._method, solver, Partition(Histogram(), spared, 1), self._known)
 
     def sample(self, run: Run, samples: int, risk: float) -> CountedAnswer:
         tally, most = Tally(), min(_CHUNK_WORK / self.work, _OUTAGES_A_CHUNK / (1 + self._draws.outages))

@@ -72,7 +72,7 @@ def _scalar_type(capacities: jax.Array) -> np.dtype[Any]:
 
 @as_one_kernel
 def _between(graph: Adjacency, capacities: jax.Array, lower: jax.Array, upper: jax.Array) -> tuple[jax.Array]:
-    def next_open(start: jax.Array) -> jax.Array:
+    def next_open(start: Any) -> jax.Array:
         def is_closed(state: jax.Array) -> jax.Array:
             return (state < len(lower)) & (read(lower, state) >= read(upper, state))
 
