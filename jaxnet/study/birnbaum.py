@@ -22,11 +22,13 @@ from jaxnet.study.samplers import Source
 from jaxnet.study.study import Look, Measured, Study
 
 _RANGE, _ERROR = 1000, 0.03  # arcs within this factor of the most important are wanted to this standard error
-_SWING_WORK, _FEWEST_SWUNG, _MOST_SWUNG = 3_000_000, 2000, 2_000_000
+_SWING_WORK, _FEWEST_SWUNG, _MOST_SWUNG = 3_000_000, 2000, 2_000_000  # fewer states resolve no arc that is worth 1%
 _WORK_PER_SWING = 2  # on a grid, where a swing searches a few dozen nodes
-_HELD_WORK, _HELD_EFFORT = 10_000_000, 0.1
+_HELD_WORK, _HELD_EFFORT = 10_000_000, 0.1  # a few dozen holds, each with a tenth of the usual search for cuts
+_NOT_WORTH_HOLDING = 0.04  # a relative error that a hold would hardly better
 _WORK_PER_HOLD = 250_000  # a small search for cuts, and its pilots
-_SCREEN_WORK, _SCREEN_TILTS = 1_500_000, 8
+_SEEN, _FEWEST_OF_A_CROWD = 3, 12  # errors above 0; a dozen holds cost as much as resolving a crowd does
+_SCREEN_WORK, _SCREEN_TILTS = 1_500_000, 8  # as much as six holds, for a bound on each of some hundred arcs
 _CROWD = 100  # an arc may be in many cuts like its likeliest, so the screen is this much wider than the range
 
 
@@ -40,15 +42,36 @@ def birnbaum_measures(study: Study, arcs: int) -> Measured:
         found = swung.measured(_swings(study, np.arange(len(reach)), reach))
         figures = found.figures
     else:
-        found = study.measured(_restorations(study, reach))
-        chance, is_seen = _chance_of_lowest(study)
-        figures = (
-            found.figures.times(1 / np.maximum(chance, 1e-280)).at_most(reach).where(is_seen, between(0 * reach, reach))
-        )
+        found = _by_restorations(study, reach)
+        figures = found.figures
         if study.is_sampled and problem.year is None and run.settings.method != "crude":
             figures = _with_swings(study, figures, reach)
     figures = _with_holds(study, figures, reach, found.method == "exact")
     return replace(found, figures=figures[:arcs])
+
+
+def _by_restorations(study: Study, reach: Floats) -> Measured:
+    """Where failure is spread over a crowd of arcs, more samples resolve them all for less than holding each would."""
+    look, (chance, is_seen), settings = _restorations(study, reach), _chance_of_lowest(study), study.run.settings
+
+    def scaled(found: Measured) -> Measured:
+        figures = found.figures.times(1 / np.maximum(chance, 1e-280)).at_most(reach)
+        return replace(found, figures=figures.where(is_seen, between(0 * reach, reach)))
+
+    found = scaled(study.measured(look))
+    if found.method != "rare" or settings.samples or settings.rel_error or study.run.should_stop():
+        return found
+    crowd = found.figures[_unresolved(found.figures, found.figures.ci[0].max())]
+    errors = (crowd.std_error / np.maximum(crowd.value, 1e-300))[crowd.value > _SEEN * crowd.std_error]
+    if len(errors) < _FEWEST_OF_A_CROWD:
+        return found
+    work = study.work_of(look.effects)
+    samples = int(min(found.samples * (errors.max() / _ERROR) ** 2, _HELD_WORK / work))
+    if samples < 2 * found.samples:
+        return found
+    more = scaled(study.sampled(look, samples, work))
+    study.run.doubt(more.blindness.doubt)
+    return more if more.samples > found.samples else found
 
 
 def _chance_of_lowest(study: Study) -> tuple[Floats, Flags]:
@@ -108,6 +131,8 @@ def _with_holds(study: Study, figures: Figures, reach: Floats, is_exact: bool) -
     if run.settings.method == "crude" or not (is_exact or study.is_sampled):
         return figures
     arcs = np.flatnonzero(figures.std_error) if is_exact else _unresolved(figures, figures.ci[0].max())
+    if not is_exact:
+        arcs = arcs[figures.std_error[arcs] > _NOT_WORTH_HOLDING * figures.value[arcs]]
     for arc in arcs if is_exact else _screened(study, arcs, figures):
         if not is_exact and (spent > _HELD_WORK or run.should_stop()):
             break

@@ -23,7 +23,7 @@ def way(request, monkeypatch):
         monkeypatch.setattr("jaxnet.inspection.choice._LEAST_ARCS_OF_A_GRID", 0)
         monkeypatch.setattr("jaxnet.inspection.choice._ARCS_PER_OUTAGE", 0)
     monkeypatch.setattr("jaxnet.study.birnbaum._MOST_SWUNG", 3000)
-    monkeypatch.setattr("jaxnet.study.birnbaum._HELD_WORK", 100_000)
+    monkeypatch.setattr("jaxnet.study.birnbaum._HELD_WORK", 600_000)
     return request.param
 
 

@@ -77,8 +77,9 @@ def test_every_analysis_answers_in_the_users_ids():
     assert jaxnet.plan(network, 3, seed=0).additions == {"node:1": 1}
     assert jaxnet.distribution(network, seed=0).expected_shortfall == pytest.approx(0.9 * 1 + 0.1 * 5)
     for method in ("exact", "crude"):
-        ranking = jaxnet.rank(network, 1, seed=0, method=method, samples=100)
-        assert [(arc.arc, round(arc.gain, 9)) for arc in ranking.arcs] == [("node:1", 0.9), ("1", 0), ("2", 0)]
+        best, *others = jaxnet.rank(network, 1, seed=0, method=method, samples=100_000).arcs
+        assert (best.arc, [(arc.arc, arc.gain) for arc in others]) == ("node:1", [("1", 0), ("2", 0)])
+        assert abs(best.gain - 0.9) <= 4 * best.std_error + 1e-9 < (0.004 if method == "crude" else 2e-9)
         found = jaxnet.importance(network, demand=4, seed=0, method=method, samples=100)
         assert (found.arcs[0].arc, found.arcs[0].birnbaum, found.cuts[0].arcs) == ("node:1", 1, ("node:1",))
 
