@@ -26,7 +26,6 @@ from jaxnet.flow.kernels.platforms import OTHER, for_platform
 from jaxnet.flow.kernels.sandwich import Sandwich
 from jaxnet.flow.kernels.wide import Amount
 from jaxnet.flow.planning.adjacency import build_adjacency
-from jaxnet.flow.planning.base_flow import base_flow
 from jaxnet.flow.planning.elimination import GATES_PER_ENTRY, elimination_order, flow_circuit
 from jaxnet.flow.planning.junctions import build_junctions
 from jaxnet.flow.planning.sandwich import build_sandwich
@@ -71,14 +70,8 @@ class Request:
         return None if self.circuit is None else build_levels(self.circuit)
 
     def junctions(self) -> Junctions | None:
-        if self.dtype.kind == "f":  # a balance would gather rounding errors
-            return None
-        flow = (
-            np.zeros(self.graph.arc_count, np.int64)
-            if self.top is None
-            else base_flow(self.graph, self.top, self.limit)
-        )
-        return build_junctions(self.graph, flow, self.limit, self.dtype)
+        is_whole = self.dtype.kind != "f"  # a balance would gather rounding errors
+        return build_junctions(self.graph, self.top, self.limit, self.dtype) if is_whole else None
 
     def sandwich(self) -> Sandwich | None:
         return None if self.pilot is None else build_sandwich(self.graph, self.pilot, self.limit, self.dtype)

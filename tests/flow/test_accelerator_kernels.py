@@ -76,6 +76,23 @@ def test_lockstep_on_a_wide_network_with_more_states_than_lanes(monkeypatch):
     assert (solved("lockstep", "gpu", network, states[order], 40, top=top)[0] == expected[order]).all()
 
 
+def test_lockstep_where_one_node_feeds_many_units_whether_or_not_its_own_supply_holds(monkeypatch):
+    monkeypatch.setenv("JAXNET_KERNELS", "tpu")
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        units, lines = np.stack([np.ones(10, int), rng.integers(3, 8, 10)]), rng.integers(1, 8, (2, 9))
+        tails, heads = np.hstack([[[0, 0], [1, 3]], units, lines, [[4, 5, 6, 7], [8] * 4]])
+        network = jaxnet.from_arrays(tails, heads, 1, directed=[k < 12 or k > 18 for k in range(25)], source=0, sink=8)
+        top = np.append(LIMBS, rng.integers(0, LIMBS // 8, 24) * np.repeat([1, 4], [20, 4]))
+        states = top * (rng.random((16, 25)) < np.linspace(1, 0.6, 16)[:, None])
+        states[:, 0] = np.resize([LIMBS, LIMBS // 7, LIMBS, 0], 16)
+        request = choice.Request(lay_out(network).graph, word_type(LIMBS), None, "tpu", top, LIMBS)
+        assert request.junctions().feeds.sum() >= 10
+        assert solved("lockstep", "tpu", network, states, LIMBS, 0, top)[0].tolist() == by_networkx(
+            network, states, LIMBS
+        )
+
+
 @pytest.mark.parametrize("platform", ["gpu", "tpu"])
 def test_the_choice_follows_the_size_and_the_width(monkeypatch, platform):
     monkeypatch.setenv("JAXNET_KERNELS", platform)

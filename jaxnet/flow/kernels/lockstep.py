@@ -43,7 +43,8 @@ _REACHED = np.uint8(255)
 class Junctions:
     """The graph without its terminals, and with busy nodes split. Node 0 has nothing, so zeros are padding.
 
-    Capacities are named by *row*: 0 for none, 1 for the limit, and from 2 the arcs.
+    Capacities are named by *row*: 0 for none, 1 for the limit, and from 2 the arcs. A *feed* is there twice: as a link,
+    and as a supply at its head. A state whose `ties` to the source all carry the limit takes the supply.
     """
 
     neighbour: HostOrDevice  # [slots, nodes]
@@ -51,6 +52,9 @@ class Junctions:
     inward: HostOrDevice  # [slots, nodes], the row of the capacity from the neighbour
     supply: HostOrDevice  # [nodes], the row of the capacity from the source
     demand: HostOrDevice  # [nodes], the row of the capacity to the sink
+    is_shortcut: HostOrDevice  # [nodes], whether its supply stands for a feed
+    ties: HostOrDevice  # [arcs]
+    feeds: HostOrDevice  # [arcs]
     inflow: Amount  # [slots, nodes], the base flow from the neighbour
     carried: Amount  # [arcs], the base flow either way
     value: Amount  # [], in the type of a balance: what a state carries at least, if all of the base flow fits it
@@ -81,7 +85,7 @@ def values(graph: Junctions, capacities: Amount, limits: Amount) -> Amount:
     """min(maximum flow, limit) [batch] for `capacities` [arcs, batch] and `limits` [batch]."""
     batch = len(limits)
     lanes = min(batch, max(_LEAST_LANES, batch // _STATES_A_LANE))
-    is_served = ~(capacities < graph.carried[:, None]).any(axis=0)
+    is_served = ~(capacities < graph.carried[:, None]).any(axis=0) & _is_tied(graph, capacities, limits)
     is_wanted = (limits > 0) & ~(is_served & (graph.value >= like(graph.value, limits)))
     places = jnp.cumsum(is_wanted, dtype=jnp.int32)
     numbers = jnp.arange(batch, dtype=jnp.int32)
@@ -112,14 +116,22 @@ def values(graph: Junctions, capacities: Amount, limits: Amount) -> Amount:
 
 
 def _start(graph: Junctions, capacities: Amount, limits: Amount) -> _Pool:
-    rows = first_memory(capacities, limits, len(capacities) + 2)
-    inward, offered, asked = (rows_at(rows, row) for row in (graph.inward, graph.supply, graph.demand))
+    is_tied, count = _is_tied(graph, capacities, limits)[None], len(capacities) + 2
+    rows = first_memory(capacities, limits, count)
+    links = first_memory(where(~(graph.feeds[:, None] & is_tied), capacities, 0), limits, count)
+    inward, asked = rows_at(links, graph.inward), rows_at(rows, graph.demand)
+    offered = where(~graph.is_shortcut[:, None] | is_tied, rows_at(rows, graph.supply), 0)
     balance = like(graph.value, offered) - like(graph.value, asked)
     room, balance = _pulled(graph, inward, balance, minimum(inward, like(inward, graph.inflow)[..., None]))
     labels = jnp.zeros(balance.shape, np.int16 if len(balance) < np.iinfo(np.int16).max else np.int32)
     # Most minimum cuts lie at a terminal. Stopping there saves the search that would prove it.
     offered, asked = total(offered), total(asked)
     return _Pool(room, balance, labels, asked, minimum(minimum(offered, asked), like(asked, limits)))
+
+
+def _is_tied(graph: Junctions, capacities: Amount, limits: Amount) -> jax.Array:
+    """Whether [batch] no cut below the limit parts the feeds' tails from the source."""
+    return ~(graph.ties[:, None] & (capacities < limits[None])).any(axis=0)
 
 
 def _pulled(graph: Junctions, room: Amount, balance: Amount, pulls: Amount) -> tuple[Amount, Amount]:

@@ -9,9 +9,11 @@ from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE
 from jaxnet.flow.kernels.circuit import SPARE_WIRE as LIMIT_ROW
 from jaxnet.flow.kernels.lockstep import HEADROOM, SLOTS, Junctions
 from jaxnet.flow.kernels.wide import Amount, narrowed, split
+from jaxnet.flow.planning.base_flow import base_flow
+from jaxnet.flow.planning.pools import from_source, pooled, shortcuts
 from jaxnet.flow.shapes import padded, roomy, snug
 from jaxnet.network.graph import Graph
-from jaxnet.network.problem import Integers
+from jaxnet.network.problem import Flags, Integers
 
 _SUPPLY, _DEMAND = 0, 1
 _ROWS_A_TILE = 32  # a TPU stores bytes in tiles of this many rows
@@ -26,6 +28,7 @@ class _Layout:
         self.terminals = [[0, 0] for _ in self.ends]
         self.inward: list[int] = []  # for each end, the row of the capacity towards its node
         self.inflow: list[int] = []  # for each end, the base flow towards its node, which may be negative
+        self.shortcuts: list[int] = []  # the nodes whose supply stands for a feed
 
     def add_node(self) -> int:
         self.ends.append(deque())
@@ -38,12 +41,13 @@ class _Layout:
             self.inward.append(row)
             self.inflow.append(inflow)
 
-    def attach(self, node: int, side: int, row: int, flow: int) -> None:
-        """An arc from the source or to the sink. A node's second one goes to a new node beside it."""
+    def attach(self, node: int, side: int, row: int, flow: int) -> int:
+        """An arc from the source or to the sink, and the node that has it. A second one goes to a new node beside."""
         if self.terminals[node][side]:
             node, busy = self.add_node(), node
             self.link(node, busy, LIMIT_ROW, LIMIT_ROW, flow if side == _SUPPLY else -flow)
         self.terminals[node][side] = row
+        return node
 
     def split_busy_nodes(self) -> None:
         """Each becomes a balanced tree. Its links carry the limit, so no cut that matters goes through them."""
@@ -54,10 +58,13 @@ class _Layout:
                 self.link(node, busy, LIMIT_ROW, LIMIT_ROW, sum(self.inflow[end] for end in self.ends[node]))
 
 
-def build_junctions(graph: Graph, flow: Integers, most: int, dtype: np.dtype[Any]) -> Junctions:
-    """For limits up to `most`, in `dtype`. Any signed `flow` [arcs] gives right answers; a good one, sooner."""
-    flow = np.clip(flow, -min(most, 2**62) * graph.undirected, min(most, 2**62))
-    layout = _lay_out(graph, flow)
+def build_junctions(graph: Graph, top: Integers | None, most: int, dtype: np.dtype[Any]) -> Junctions:
+    """For limits up to `most`, in `dtype`. Any state gets the right answer; one near `top` [arcs], sooner."""
+    ties, feeds = shortcuts(graph, np.zeros(graph.arc_count, bool) if top is None else top >= most)
+    direct, flow = from_source(graph, feeds), np.zeros(graph.arc_count, np.int64)
+    if top is not None:
+        flow = pooled(direct, top, base_flow(direct, top, most), most)
+    layout = _lay_out(graph, flow, feeds)
     layout.split_busy_nodes()
     step = max(_ROWS_A_TILE, roomy(len(layout.ends), 1, factor=2) // _SIZES_AN_OCTAVE // 2)
     nodes = -(-len(layout.ends) // step) * step
@@ -78,13 +85,16 @@ def build_junctions(graph: Graph, flow: Integers, most: int, dtype: np.dtype[Any
         inward=by_slot(np.array(layout.inward, int)[end]),
         supply=supply.copy(),
         demand=demand.copy(),
+        is_shortcut=np.isin(np.arange(nodes), layout.shortcuts),
+        ties=padded(ties, snug(graph.arc_count)),
+        feeds=padded(feeds, snug(graph.arc_count)),
         inflow=narrowed(by_slot(inflow[end], dtype.type)),
         carried=narrowed(padded(np.abs(flow).astype(dtype), snug(graph.arc_count))),
-        value=_as_balance(np.array(min(_value(graph, flow), most)), most, dtype),
+        value=_as_balance(np.array(min(_value(direct, flow), most)), most, dtype),
     )
 
 
-def _lay_out(graph: Graph, flow: Integers) -> _Layout:
+def _lay_out(graph: Graph, flow: Integers, feeds: Flags) -> _Layout:
     layout = _Layout(graph.node_count)
     arcs = zip(graph.tail.tolist(), graph.head.tolist(), graph.undirected.tolist(), flow.tolist(), strict=True)
     for row, (tail, head, undirected, carried) in enumerate(arcs, FIRST_ARC_WIRE):
@@ -98,6 +108,9 @@ def _lay_out(graph: Graph, flow: Integers) -> _Layout:
             layout.attach(head + 1, _SUPPLY, row, carried)
         elif head == graph.sink:
             layout.attach(tail + 1, _DEMAND, row, carried)
+        elif feeds[row - FIRST_ARC_WIRE]:
+            layout.shortcuts.append(layout.attach(head + 1, _SUPPLY, row, carried))
+            layout.link(tail + 1, head + 1, row, 0, 0)
         else:
             layout.link(tail + 1, head + 1, row, row * undirected, carried)
     return layout
