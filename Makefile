@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: example test test-long bench accelerators
+.PHONY: example test test-long test-lowest bench accelerators
 
 example: $(VENV)/has-jaxnet
 	$(BIN)/jaxnet curve example:rts24 --arc unit-23-350MW --capacities 350:750:50 --samples 1000000
@@ -15,6 +15,12 @@ test: $(VENV)/has-dev
 
 test-long: $(VENV)/has-dev
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal -m long
+
+test-lowest:
+	$(PYTHON) -m venv $(VENV)-lowest
+	grep -o '"[a-z_]\+>=[0-9.]*"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > $(VENV)-lowest/lowest.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet --constraint $(VENV)-lowest/lowest.txt --editable ".[dev]"
+	$(VENV)-lowest/bin/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m bench $(SECTIONS)

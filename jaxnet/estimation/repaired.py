@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxnet.decomposition.rectangles import Partition, whole_space
+from jaxnet.decomposition.rectangles import Partition, Rectangles, whole_space
 from jaxnet.estimation.estimates import Experiment
 from jaxnet.estimation.rectangle_counts import CountedAnswer, CountedExperiment, Knowledge, no_knowledge
 from jaxnet.estimation.run import Run
@@ -25,13 +25,14 @@ from jaxnet.network.histogram import Histogram
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.network.question import Question
-from jaxnet.sampling.counting import Tally
+from jaxnet.sampling.counting import ACCELERATION, Tally
 from jaxnet.sampling.sparse import WORK_PER_OUTAGE, SparseDraws, events_of
 
 _MOST_ARCS_OF_A_QUICKER_CIRCUIT = 2000  # on grids the circuit wins at 700 arcs, and loses threefold at 2,900
 _LEAST_ARCS_WITHOUT_STRATA = 1000  # from here on a split costs more than the samples that it saves
 _PATHS_SHARE = 0.6  # augmenting paths take about this much of their nominal work where they are at their best
 _RARE = 1e-3  # below this, 1% takes tens of millions of plain samples
+_COMPILING_WORK = 20_000_000  # the most that an accelerator's kernel takes to compile
 _PILOT_WORK, _MOST_IN_A_PILOT = 200_000, 8192
 _CHUNK_WORK, _OUTAGES_A_CHUNK = 400_000, 2**19  # a look at the clock, and arrays that stay in the cache
 
@@ -59,6 +60,10 @@ def repaired(question: Question, run: Run) -> Experiment | CountedAnswer | None:
     if pilot.at(np.array([judged])).fails.value[0] < _RARE and not run.should_stop():
         return None
     run.announce(pilot.known.summary(Partition(pilot.known.decided, whole_space(problem, 0), 1), question))
+    if platform_of() != "cpu":
+        error = float(pilot.at(np.array([judged])).relative_errors()[0])
+        asked = run.settings.rel_error and pilot.samples * min(error / run.settings.rel_error, 1e12) ** 2
+        return experiment.on_accelerator(run.settings.samples or asked or 0) or experiment
     return experiment if is_grid else experiment.by_bounds(run) or experiment
 
 
@@ -94,14 +99,31 @@ class RepairedExperiment:
                 return CountedAnswer(self._method, self._known, tally, run.risk)
 
     def by_bounds(self, run: Run) -> CountedExperiment | None:
-        """The same draws for a sandwich kernel, if it is quicker and the fatal events are each arc's lowest levels."""
+        """The same draws for a sandwich kernel, if it is quicker."""
+        spared = self._spared()
+        solver = spared and screened(Solver(self._question), spared, run, self.work)
+        return self._counted(solver, spared) if solver and spared else None
+
+    def on_accelerator(self, samples: float) -> CountedExperiment | None:
+        """The same draws for an accelerator's kernel, if `samples` are worth its compiling, and it may be quicker."""
+        if samples * self.work < _COMPILING_WORK or (spared := self._spared()) is None:
+            return None
+        solver = Solver(self._question)
+        if solver.work > ACCELERATION * self.work:
+            return None
+        experiment = self._counted(solver, spared)
+        experiment.work = min(experiment.work, self.work)  # so the limit on work allows it no fewer samples
+        return experiment
+
+    def _counted(self, solver: Solver, spared: Rectangles) -> CountedExperiment:
+        return CountedExperiment(self._method, solver, Partition(Histogram(), spared, 1), self._known)
+
+    def _spared(self) -> Rectangles | None:
+        """The states with no fatal event, if those events are each arc's lowest levels."""
         problem, is_drawn = self._question.problem, self._draws.weights > 0
         if (np.maximum.accumulate(is_drawn, axis=1) & (problem.probabilities > 0) & ~is_drawn).any():
             return None
-        spared = replace(whole_space(problem, 0), lower=is_drawn.argmax(axis=1).astype(problem.level_type)[None])
-        if (solver := screened(Solver(self._question), spared, run, self.work)) is None:
-            return None
-        return CountedExperiment(self._method, solver, Partition(Histogram(), spared, 1), self._known)
+        return replace(whole_space(problem, 0), lower=is_drawn.argmax(axis=1).astype(problem.level_type)[None])
 
     def sample(self, run: Run, samples: int, risk: float) -> CountedAnswer:
         tally, most = Tally(), min(_CHUNK_WORK / self.work, _OUTAGES_A_CHUNK / (1 + self._draws.outages))

@@ -33,7 +33,7 @@ from jaxnet.sampling.randomness import KeyData, Region, Words
 
 _MOST_DIRECT_BINS = 2**18  # two megabytes of counts still come back faster than the thresholds themselves
 _REPLICATE_WORK = 250_000  # a quarter of a second between two looks at the clock
-_ACCELERATION = 32  # a cautious guess at how many cores an accelerator is worth. It only sizes the replicates.
+ACCELERATION = 32  # a cautious guess at how many cores an accelerator is worth; no figure depends on it
 _LEAST_BLOCKS = 16  # enough to deal out among the devices
 _MOST_STATES = 2**29  # pairs are numbered and counted in 32 bits
 _BLOCKS_LISTED = 64  # their thresholds take a few megabytes
@@ -122,7 +122,7 @@ class Counter:
             self._bins = roomy(len(question.points) + 2, 4, factor=16)
             points = padded(question.points, self._bins - 2, fill=question.never).astype(solver.dtype)
         is_accelerated = not kernel.on_cpu and jax.default_backend() != "cpu"
-        states = min(int(_REPLICATE_WORK * (_ACCELERATION if is_accelerated else 1) / self.work), _MOST_STATES)
+        states = min(int(_REPLICATE_WORK * (ACCELERATION if is_accelerated else 1) / self.work), _MOST_STATES)
         blocks = max(_LEAST_BLOCKS, states // kernel.block) if self._bins else _BLOCKS_LISTED
         self.replicate_size = kernel.block * blocks
         self._values = (

@@ -84,8 +84,8 @@ def play(base: BaseFlow, tape: Tape) -> tuple[jax.Array, ...]:
 
     start = (
         ZERO,
-        Flow(base.room, base.excess, words(len(base.undirected)), ZERO),
-        Search(words(nodes), words(nodes), words(nodes + 1), ZERO, np.int64(0)),
+        Flow(jnp.asarray(base.room), jnp.asarray(base.excess), words(len(base.undirected)), ZERO),
+        Search(words(nodes), words(nodes), words(nodes + 1), ZERO, jnp.zeros((), jnp.int64)),
         jnp.full(len(tape.arc) + nodes + 2, base.sink),  # the nodes that may be short; the sink always stays first
         ONE,
         base.is_sink_open,

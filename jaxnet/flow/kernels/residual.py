@@ -4,7 +4,7 @@ Half 2a of arc a runs along it, and half 2a + 1 against it.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +15,8 @@ from jaxnet.flow.kernels.loops import read, write
 from jaxnet.flow.shapes import HostOrDevice
 
 ENDLESS = 2**62
-ZERO, ONE = np.uint32(0), np.uint32(1)
+ZERO: Any = np.uint32(0)
+ONE: Any = np.uint32(1)
 
 
 @jax.tree_util.register_dataclass
@@ -43,7 +44,7 @@ class Flow(NamedTuple):
     logged: jax.Array  # []
 
 
-def pair_of(room: jax.Array, arc: jax.Array) -> jax.Array:
+def pair_of(room: HostOrDevice, arc: jax.Array) -> jax.Array:
     return lax.dynamic_slice_in_dim(room, 2 * arc, 2, allow_negative_indices=False)
 
 
