@@ -13,9 +13,10 @@ from jaxnet.estimation import stacked
 from jaxnet.estimation.run import Run
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.network import values
+from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network, aimed
-from jaxnet.network.problem import build_problem, demand_of, node_demand
-from jaxnet.network.stack import Stack, is_plain, is_small, stack_plain, stack_problems
+from jaxnet.network.problem import demand_of, node_demand
+from jaxnet.network.stack import Stack, fits, is_plain, is_small, stack_laid_out, stack_plain
 from jaxnet.results import Reliability
 from jaxnet.settings import Options, Settings, settings_from
 
@@ -80,12 +81,15 @@ def _stacks(networks: list[Network], run: Run) -> Iterator[Stack]:
         }
         plain = {place: network for place, network in some.items() if is_plain(network)}
         stacks = [stack_plain(list(plain.values()), list(plain))] if plain else []
-        problems = {}
-        for place in sorted(some.keys() - {place for stack in stacks for place in stack.place.tolist()}):
-            if node_demand(some[place]) in (None, demand_of(some[place])):
+        layouts = {}
+        for place, network in some.items():
+            if place not in plain and node_demand(network) in (None, demand_of(network)):
                 with located(f"network {place + 1}"):
-                    problems[place] = build_problem(some[place])
-        for stack in (*stacks, *stack_problems(problems)):
+                    if fits(layout := lay_out(network, twins=True)):
+                        layouts[place] = layout
+        if layouts:
+            stacks.append(stack_laid_out([some[place] for place in layouts], list(layouts.values()), list(layouts)))
+        for stack in stacks:
             yield from stack[stack.is_ordinary()].buckets()
 
 

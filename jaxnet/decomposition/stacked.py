@@ -26,14 +26,17 @@ _LIGHTEST_SPLIT = 0.5  # of a network's mean open rectangle: close to heaviest f
 
 
 class StackClosing:
-    """`works`, `fails` and `open_mass` [networks] add up to 1. `owner` [rectangles] gives each open one's network."""
+    """`works`, `fails` and `open_mass` [networks] add up to 1. `owner` [rectangles] gives each open one's network.
+
+    The figures of a network are void once it `is_in_doubt` [networks]: a flow fell within its margin.
+    """
 
     def __init__(self, stack: Stack) -> None:
         self._stack = stack
         levels, possible = np.arange(stack.capacities.shape[2], dtype=np.uint8), stack.probabilities > 0
         # [networks, arcs, lowest, highest], each summed from its own lowest level
         self._between = np.cumsum(stack.probabilities[:, :, None] * (levels >= levels[:, None]), axis=3)
-        self._likely = _likely_levels(stack)
+        self._likely, self._is_follower = _likely_levels(stack), stack.behind > 0
         at_source = (stack.tail == stack.source[:, None]) != (stack.head == stack.source[:, None])
         inputs = adjacencies(stack), stack.capacities.astype(np.uint32), stack.demand.astype(np.uint32), at_source
         self._inputs = jax.device_put(jax.tree.map(lambda leaf: padded(leaf, MOST_NETWORKS), inputs), host_device())
@@ -41,7 +44,7 @@ class StackClosing:
         self.lower = possible.argmax(axis=2).astype(np.uint8)
         self.upper = levels[-1] - possible[..., ::-1].argmax(axis=2).astype(np.uint8)
         self.works, self.fails = np.zeros((2, len(stack)))
-        self.splits = np.zeros(len(stack), np.int64)
+        self.splits, self.is_in_doubt = np.zeros(len(stack), np.int64), np.zeros(len(stack), bool)
 
     @property
     def open_mass(self) -> Floats:
@@ -50,6 +53,11 @@ class StackClosing:
     @property
     def open_count(self) -> Integers:
         return np.bincount(self.owner, minlength=len(self._stack))
+
+    @property
+    def is_open(self) -> Flags:
+        """Whether there is anything left to find out about each network [networks]."""
+        return (self.open_count > 0) & ~self.is_in_doubt
 
     @property
     def work(self) -> Floats:
@@ -73,7 +81,10 @@ class StackClosing:
         )
 
     def _split(self, owner: Integers, mass: Floats, lower: Integers, upper: Integers) -> tuple[np.ndarray, ...]:
-        operating, is_working = self._operating_corners(owner, lower, upper)
+        operating, flows = self._operating_corners(owner, lower, upper)
+        lacking = self._stack.demand[owner] - flows
+        is_working = lacking <= 0
+        self.is_in_doubt[owner[~is_working & (lacking <= self._stack.margin[owner])]] = True
         self.splits += np.bincount(owner, minlength=len(self._stack))
         self.fails += self._by_network(owner, mass * ~is_working)
         parent, arc = np.nonzero((operating > lower) & is_working[:, None])
@@ -94,20 +105,24 @@ class StackClosing:
         upper[np.arange(len(arc)), arc] = needed - 1
         return owner[parent], masses, lower, upper
 
-    def _operating_corners(self, owner: Integers, lower: Integers, upper: Integers) -> tuple[Integers, Flags]:
-        """States [rectangles, arcs] from which up to `upper` all work, and whether `upper` does [rectangles].
+    def _operating_corners(self, owner: Integers, lower: Integers, upper: Integers) -> tuple[Integers, Integers]:
+        """States [rectangles, arcs] from which up to `upper` all work, if the flow [rectangles] at `upper` does.
 
         The flow first takes the capacity that the rectangle is sure of, then what is likely, and only then the rest.
         """
         stages = np.stack([lower, np.clip(self._likely.take(owner, 0), lower, upper), upper], axis=1)
+        rectangle, gate = np.nonzero(self._is_follower.take(owner, 0))
+        leader = gate - self._stack.behind[owner[rectangle], gate]
+        stages[rectangle, :, gate] = stages[rectangle, :, leader]
         size = -(-len(owner) // _BLOCK) * _BLOCK
         owners, stages = padded(owner.astype(np.int32), size, fill=-1), padded(stages, size)
         found = [
             _corners(*self._inputs, owners[start : start + _BLOCK], stages[start : start + _BLOCK])
             for start in range(0, size, _BLOCK)
         ]
-        needed, is_working = (np.concatenate(parts)[: len(owner)] for parts in zip(*found, strict=True))
-        return np.maximum(lower, needed), is_working
+        needed, flows = (np.concatenate(parts)[: len(owner)] for parts in zip(*found, strict=True))
+        np.maximum.at(needed, (rectangle, leader), needed[rectangle, gate])
+        return np.maximum(lower, needed), flows
 
     def _by_network(self, owner: Integers, masses: Floats) -> Floats:
         return np.bincount(owner, masses, len(self._stack)).astype(np.float64)
@@ -131,7 +146,7 @@ def _corners(
     owner: jax.Array,
     stages: jax.Array,
 ) -> tuple[jax.Array, jax.Array]:
-    """The levels [batch, arcs] that a flow through `stages` [batch, stages, arcs] needs, and if it meets the demand."""
+    """The levels [batch, arcs] that a flow through `stages` [batch, stages, arcs] needs, and its size [batch]."""
     network = jnp.maximum(owner, 0)
     tables, limits = capacities[network], jnp.where(owner < 0, 0, demands[network])
     offered, own = (
@@ -140,4 +155,4 @@ def _corners(
     )
     carried = jax.vmap(paths.usage)(own, offered[..., None], limits[:, None])[..., 0]
     needed = sum((tables[..., level] < carried).astype(jnp.uint8) for level in range(tables.shape[2] - 1))
-    return needed, jnp.where(at_source[network], carried, 0).sum(axis=1, dtype=jnp.uint32) >= limits  # type: ignore[return-value]
+    return needed, jnp.where(at_source[network], carried, 0).sum(axis=1, dtype=jnp.uint32)  # type: ignore[return-value]

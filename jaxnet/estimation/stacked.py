@@ -50,10 +50,11 @@ def crude(stacks: Sequence[Stack], run: Run) -> Iterator[Answers]:
         for counts, bucket in zip(failures, buckets, strict=True):
             counts += bucket.failures(size, run.require_key())
         samples += size
-    for stack, counts in zip(stacks, failures, strict=True):
-        count, nothing = len(stack), np.zeros(len(stack))
+    for stack, bucket, every in zip(stacks, buckets, failures, strict=True):
+        place, counts = stack.place[~bucket.is_in_doubt], every[~bucket.is_in_doubt]
+        count, nothing = len(place), np.zeros(len(place))
         found = _estimates(nothing, nothing, nothing + 1, counts, np.full(count, samples), run.risk, has_ratios=False)
-        yield Answers(stack.place, found, ["crude"] * count, np.full(count, samples), [None] * count)
+        yield Answers(place, found, ["crude"] * count, np.full(count, samples), [None] * count)
 
 
 def between_bounds(stack: Stack, run: Run) -> Iterator[Answers]:
@@ -65,7 +66,8 @@ def between_bounds(stack: Stack, run: Run) -> Iterator[Answers]:
             _close(closing, run, lambda: _EXACT_WORK)
             samples, hits = np.zeros((2, len(part)), np.int64)
         else:
-            samples, hits = _sampled(closing, Bucket(part), run)
+            samples, hits = _sampled(closing, bucket := Bucket(part), run)
+            closing.is_in_doubt |= bucket.is_in_doubt
         yield _answers(part, closing, samples, hits, run)
 
 
@@ -84,7 +86,7 @@ def _sampled(closing: StackClosing, bucket: Bucket, run: Run) -> tuple[Integers,
         return _samples_for(closing, enough, run.risk) <= most
 
     _close(closing, run, lambda: np.where(is_in_reach(), np.maximum(planned() * each / 2, _FIRST_WORK), np.inf))
-    wanted = (planned() * (is_in_reach() & (closing.open_count > 0))).astype(np.int64)
+    wanted = (planned() * (is_in_reach() & closing.is_open)).astype(np.int64)
     samples, hits = np.zeros((2, len(wanted)), np.int64)
     while (samples < wanted).any() and not run.should_stop():
         left = wanted - samples
@@ -97,7 +99,7 @@ def _sampled(closing: StackClosing, bucket: Bucket, run: Run) -> tuple[Integers,
 def _close(closing: StackClosing, run: Run, worth: Callable[[], Floats | float]) -> None:
     """Until each network has had the work [networks] that it is `worth`."""
     while not closing.is_full and not run.should_stop():
-        is_wanted = (closing.open_count > 0) & (closing.work < np.minimum(worth(), _MOST_CLOSING_WORK))
+        is_wanted = closing.is_open & (closing.work < np.minimum(worth(), _MOST_CLOSING_WORK))
         if not is_wanted.any():
             return
         closing.advance(is_wanted)
@@ -121,7 +123,7 @@ def _samples_for(closing: StackClosing, error: float, risk: float) -> Floats:
 def _answers(stack: Stack, closing: StackClosing, samples: Integers, hits: Integers, run: Run) -> Answers:
     """For the networks that are closed or sampled. Once the run is stopped, the others get their bounds."""
     is_closed = closing.open_count == 0
-    kept = is_closed | (samples > 0) | (run.stopped is not None)
+    kept = (is_closed | (samples > 0) | (run.stopped is not None)) & ~closing.is_in_doubt
     masses = closing.works[kept], closing.fails[kept], closing.open_mass[kept]
     closed = "importance" if run.settings.method == "importance" else "exact"
     columns = (each.tolist() for each in (closing.splits[kept], closing.open_count[kept], *masses))

@@ -26,10 +26,11 @@ class Layout:
     fixed: list[Decimal]  # the top capacities of the arcs after the components
     supply_arcs: dict[str, int]  # by node
     demand_arcs: dict[str, int]
-    leaders: dict[int, int]  # by gate, for the gates that follow another
+    leaders: dict[int, int]  # for the gates and twins that follow another arc
 
 
-def lay_out(network: Network) -> Layout:
+def lay_out(network: Network, *, twins: bool = False) -> Layout:
+    """With `twins`, an undirected arc between split nodes is one arc each way, and the first leads the second."""
     supplies = {node.id: node.supply for node in network.nodes if node.supply is not None}
     demands = {node.id: node.demand for node in network.nodes if node.demand is not None}
     for terminal, stated in (("source", supplies), ("sink", demands)):
@@ -69,10 +70,15 @@ def lay_out(network: Network) -> Layout:
             departure[name] = next(fresh)
 
     links: list[_Link] = []
+    twin_of: dict[int, int] = {}
     for arc in network.arcs:
         tail, head, risks = arc.tail, arc.head, risks_of_arc.get(arc.id, [])
         if arc.directed or (arrival[tail] == departure[tail] and arrival[head] == departure[head]):
             links.append((departure[tail], gated(arrival[head], risks, not arc.directed), not arc.directed))
+        elif twins:
+            twin_of[len(fixed)] = len(links)
+            links.append((departure[tail], gated(arrival[head], risks), False))
+            fixed.append(((departure[head], gated(arrival[tail], risks), False), arc.capacities[-1]))
         else:
             # Between nodes that are split in two, both directions are led through one directed arc.
             start, finish = next(fresh), next(fresh)
@@ -83,8 +89,9 @@ def lay_out(network: Network) -> Layout:
     source = next(fresh) if network.source is None else inlet[network.source]
     sink = next(fresh) if network.sink is None else delivery[network.sink]
     links += throughputs
-    first_risk, leaders = len(links), {}
+    first_risk = len(links)
     links += [own[0] if own else (source, source, False) for own in gates]
+    leaders = {len(links) + twin: arc for twin, arc in twin_of.items()}
     for place, own in enumerate(gates):
         for gate in own[1:]:
             leaders[len(links) + len(fixed)] = first_risk + place

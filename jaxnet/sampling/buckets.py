@@ -51,14 +51,21 @@ class Members:
     ranges: HostOrDevice | None  # [members, states, arcs]
     key: HostOrDevice  # [members, 2]
     samples: HostOrDevice  # [members]
+    margin: HostOrDevice | None = None  # [members], if any of them was rounded
+    leader: HostOrDevice | None = None  # [members, arcs], if any arc follows another
 
 
 class Bucket:
-    """A stack, ready to be sampled. `work` [networks] is that of one state."""
+    """A stack, ready to be sampled. `work` [networks] is that of one state.
+
+    The counts of a network are void once it `is_in_doubt` [networks]: a flow fell within its margin.
+    """
 
     def __init__(self, stack: Stack) -> None:
         self._stack, self._dtype = stack, word_type(int(stack.demand.max()))
         arcs, (place, entries) = stack.tail.shape[1], elimination_orders(stack)
+        self._leader = np.arange(arcs, dtype=np.int32) - stack.behind.astype(np.int32) if stack.behind.any() else None
+        self.is_in_doubt = np.zeros(len(stack), bool)
         is_narrow = entries <= _MOST_ENTRIES
         self._rows = np.zeros(len(stack), np.int64)  # 0 for a network that takes the general kernel
         flow_work = np.full(len(stack), paths.WORK_PER_ARC * arcs)
@@ -121,9 +128,12 @@ class Bucket:
                     ranges(own),
                     streams.many(_MEMBERS_A_CALL),
                     padded(samples[chosen].astype(np.int32), _MEMBERS_A_CALL),
+                    self._stack.margin[own].astype(self._dtype) if self._stack.margin.any() else None,
+                    None if self._leader is None else self._leader[own],
                 )
-                found = count_failures(mesh, sharding.replicated(members, mesh))
-                np.add.at(counts, own, sharding.fetched(found))
+                failures, sure = sharding.fetched(count_failures(mesh, sharding.replicated(members, mesh))).T
+                np.add.at(counts, own, failures)
+                self.is_in_doubt[own[sure < failures]] = True
         return counts
 
     def _kernel(self, networks: Integers, rows: int) -> Kernel:
@@ -139,7 +149,7 @@ class Bucket:
 
 @program(static=1)
 def count_failures(mesh: Mesh, members: Members) -> jax.Array:
-    """How many [members] of each member's states fail. A CPU takes the members in turn, and an accelerator in step."""
+    """`_failures` [members, 2] over all blocks. A CPU takes the members in turn, and an accelerator in step."""
     size = len(members.demand)
     together = 1 if members.kernel.on_cpu else size // math.gcd(size, mesh.size)
     groups = jax.tree.map(lambda leaf: leaf.reshape(-1, together, *leaf.shape[1:]), members)
@@ -153,13 +163,14 @@ def count_failures(mesh: Mesh, members: Members) -> jax.Array:
             return failures + jax.vmap(_failures, (0, None))(own, block)
 
         blocks = -(-own.samples.max() // members.kernel.block)
-        return lax.fori_loop(np.int32(0), blocks, add, jnp.zeros(together, jnp.int32))
+        return lax.fori_loop(np.int32(0), blocks, add, jnp.zeros((together, 2), jnp.int32))
 
-    return sharding.collect_blocks(mesh, of_group, groups, jnp.int32(size // together), size // together).ravel()
+    counts = sharding.collect_blocks(mesh, of_group, groups, jnp.int32(size // together), size // together)
+    return counts.reshape(size, 2)
 
 
 def _failures(member: Members, block: jax.Array) -> jax.Array:
-    """How many [] of one member's states in one block fail."""
+    """How many of one member's states in one block fail, and how many by more than the margin [2]."""
     words, batch, arcs = Words(member.key, block), member.kernel.block, len(member.capacities)
     cutoffs = member.cutoffs.rounded(words.one(Region.ROUNDING, arcs, 1))
     ranges = jnp.zeros((arcs, batch), jnp.uint8)
@@ -176,6 +187,9 @@ def _failures(member: Members, block: jax.Array) -> jax.Array:
         return levels(first, slice(arcs // 2)) | levels(second, slice(arcs // 2, None)) << 4
 
     packed, demand = words.stored(two_arcs_a_byte), jnp.asarray(member.demand)
-    flows = member.kernel.flows(look_up(member.capacities, jnp.concatenate([packed & 15, packed >> 4])), demand)
+    states = jnp.concatenate([packed & 15, packed >> 4])
+    states = states if member.leader is None else states[member.leader]
+    flows = member.kernel.flows(look_up(member.capacities, states), demand)
     is_wanted = block * batch + jnp.arange(batch, dtype=jnp.int32) < member.samples
-    return (is_wanted & (flows < demand)).sum(dtype=jnp.int32)
+    limits = jnp.stack([demand, demand if member.margin is None else demand - member.margin])
+    return (is_wanted[None] & (flows[None] < limits[:, None])).sum(axis=1, dtype=jnp.int32)
