@@ -1,7 +1,8 @@
 """Host: the cuts that the proposal for rare failures draws from.
 
-The probabilities will move, so two searches share the list: one at the network's own, and one at which all arcs fail
-alike. The second finds the cuts of few arcs, which come to the fore as an optimiser mends the likeliest.
+The probabilities will move, so several searches share the list. One is at the network's own. One is where all arcs
+fail alike, for the cuts of few arcs. And where a few cuts hide all others, further ones are with their arcs mended,
+which is what an optimiser does first.
 """
 
 from collections.abc import Sequence
@@ -13,12 +14,9 @@ import numpy as np
 
 from jaxnet.decomposition.cuts import likely_cuts
 from jaxnet.differentiable.shortages import CELLS, Cuts, fewest_steps
-from jaxnet.estimation.rare_sampler import RareSampler
-from jaxnet.estimation.run import Run
 from jaxnet.flow.shapes import padded, snug
 from jaxnet.flow.solver import PathSolver
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
-from jaxnet.settings import Settings
 
 _SEARCH_WORK = 1_000_000  # of all searches together: about as long as `evaluate` takes to compile
 _EVEN_CHANCE = 0.01  # the search then goes on to cuts of two or three more arcs than the smallest
@@ -26,48 +24,43 @@ _MOST_CUTS = 512  # each state is checked against all of them
 _MOST_LOSSES = 2**19  # cuts x arcs, which keeps that check about as dear as the draws
 _LONE_CUT = 8  # the likeliest cut may take this many times the room, which is some 4,000 units side by side
 _OWN_FOR_EACH_EVEN, _OWN_SHARE = 3, 0.7  # of the list and of the work: most programs stay near the own probabilities
-_SLIGHT = 1e-3  # a share of the failures that is below the error of the usual samples
-_AUDIT_EFFORT, _AUDIT_SAMPLES = 0.25, 2048  # a few seconds, for a figure that need only be right within a factor of 2
+_MOST_MENDINGS = 3  # each uncovers failures that are far rarer than those before
+_MENDED = 0.99  # the share of failure whose cuts are mended
+
+
+class Search(NamedTuple):
+    """A shared risk is listed by its leader: one open gate carries the whole demand, so it stands for all of them."""
+
+    problem: Problem
+    cuts: list[Flags]  # each [arcs], the likeliest first
+    chances: Floats  # [cuts]
+    beyond: float  # a bound on the failures in which none of them fails
+    is_complete: bool  # whether every other cut is negligible, one by one
+
+    @property
+    def chance(self) -> float:
+        return float(self.chances.sum())
+
+    def left_out(self, members: Flags) -> float:
+        """A bound on the failures in which none of `members` [cuts, arcs] fails."""
+        kept = {cut.tobytes() for cut in members}
+        return self.beyond + float(self.chances[[cut.tobytes() not in kept for cut in self.cuts]].sum())
 
 
 class CutList(NamedTuple):
-    """A shared risk is listed by its leader: one open gate carries the whole demand, so it stands for all of them."""
-
     members: Flags  # [cuts, arcs]
-    chance: float = 0.0  # the sum of their probabilities of failing
-    left_out: float = 0.0  # a bound on the failures in which none of them fails
+    searches: Sequence[Search] = ()  # at the own probabilities, and then after each mending
 
 
 def find_cuts(problems: Sequence[Problem]) -> list[CutList]:
     """For each of `problems`, which differ in amounts alone."""
     work, found, searches = _SEARCH_WORK / len(problems), [], []
     for problem in problems:
-        searches.append(_searched(problem, _OWN_SHARE * work))
-        own, even = searches[-1][0], _searched(_evened(problem), (1 - _OWN_SHARE) * work)[0]
-        turns = zip_longest(*(own[first::_OWN_FOR_EACH_EVEN] for first in range(_OWN_FOR_EACH_EVEN)), even)
+        searches.append(_with_mendings(problem, _OWN_SHARE * work))
+        own, *others = (each.cuts for each in (*searches[-1], _searched(_evened(problem), (1 - _OWN_SHARE) * work)))
+        turns = zip_longest(*(own[first::_OWN_FOR_EACH_EVEN] for first in range(_OWN_FOR_EACH_EVEN)), *others)
         found.append(list({cut.tobytes(): cut for cut in chain(*turns) if cut is not None}.values()))
-    lists = []
-    for members, (own, chances, left_out) in zip(_fitted(found, problems[0].top > 0), searches, strict=True):
-        kept = {cut.tobytes() for cut in members}
-        is_kept = np.array([cut.tobytes() in kept for cut in own], bool)
-        lists.append(CutList(members, float(chances[is_kept].sum()), left_out + float(chances[~is_kept].sum())))
-    return lists
-
-
-def unlisted_share(problem: Problem, listed: CutList) -> float:
-    """The failures in which no listed cut fails, over those in which one does. It is measured, unless it is bounded."""
-    if listed.left_out <= _SLIGHT * listed.chance or not listed.chance:
-        return 0.0
-    run = Run(Settings(seed=0))  # this sets an error bar, and no estimate, so the caller need not bring a key
-    sampler = RareSampler(problem, run, effort=_AUDIT_EFFORT)
-    sampler.begin()
-    inside = outside = 0.0
-    for part in sampler.draw(min(_AUDIT_SAMPLES, sampler.chunk_size), run.next_key()):
-        lacking = problem.demand - problem.capacities_at(part.states.dense(problem)).astype(float) @ listed.members.T
-        is_listed = (lacking > 0).any(axis=1)
-        inside += part.weights[is_listed].sum() / max(part.draws, 1)
-        outside += part.weights[~is_listed].sum() / max(part.draws, 1)
-    return float(outside / max(inside, listed.chance / len(listed.members)))
+    return list(map(CutList, _fitted(found, problems[0].top > 0), searches))
 
 
 def layers_of(members: Flags, top: Integers) -> tuple[Integers, Integers]:
@@ -94,17 +87,26 @@ def build_cuts(problems: Sequence[Problem], lists: Sequence[CutList], arcs: int)
     )
 
 
-def _searched(problem: Problem, work: float) -> tuple[list[Flags], Floats, float]:
-    """Cuts, the likeliest first, their probabilities [cuts], and a bound on the failures outside them.
+def _with_mendings(problem: Problem, work: float) -> list[Search]:
+    searches = [last := _searched(problem, work)]
+    while len(searches) <= _MOST_MENDINGS and last.is_complete and last.chance:
+        hiding = np.array(last.cuts)[np.cumsum(last.chances) - last.chances < _MENDED * last.chance].any(axis=0)
+        certain = np.arange(problem.capacities.shape[1]) == problem.top[:, None]
+        mended = replace(problem, probabilities=np.where(hiding[:, None], certain, last.problem.probabilities))
+        if np.equal(*mended.support).all() or not (last := _searched(mended, work / _MOST_MENDINGS)).chance:
+            break
+        searches.append(last)
+    return searches
 
-    A search names only random arcs. The rest of a cut is the least that goes with those.
-    """
+
+def _searched(problem: Problem, work: float) -> Search:
+    """`likely_cuts` names only random arcs. The rest of a cut is the least that goes with those."""
     found, room = likely_cuts(problem, {}, work, lambda: False), _room(len(problem.top))
     shortages = sorted(found.shortages, key=lambda shortage: -shortage.automaton.probability)
     chances = np.array([shortage.automaton.probability for shortage in shortages])
     shortages, chances, left_out = shortages[:room], chances[:room], found.unlisted + float(chances[room:].sum())
     if not shortages:
-        return [], chances, left_out
+        return Search(problem, [], chances, left_out, found.is_complete)
     lowest, highest = map(problem.capacities_at, problem.support)
     is_named = np.zeros((len(shortages), len(lowest)), bool)
     for row, shortage in zip(is_named, shortages, strict=True):
@@ -114,7 +116,7 @@ def _searched(problem: Problem, work: float) -> tuple[list[Flags], Floats, float
     cut, arc = np.nonzero(problem.graph.crossing(sides[flows < problem.demand]))
     members = np.zeros((np.count_nonzero(flows < problem.demand), len(lowest)), bool)
     members[cut, problem.followed(np.arange(len(lowest)))[arc]] = True
-    return list(members), chances[flows < problem.demand], left_out
+    return Search(problem, list(members), chances[flows < problem.demand], left_out, found.is_complete)
 
 
 def _evened(problem: Problem) -> Problem:

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxnet.differentiable import shortages
+from jaxnet.differentiable import crowds, shortages
 from jaxnet.differentiable.inputs import key_words, level_probabilities
 from jaxnet.differentiable.prepared import Prepared, checksum
-from jaxnet.differentiable.proposal import Drawn, randomness
+from jaxnet.differentiable.proposal import Drawn, held, randomness
 from jaxnet.errors import InputError, shown
 from jaxnet.flow.batched import with_vmap_as_batch
 from jaxnet.flow.contexts import on_any_mesh
@@ -23,6 +23,7 @@ from jaxnet.flow.kernels import wide
 from jaxnet.flow.shapes import snug
 from jaxnet.flow.thresholds import Judge
 
+_PLAIN_MISS = 20  # over the samples, about the most mass that the softened draws can miss altogether
 _ROUNDINGS = 8  # what a sum of products loses, at most about
 
 
@@ -68,15 +69,16 @@ def _sampled(
     samples, group, dtype = prepared.samples, prepared._group_of, table.dtype
     undecided, failed = prepared._open.masses(table)
     fails = fails + failed
-    found, unlisted = shortages.shortages_at(prepared._cuts, table), prepared._unlisted.astype(dtype)
-    likely = jnp.maximum(fails, found.totals[0][group] * (1 + unlisted))
+    found, crowded = shortages.shortages_at(prepared._cuts, table), crowds.moved(prepared._crowds, held(table))
+    least, doubt = _at_points(prepared, crowded, held(found.totals[1]))
+    likely = jnp.maximum(fails, found.totals[0][group] + least)
     is_rare = (undecided > likely * shortages.plain_reach(samples)) & (found.heaviest[group] > 0)
 
     random = randomness(key, samples, len(table), len(found.layered))  # each point uses one of the two draws
     states, weights = prepared._open.draw(table, prepared._top, random)
     in_boxes = Drawn(states, weights, jnp.ones_like(weights), undecided)
     is_wanted = (is_rare[None] & (group[None] == jnp.arange(len(found.heaviest), dtype=jnp.int32)[:, None])).any(axis=1)
-    at_cuts = shortages.draw(found, table, prepared._top, random, is_wanted)
+    at_cuts = shortages.draw(found, crowded, table, prepared._top, random, is_wanted)
     at_cuts = at_cuts._replace(control=at_cuts.control[:, group], mean=at_cuts.mean[group])
     if len(group) == 1:
         first_points = [_first_points(jnp.where(is_rare[0], at_cuts.states, states), prepared._question)] * 2
@@ -90,7 +92,7 @@ def _sampled(
 
     # No error is less than what one more failing draw would add, nor than what the cuts are known to miss.
     spread = jnp.maximum(spread, undecided / samples)
-    missed = jnp.maximum(unlisted * rare, fails - rare)
+    missed = jnp.maximum(jnp.minimum(doubt, _PLAIN_MISS / samples), jnp.maximum(fails, least / 2) - rare)
     rare_spread = jnp.maximum(jnp.maximum(rare_spread, found.heaviest[group] / samples), missed)
     works, fails = (
         jnp.where(is_rare, 1 - rare, works + (undecided - failing)),
@@ -98,6 +100,17 @@ def _sampled(
     )
     rounding = _ROUNDINGS * float(jnp.finfo(dtype).eps) * jnp.minimum(works, fails)
     return works, fails, jnp.where(undecided > 0, jnp.maximum(jnp.where(is_rare, rare_spread, spread), rounding), 0)
+
+
+def _at_points(prepared: Prepared, crowded: crowds.Moved, listed: jax.Array) -> tuple[jax.Array, ...]:
+    """The crowds' `least` and `error` [points].
+
+    Along a curve, what fails at one capacity fails at all below, and the error goes with the `listed` [groups].
+    """
+    measured, group = prepared._crowds.group, prepared._group_of
+    least = jnp.where(measured[:, None] >= group[None], crowded.least[:, None], 0)
+    steps = jnp.where(listed[measured][:, None] > 0, listed[group][None] / listed[measured][:, None], 1)
+    return least.max(axis=0, initial=0), jnp.nan_to_num(crowded.error[:, None] * steps).max(axis=0, initial=0)
 
 
 @with_vmap_as_batch

@@ -3,7 +3,6 @@
 Rectangles and cuts depend on capacities and the demand, but hold for any probabilities.
 """
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -13,11 +12,13 @@ import numpy as np
 
 from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.rectangles import joined
+from jaxnet.differentiable.audit import audit, build_crowds, warn_if_notable
 from jaxnet.differentiable.boxes import Boxes, build_boxes
-from jaxnet.differentiable.cut_list import CutList, build_cuts, find_cuts, unlisted_share
+from jaxnet.differentiable.crowds import Crowds
+from jaxnet.differentiable.cut_list import CutList, build_cuts, find_cuts
 from jaxnet.differentiable.inputs import row_names
-from jaxnet.differentiable.shortages import Cuts, plain_reach
-from jaxnet.errors import InputError, JaxnetWarning, located
+from jaxnet.differentiable.shortages import Cuts
+from jaxnet.errors import InputError, located
 from jaxnet.flow.choice import general_kernel
 from jaxnet.flow.contexts import is_staging, on_host, placed
 from jaxnet.flow.kernels import wide
@@ -33,8 +34,6 @@ from jaxnet.settings import whole_number
 
 _DEFAULT_CELLS = 2**19  # rectangles x arcs: their masses then take a few milliseconds
 _MOST_ANCHORS = 8  # capacities of a curve that get cuts of their own; each takes its share of the draws
-_MODEST_MOVE = 10  # in the unreliability
-_NOTABLE = 0.1  # unlisted failures of this share are worth a warning
 _MOST_SAMPLES = 2**24  # all are in memory at once
 
 
@@ -53,7 +52,7 @@ class Prepared:
     _open: Boxes
     _cuts: Cuts
     _group_of: HostOrDevice  # [points], the group of cuts whose failures include each sorted point's
-    _unlisted: HostOrDevice  # [], the failures outside those cuts over those inside, at the own probabilities
+    _crowds: Crowds
     _question: tuple[Judge, Any]  # and the sorted points; 64-bit amounts are kept as pairs of 32-bit words
     _point_of: HostOrDevice  # [] or [points], each capacity's place among the sorted points
     _checksum: HostOrDevice  # []
@@ -95,24 +94,29 @@ def prepare(
     listed = None if capacities is None else on_host(amounts.checked)(capacities, "capacities")
 
     @on_host
-    def prepare_one(network: Any) -> tuple[Prepared, Question]:
+    def prepare_one(network: Any) -> tuple[Prepared, float, Question]:
         network = aimed(network, source, sink, demand)
         problem = build_problem(network)
         question, asked = about_network(problem), THE_POINT[0]
         if listed is not None:
             asked = amounts.in_units(listed, problem)
             question = about_arc(problem, network.find_component(arc), asked)
-        return _prepared(question, asked, row_names(network), samples, splits), question
+        return *_prepared(question, asked, row_names(network), samples, splits), question
 
+    advice = "Its std_error allows for that; check results with jaxnet.reliability"
     if not isinstance(network, list | tuple):
-        return _delivered(_sealed(prepare_one(network)[0]))
+        prepared, missed, _ = prepare_one(network)
+        warn_if_notable(missed, "evaluate", advice)
+        return placed(_sealed(prepared))
     if not network:
         raise InputError("the list of networks is empty")
-    members = []
+    found = []
     for place, each in enumerate(network, 1):
         with located(f"network {place}"):
-            members.append(prepare_one(each))
-    return _delivered(_stacked(*zip(*members, strict=True)))
+            found.append(prepare_one(each))
+    members, shares, questions = zip(*found, strict=True)
+    warn_if_notable(max(shares), "evaluate", advice, f"in network {np.argmax(shares) + 1}, ")
+    return placed(_stacked(members, questions))
 
 
 def checked_samples(samples: int) -> int:
@@ -130,7 +134,8 @@ def checksum(numpy: Any, question: tuple[Judge, Any]) -> Any:
 
 def _prepared(
     question: Question, asked: Integers, names: tuple[str, ...], samples: int, splits: int | None
-) -> Prepared:
+) -> tuple[Prepared, float]:
+    """Also the share of failure that is unseen at the network's own probabilities."""
     problem, solver, arcs, points = question.problem, Solver(question), len(names), np.sort(asked, axis=None)
     closing = Closing(solver, for_any_probabilities=True)
     while closing.can_advance and closing.splits != splits:
@@ -146,15 +151,12 @@ def _prepared(
     problems = [problem if arc is None else problem.with_top_capacity(arc, point) for point in points[anchors].tolist()]
     nothing = CutList(np.zeros((0, len(problem.top)), bool))
     found = [nothing] * len(problems) if closing.is_closed else find_cuts(problems)
-    # What the cuts miss matters where they are used, or would be after a modest move. A curve is judged at its ends.
-    ends = {0, len(found) - 1} if not closing.is_closed else ()
-    used = [end for end in ends if closing.open_mass > found[end].chance * plain_reach(samples) / _MODEST_MOVE]
-    unlisted = max((unlisted_share(problems[end], found[end]) for end in used), default=0.0)
+    crowds, missed = ([], 0.0) if closing.is_closed else audit(found, closing.open_mass, samples)
     floats, below_top = (
         jax.dtypes.canonicalize_dtype(float),
         np.arange(problem.capacities.shape[1]) < problem.top[:, None],
     )
-    return Prepared(
+    prepared = Prepared(
         problem.probabilities[:arcs].astype(floats),
         (problem.probabilities * below_top)[:arcs].sum(axis=1).astype(floats),
         problem.top[:arcs].astype(np.int32),
@@ -162,24 +164,14 @@ def _prepared(
         build_boxes(closing.partition.open, arcs, points),
         build_cuts(problems, found, arcs),
         (np.searchsorted(points[anchors], points, "right") - 1).astype(np.int32),
-        np.array(unlisted, np.float32),
+        build_crowds(crowds, arcs, problem.capacities.shape[1]),
         (solver.judge, points.astype(solver.dtype)),
         np.asarray(np.searchsorted(points, asked), np.int32),
         np.zeros((), np.uint32),
         samples,
         names,
     )
-
-
-def _delivered(prepared: Prepared) -> Prepared:
-    if (unlisted := float(prepared._unlisted.max())) > _NOTABLE:
-        which = f"in network {prepared._unlisted.argmax() + 1}, " if prepared._unlisted.ndim else ""
-        message = (
-            f"{which}failure is spread over more cuts than can be listed: where it is rare, evaluate sees only about "
-            f"{100 / (1 + unlisted):.2g}% of it. Its std_error allows for that; check results with jaxnet.reliability"
-        )
-        warnings.warn(message, JaxnetWarning, stacklevel=3)
-    return placed(prepared)
+    return prepared, missed
 
 
 def _sealed(prepared: Prepared) -> Prepared:

@@ -1,7 +1,8 @@
 """The proposal for rare failures, worked out from the probabilities of the moment.
 
 Most draws pick a listed cut, in proportion to its probability of falling short, and draw a state in which it does
-(the scheme of Karp and Luby). The others are softened draws, which keep the estimate unbiased whatever is not listed.
+(the scheme of Karp and Luby). Where there are crowds, their tilts take half of those. The others are softened draws,
+which keep the estimate unbiased whatever is not listed.
 
 A cut falls short when its arcs' *losses* add up to more than its *slack*. Losses are counted in whole *steps* of a
 grid, where one pass over the cut's arcs gives the probability and the conditional draws. Each cut has two *events*:
@@ -18,12 +19,13 @@ from jax import lax
 
 from jaxnet.differentiable import proposal
 from jaxnet.differentiable.arithmetic import product
+from jaxnet.differentiable.crowds import Moved
 from jaxnet.flow.shapes import HostOrDevice
 
 CELLS = 2**19  # cuts x layers x steps: a few milliseconds, like the flows of some thousand states
 _FEWEST_STEPS, _MOST_STEPS = 64, 1024  # rounding costs each failed arc up to a step of the slack
 _STEPS_A_LAYER = 4  # a long cut fails by many arcs
-_CUTS_SHARE = 0.75  # the rest is softened, so no weight is much above 4
+CUTS_SHARE = 0.75  # the rest is softened, so no weight is much above 4
 _ENOUGH_FAILURES = 512  # with that many, plain draws are as precise as the cuts' tend to be, and rely on no list
 _LEAST_CHANCE = 1e-34  # below this, float32 loses the terms of a probability
 _NUDGE = 1e-3  # of a step: far above rounding, so that whole amounts stay whole
@@ -60,7 +62,7 @@ class Shortages(NamedTuple):
     def heaviest(self) -> jax.Array:
         """The most [groups] that a state weighs in which one of a group's cuts fails."""
         totals = lax.stop_gradient(self.totals)
-        return totals[1] * jnp.sum(totals > _LEAST_CHANCE, dtype=totals.dtype) / _CUTS_SHARE
+        return totals[1] * jnp.sum(totals > _LEAST_CHANCE, dtype=totals.dtype) / CUTS_SHARE
 
 
 def fewest_steps(layers: int) -> int:
@@ -99,11 +101,12 @@ def shortages_at(cuts: Cuts, probabilities: jax.Array) -> Shortages:
 
 def plain_reach(samples: int) -> float:
     """Failure is *rare* if the mass that plain draws would come from is more than this many times its own."""
-    return max(samples / _ENOUGH_FAILURES, 1 / (1 - _CUTS_SHARE))
+    return max(samples / _ENOUGH_FAILURES, 1 / (1 - CUTS_SHARE))
 
 
 def draw(
     found: Shortages,
+    crowds: Moved,
     probabilities: jax.Array,
     top: HostOrDevice,
     random: proposal.Randomness,
@@ -120,20 +123,27 @@ def draw(
     urges = chances if stakes is None else chances * jnp.concatenate([stakes, jnp.ones_like(stakes)])
     urges = jnp.where((found.cuts.in_group & is_wanted[:, None])[None], urges.reshape(2, 1, -1), 0)
     shares = _normalised(_normalised(urges).sum(axis=1).ravel())
-    part, drawn_with = proposal.draw_among(random.choices, jnp.append(_CUTS_SHARE * shares, 1 - _CUTS_SHARE))
-    is_soft = part == len(shares)
+    tilted = _normalised((crowds.is_drawn & is_wanted.any()).astype(dtype))
+    shares = CUTS_SHARE * _normalised(jnp.concatenate([shares, tilted]))
+    part, drawn_with = proposal.draw_among(random.choices, jnp.append(shares, 1 - CUTS_SHARE))
 
-    states = proposal.draw_levels(random.arcs, jnp.where(is_soft[None, :, None], soft.T[:, None], plain.T[:, None]))
+    events, tables = len(chances), plain.T[:, None]
+    for place, table in enumerate([*crowds.tilts, soft], events):
+        tables = jnp.where((part == place)[None, :, None], table.T[:, None], tables)
+    states = proposal.draw_levels(random.arcs, tables)
     states = _forced(found, plain, states, part, random.layers)
 
     levels = (states[..., None] == jnp.arange(soft.shape[1], dtype=jnp.int32)[None, None]).astype(jnp.float32)
     lost = jnp.einsum("bal,eal->be", levels, found.steps.astype(jnp.float32), precision="highest")
     is_short = (lost >= found.need[None].astype(jnp.float32)).astype(dtype)
-    density = drawn_with[:-1] / jnp.where(chances > 0, chances, 1)
+    density = drawn_with[:events] / jnp.where(chances > 0, chances, 1)
     counted = jnp.pad(found.cuts.in_group.astype(dtype), ((0, 0), (0, len(found.cuts.slack))))
     sums = jnp.matmul(is_short, jnp.vstack([density, counted]).T, precision="highest")
     ratio = product(proposal.ratios(probabilities, soft, states))
-    weights = ratio / (drawn_with[-1] + sums[:, 0] * lax.stop_gradient(ratio))
+    mixture = drawn_with[-1] + sums[:, 0] * lax.stop_gradient(ratio)
+    for place, tilt in enumerate(crowds.tilts, events):
+        mixture += drawn_with[place] * product(proposal.ratios(tilt, soft, states))
+    weights = ratio / mixture
     return proposal.Drawn(states, weights[:, None], sums[:, 1:], found.totals[0])
 
 

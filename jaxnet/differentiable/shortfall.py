@@ -15,8 +15,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxnet.differentiable import proposal, shortages
+from jaxnet.differentiable import crowds, proposal, shortages
 from jaxnet.differentiable.arithmetic import at_levels
+from jaxnet.differentiable.audit import audit, build_crowds, warn_if_notable
 from jaxnet.differentiable.cut_list import find_cuts, layers_of
 from jaxnet.differentiable.inputs import key_words, level_probabilities
 from jaxnet.differentiable.prepared import checked_samples
@@ -30,6 +31,7 @@ from jaxnet.network.problem import Floats, build_problem, demand_of
 
 _ROUNDINGS = 8  # a flow that meets the demand on paper can fall this far short of it, which is no shortfall
 _OTHER_DEMANDS = (0.3, 0.9)  # shares of the top flow at which cuts are sought too, since the demand may move
+_SAMPLES = 4096
 _KEPT_NETWORKS = 16  # whose cuts and compiled functions are remembered
 
 
@@ -54,7 +56,7 @@ def expected_shortfall(
     key: jax.Array,
     *,
     demand: jax.typing.ArrayLike | None = None,
-    samples: int = 4096,
+    samples: int = _SAMPLES,
     source: str | int | None = None,
     sink: str | int | None = None,
 ) -> jax.Array:
@@ -68,7 +70,9 @@ def expected_shortfall(
     if demand is None and demand_of(network) is None:
         raise InputError("the network states no demand; give one with demand=")
     wanted = _as_array(demand_of(network) if demand is None else demand)
-    return _function_for(network)(samples, _as_array(capacities), _as_array(probabilities), key, wanted)
+    function, missed = _function_for(network)
+    warn_if_notable(missed, "expected_shortfall", "Check results with jaxnet.shortfall")
+    return function(samples, _as_array(capacities), _as_array(probabilities), key, wanted)
 
 
 def _as_array(given: Any) -> jax.Array:
@@ -81,7 +85,8 @@ def _as_array(given: Any) -> jax.Array:
 
 @lru_cache(maxsize=_KEPT_NETWORKS)
 @on_host
-def _function_for(network: Network) -> Callable[..., jax.Array]:
+def _function_for(network: Network) -> tuple[Callable[..., jax.Array], float]:
+    """Also the share of failure that it cannot see, at the network's own amounts and probabilities."""
     model = _Model(network)
 
     def shortfall(
@@ -89,7 +94,7 @@ def _function_for(network: Network) -> Callable[..., jax.Array]:
     ) -> jax.Array:
         return on_any_mesh(partial(model.shortfall, samples), capacities, given, key_words(key), demand)
 
-    return jax.jit(shortfall, static_argnums=0)
+    return jax.jit(shortfall, static_argnums=0), model.missed
 
 
 class _Model:
@@ -111,6 +116,8 @@ class _Model:
         demands = [demand for demand in (demand_of(network), *demands) if demand] or [Decimal(1)]
         lists = find_cuts([build_problem(network, demand) for demand in demands])
         members = np.unique(np.concatenate([each.members for each in lists]), axis=0)
+        found, self.missed = audit([lists[0]._replace(members=members)], 1.0, _SAMPLES)
+        self._crowds = build_crowds(found, *self._nominal.shape)
         self._is_cut = padded(np.ones((1, len(members)), bool), 1, snug(len(members), 8))
         members = padded(members, self._is_cut.shape[1])
         self._members, self._fixed = members[:, :rows], np.where(members[:, rows:], rest, 0).sum(axis=1)
@@ -131,10 +138,11 @@ class _Model:
 
         cuts = self._cuts(*lax.stop_gradient((jnp.where(exists, levels, 0), demand)))
         found = shortages.shortages_at(cuts, table)
+        crowded = crowds.moved(self._crowds, proposal.held(table))
         is_rare = (found.totals[0] * shortages.plain_reach(samples) < 1) & (found.heaviest > 0)
         stakes = jnp.where(exists[None], cuts.losses, 0).max(axis=(1, 2))  # about the most that a cut falls short by
         random = proposal.randomness(key, samples, len(table), len(found.layered))
-        drawn = shortages.draw(found, table, top, random, is_rare, stakes / jnp.maximum(stakes.max(), 1e-30))
+        drawn = shortages.draw(found, crowded, table, top, random, is_rare, stakes / jnp.maximum(stakes.max(), 1e-30))
         drawn = drawn._replace(control=jnp.where(is_rare[0], drawn.control, 1), mean=jnp.where(is_rare, drawn.mean, 1))
 
         rest = jnp.broadcast_to(self._rest.astype(dtype), (samples, len(self._rest)))

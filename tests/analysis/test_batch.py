@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import threading
 
 import numpy as np
@@ -9,7 +10,8 @@ import jaxnet
 from jaxnet.analysis import batch
 from jaxnet.network.problem import build_problem
 from jaxnet.network.stack import stack_plain
-from tests.truth import ANSWERS, Enumeration, fewest_covered, grid, networkx_flow, uncertain_networks
+from tests.reduction.systems import Truth, with_risks
+from tests.truth import ANSWERS, Enumeration, fewest_covered, grid, networkx_flow, random_document, uncertain_networks
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 
@@ -81,17 +83,58 @@ def test_reliable_networks_that_do_not_close_are_each_within_a_few_per_cent(alon
     assert not alone
 
 
+def with_long_floats(seed):
+    document, rng = random_document(seed, 300), np.random.default_rng(seed)
+    for arc in document["arcs"]:
+        arc["capacities"] = [float(level) * rng.uniform(1, 1.1) for level in arc["capacities"]]
+    truth = Enumeration(jaxnet.from_dict(document))
+    return truth.network, truth.unreliability()
+
+
+def with_shared_risks(seed):
+    truth = Truth(jaxnet.from_dict(with_risks(random_document(seed, 100), seed)))
+    return truth.network, truth.unreliability()
+
+
+def with_failing_nodes(seed):
+    """Each inner node fails with a chance of 0.1, and so takes its arcs with it."""
+    truth = Enumeration(network := jaxnet.from_dict(random_document(seed, 100)))
+    inner, total = [node for node in network.node_ids if node not in (network.source, network.sink)], 0
+    for are_down in itertools.product([False, True], repeat=len(inner)):
+        down = set(itertools.compress(inner, are_down))
+        lost = {place: 0 for place, arc in enumerate(network.arcs) if {arc.tail, arc.head} & down}
+        total += np.where(are_down, 0.1, 0.9).prod() * truth.unreliability(lost)
+    nodes = (jaxnet.Node(id=node, capacities=(0, "inf"), probabilities=(0.1, 0.9)) for node in inner)
+    return dataclasses.replace(network, nodes=tuple(nodes)), total
+
+
+@pytest.mark.parametrize("make", [with_long_floats, with_shared_risks, with_failing_nodes])
+def test_networks_of_other_kinds_are_solved_together(make, alone):
+    networks, truth = zip(*(each for each in map(make, range(60)) if 1e-9 < each[1] < 1 - 1e-9), strict=True)
+    found = jaxnet.reliability_many(networks, method="exact")
+    assert [each.unreliability for each in found] == pytest.approx(truth, rel=1e-9)
+    assert_honest(jaxnet.reliability_many(networks, method="crude", samples=5001, seed=0), truth)
+    assert not alone
+
+
+def test_a_crude_state_that_rounding_could_decide_sends_its_network_on_alone(alone):
+    question = {"failure_probabilities": 0.2, "source": 0, "sink": 1, "demand": 1}
+    tied, clear = (jaxnet.from_arrays([0] * 3, [1] * 3, size, **question) for size in (1 / 3, 3 / 7))
+    assert_honest(jaxnet.reliability_many([tied, clear], method="crude", seed=0), [1 - 0.8**3] * 2)
+    assert alone == [tied]
+
+
 def test_what_a_batch_cannot_do_is_solved_alone(alone):
     pair = {"source": 0, "sink": 1, "failure_probabilities": 0.2}
     units = jaxnet.from_arrays([0] * 40, [1] * 40, 1, source=0, sink=1, failure_probabilities=1e-3, demand=34)
     huge = jaxnet.from_arrays([0, 0], [1, 1], [10**12, 1], demand=10**12 + 1, **pair)
     apart = jaxnet.from_arrays([1], [0], 1, demand=1, **pair)
     both = jaxnet.from_arrays([0, 0], [1, 1], 1, demand=1, **pair)
-    shared = dataclasses.replace(both, risks=(jaxnet.Risk(id="duct", probability=0.1, arcs=("1", "2")),))
-    thirds = jaxnet.from_arrays([0, 0], [1, 1], [0.3333333, 0.6666667], demand=1, **pair)
-    found = jaxnet.reliability_many([units, huge, apart, shared, thirds] + [both] * 30, seed=3)
-    assert alone == [units, huge, apart, shared]
-    expected = [stats.binom.sf(6, 40, 1e-3), 0.36, 1, 0.1 + 0.9 * 0.04, 0.36, 0.04]
+    thirds = jaxnet.from_arrays([0] * 3, [1] * 3, 1 / 3, demand=1, **pair)
+    short = jaxnet.from_arrays([0] * 3, [1] * 3, [0.5, 0.499999999999, 1], demand=1, **pair)
+    found = jaxnet.reliability_many([units, huge, apart, thirds, short] + [both] * 30, seed=3)
+    assert alone == [units, huge, apart, thirds, short]
+    expected = [stats.binom.sf(6, 40, 1e-3), 0.36, 1, 1 - 0.8**3, 0.2, 0.04]
     assert [each.unreliability for each in found[:6]] == pytest.approx(expected, rel=1e-9, abs=0)
     assert "cannot be reached" in found[2].warnings[0]
     assert {each.seed for each in found} == {3}

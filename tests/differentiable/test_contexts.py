@@ -19,7 +19,7 @@ def test_under_a_mesh_a_guard_on_transfers_and_strict_promotion(extent):
 def test_a_seed_under_jit_is_told_what_to_do():
     for call in (
         lambda _: jaxnet.reliability_many([grid(2, 2)], seed=0),
-        lambda seed: jaxnet.reliability_many([], seed=seed),
+        lambda seed: jaxnet.reliability(grid(2, 2), seed=seed),
     ):
         with pytest.raises(jaxnet.InputError, match=r"jaxnet\.evaluate"):
             jax.jit(call)(0)

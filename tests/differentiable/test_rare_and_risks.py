@@ -44,17 +44,33 @@ def test_nine_keys_in_ten_see_a_rare_failure_and_its_gradient_after_a_move(measu
         assert measure == "shortfall" or (abs(values - true) < 5 * errors).all()
 
 
-def test_a_crowd_of_cuts_gets_a_warning_and_an_error_to_match(monkeypatch):
-    """Six chains of five arcs side by side have 5^6 cuts, all alike."""
-    monkeypatch.setattr("jaxnet.differentiable.cut_list._SEARCH_WORK", 50_000)
-    nodes = [["s", *(f"{chain}.{step}" for step in range(4)), "t"] for chain in range(6)]
-    tails, heads = zip(*(pair for chain in nodes for pair in itertools.pairwise(chain)), strict=True)
-    network = jaxnet.from_arrays(tails, heads, 1, failure_probabilities=1e-3, source="s", sink="t", demand=1)
+def test_a_crowd_that_is_hidden_behind_a_bridge_is_seen_once_that_is_mended():
+    """Five chains of six arcs side by side have 6^5 cuts, all alike."""
+    nodes = [["m", *(f"{chain}.{step}" for step in range(5)), "t"] for chain in range(5)]
+    tails, heads = zip("sm", *(pair for chain in nodes for pair in itertools.pairwise(chain)), strict=True)
+    question = {"failure_probabilities": [0.01] + [1e-3] * 30, "source": "s", "sink": "t", "demand": 1}
+    prepared = jaxnet.prepare(jaxnet.from_arrays(tails, heads, 1, **question), splits=5)
+    solve = jax.jit(jax.value_and_grad(lambda *inputs: jaxnet.evaluate(prepared, *inputs)[1:], has_aux=True))
+    for chance in (1e-3, 1e-4):
+        failing, chain = np.append(1e-25, np.full(30, chance)), 1 - (1 - chance) ** 6
+        (values, errors), gradients = jax.tree.map(lambda *each: np.array(each), *(solve(failing, k) for k in KEYS))
+        assert_unbiased(values, true := chain**5)
+        assert_unbiased(gradients[:, 1:], chain**4 * (1 - chance) ** 5)
+        assert (abs(values - true) < 5 * errors).all() and np.median(errors) < 0.25 * true
+
+
+def test_a_crowd_out_of_reach_gets_a_warning_and_an_error_to_match(monkeypatch):
+    """The list has room for 8 of 40 bundles in a row."""
+    monkeypatch.setattr("jaxnet.differentiable.cut_list._MOST_CUTS", 8)
+    tails = np.repeat(np.arange(40), 3)
+    network = jaxnet.from_arrays(tails, tails + 1, 1, failure_probabilities=1e-4, source=0, sink=40, demand=1)
     with pytest.warns(jaxnet.JaxnetWarning, match="more cuts than can be listed"):
-        prepared = jaxnet.prepare(network, splits=5)
-    found, true = jaxnet.evaluate(prepared, prepared.probabilities, KEYS[0]), (1 - 0.999**5) ** 6
-    assert found.unreliability < true / 10
-    assert true / 3 < found.std_error < 3 * true
+        prepared = jaxnet.prepare(network, splits=5, samples=512)
+    for factor in (1, 0.01):
+        found, true = jaxnet.evaluate(prepared, prepared.failure_probabilities * factor, KEYS[0]), 40e-12 * factor**3
+        assert true / 10 < found.unreliability < true / 2 < found.std_error < 2 * true
+    with pytest.warns(jaxnet.JaxnetWarning, match="expected_shortfall sees only"):
+        jax.eval_shape(lambda: jaxnet.expected_shortfall(network, *jaxnet.level_arrays(network), KEYS[0]))
 
 
 def with_risks(chances):
