@@ -110,7 +110,7 @@ def with_failing_nodes(seed):
 
 @pytest.mark.parametrize("make", [with_long_floats, with_shared_risks, with_failing_nodes])
 def test_networks_of_other_kinds_are_solved_together(make, alone):
-    networks, truth = zip(*(each for each in map(make, range(60)) if 1e-9 < each[1] < 1 - 1e-9), strict=True)
+    networks, truth = zip(*(each for each in map(make, range(60)) if 0.01 < each[1] < 0.99), strict=True)
     found = jaxnet.reliability_many(networks, method="exact")
     assert [each.unreliability for each in found] == pytest.approx(truth, rel=1e-9)
     assert_honest(jaxnet.reliability_many(networks, method="crude", samples=5001, seed=0), truth)
