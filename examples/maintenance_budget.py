@@ -12,8 +12,8 @@ import optax
 
 import jaxnet
 
-DEMAND, TARGET = 2200, 5e-8
-STEPS = 60
+DEMAND, TARGET = 2250, 5e-8
+STEPS = 40
 PENALTY = 20.0  # the outlay that missing the target by a factor of e is worth
 
 

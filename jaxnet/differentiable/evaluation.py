@@ -120,10 +120,7 @@ def _first_points(states: jax.Array, question: tuple[Judge, Any]) -> jax.Array:
     count, block = len(states), min(judge.kernel.block, snug(len(states), 2))
     narrow = states.astype(np.min_scalar_type(judge.capacities.shape[1]))
     blocks = jnp.pad(narrow, ((0, -count % block), (0, len(judge.capacities) - states.shape[1])))
-    with judge.words():
-        if not judge.kernel.in_limbs:
-            judge, points = jax.tree.map(wide.joined, question, is_leaf=lambda node: isinstance(node, wide.Wide))
-        found = lax.map(
-            lambda part: wide.count_below(points, judge.thresholds(part.T)), blocks.reshape(-1, block, blocks.shape[1])
-        )
+    found = lax.map(
+        lambda part: wide.count_below(points, judge.thresholds(part.T)), blocks.reshape(-1, block, blocks.shape[1])
+    )
     return found.ravel()[:count]

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import numpy as np
 
@@ -5,6 +7,9 @@ import jaxnet
 
 KEY = jax.random.key(0)
 KEYS = jax.random.split(KEY, 64)
+
+quick_jit = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
+"""Compiles in a quarter of the time, to code that takes three times as long. The examples are optimised as usual."""
 
 
 def true_gradient(truth, values):

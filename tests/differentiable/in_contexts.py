@@ -19,6 +19,7 @@ NETWORK = jaxnet.from_arrays(
 )
 CHANCES = np.outer([1, 2, 3, 4], np.full(4, 1e-3)).astype(np.float32)
 CAPACITIES = jaxnet.level_arrays(NETWORK)[0]
+UNOPTIMISED = {"xla_backend_optimization_level": 0}  # compiles far sooner
 
 
 def main(is_thorough):
@@ -35,10 +36,10 @@ def main(is_thorough):
             gradient = jax.grad(function)
             mapped = jax.vmap(gradient, (0, None, None))
             in_shards = jax.shard_map(mapped, in_specs=(P("x"), P(), P()), out_specs=P("x"))
-            for way, given in ((in_shards, rows), (mapped, rows), (gradient, row)):
+            for way, given in ((in_shards, rows), (mapped, rows), (gradient, row))[: None if is_thorough else 1]:
                 lowered = jax.jit(way).lower(given, prepared, key)
-                if is_thorough or (way is gradient and function is functions[0]):
-                    found = jax.device_get(lowered.compile()(given, prepared, key))
+                if is_thorough or function is functions[0]:
+                    found = jax.device_get(lowered.compile(UNOPTIMISED)(given, prepared, key))
                     np.testing.assert_allclose(found, jax.device_get(given), rtol=0.2)
             if is_thorough:
                 np.testing.assert_allclose(jax.device_get(function(row, prepared, key)), 2e-6, rtol=0.2)
@@ -47,12 +48,32 @@ def main(is_thorough):
         assert jax.typeof(flows).sharding.spec == P("x")
         np.testing.assert_allclose(jax.device_get(flows), 2 * CHANCES[:, 0])
         assert jaxnet.max_flow(NETWORK, [1 / 3, 1, 1 / 7, 0]) == 1 / 7
+        found = jaxnet.reliability(NETWORK, key=key, method="crude", samples=100)
+        assert found.unreliability_ci[0] < 2e-6 < found.unreliability_ci[1]
+        if not is_thorough:
+            return
+        analyses(key)
     with jax.set_mesh(mesh):
         keys = jax.device_put(jax.random.split(jax.random.key(0)), P("x"))
         jax.jit(jax.vmap(jax.grad(functions[0]), (None, None, 0))).lower(CHANCES[0], prepared, keys)
         closed_over = jax.vmap(jax.grad(lambda failing: functions[0](failing, prepared, jax.random.key(0))))
         jax.jit(jax.shard_map(closed_over, in_specs=P("x"), out_specs=P("x"))).lower(rows)
     jax.jit(jax.grad(functions[0])).lower(row, prepared, key)  # sharded, with no mesh in context
+
+
+def analyses(key):
+    options = {"key": key, "method": "stratified", "rounds": 0, "samples": 100}
+    for analysis, *arguments in (
+        (jaxnet.capacity_curve, 1, [0, 1]),
+        (jaxnet.distribution,),
+        (jaxnet.importance,),
+        (jaxnet.plan, 1),
+        (jaxnet.rank, 1),
+        (jaxnet.shortfall,),
+    ):
+        analysis(NETWORK, *arguments, **options)
+    found = jaxnet.reliability_many([NETWORK] * 32, key=key)
+    np.testing.assert_allclose([each.unreliability for each in found], 2e-6, rtol=0.02)
 
 
 def over_a_stack_and_on_automatic_axes():

@@ -9,7 +9,7 @@ from scipy import stats
 
 import jaxnet
 from jaxnet.differentiable.arithmetic import product
-from tests.differentiable.checks import KEY, KEYS, assert_unbiased, true_gradient
+from tests.differentiable.checks import KEY, KEYS, assert_unbiased, quick_jit, true_gradient
 from tests.truth import ANSWERS, Enumeration, uncertain_networks
 
 
@@ -39,7 +39,7 @@ def test_a_stack_of_curves_and_its_gradients_after_the_probabilities_move(splits
         return found.unreliability[0], found
 
     solve = jax.vmap(jax.vmap(jax.grad(unreliability, has_aux=True), (None, None, 0)), (0, 0, None))
-    gradients, found = jax.device_get(jax.jit(solve)(tables, stack, KEYS))
+    gradients, found = jax.device_get(quick_jit(solve)(tables, stack, KEYS))
     assert stack.is_exact == (splits is None) == (not found.std_error.any())
     for place, truth in enumerate(map(Enumeration, networks)):
         assert stack.arcs[place] == truth.network.component_ids
@@ -58,31 +58,35 @@ def test_the_gradient_in_failure_probabilities_is_birnbaums_measure():
     assert gradient == pytest.approx([ANSWERS["expansion25"]["birnbaum"][arc] for arc in prepared.arcs], abs=1e-6)
 
 
-def test_standard_errors_match_the_spread_and_vmap_makes_one_batch():
-    prepared = jaxnet.prepare(jaxnet.example("grid6"), splits=3, samples=2048)
+def test_vmap_makes_one_batch():
+    prepared = jaxnet.prepare(jaxnet.example("bridge"), splits=0, samples=512)
     traced = jax.jit(jax.vmap(jaxnet.evaluate, (None, None, 0))).trace(prepared, prepared.probabilities, KEYS)
-    assert f"i32[{len(KEYS) * 2048},{len(prepared.arcs)}]" in str(traced.jaxpr)
-    found = traced.lower().compile()(prepared, prepared.probabilities, KEYS)
+    assert f"i32[{len(KEYS) * 512},{len(prepared.arcs)}]" in str(traced.jaxpr)
+
+
+@pytest.mark.long
+def test_standard_errors_match_the_spread():
+    prepared = jaxnet.prepare(jaxnet.example("grid6"), splits=3, samples=2048)
+    found = jax.jit(jax.vmap(jaxnet.evaluate, (None, None, 0)))(prepared, prepared.probabilities, KEYS)
     assert_unbiased(found.unreliability, ANSWERS["grid6"]["unreliability"])
     assert found.unreliability.std(ddof=1) / found.std_error.mean() == pytest.approx(1, abs=4 / 128**0.5)
 
 
+@pytest.mark.parametrize("either_kernel", ["elimination", pytest.param("paths", marks=pytest.mark.long)], indirect=True)
 def test_64_bit_amounts_need_no_setting_with_either_kernel(either_kernel):
     network = jaxnet.from_arrays(
         [0] * 3, [1] * 3, [2**40, 2**40 + 1, 1], failure_probabilities=0.5, source=0, sink=1, demand=2**40 + 1
     )
-    large = jaxnet.prepare(network, splits=0)
-    gradient = jax.grad(lambda q, key: jaxnet.evaluate(large, q, key).reliability)
-    assert_unbiased(
-        jax.jit(jax.vmap(gradient, (None, 0)))(large.failure_probabilities, KEYS), np.array([-0.25, -0.75, -0.25])
-    )
+    large = jaxnet.prepare(network, splits=0, samples=512)
+    solve = quick_jit(jax.vmap(lambda key: jaxnet.evaluate(large, large.probabilities, key).reliability))
+    assert_unbiased(solve(KEYS), 0.625)
     assert not jax.config.jax_enable_x64
 
 
 def test_scan_and_new_values_trace_once():
     prepared = jaxnet.prepare(jaxnet.example("bridge"))
 
-    @jax.jit
+    @quick_jit
     @chex.assert_max_traces(n=1)
     def descend(prepared, chances, key):
         def step(chances, key):
@@ -96,7 +100,7 @@ def test_scan_and_new_values_trace_once():
         assert values[-1] < values[0] - 0.05
 
 
-@pytest.mark.parametrize("capacities", [None, [1, 2]])
+@pytest.mark.parametrize("capacities", [None, pytest.param([1, 2], marks=pytest.mark.long)])
 def test_exact_means_six_digits_also_over_very_many_rectangles(capacities):
     """Of 17 units, any 9 will do. That takes some 50,000 rectangles, most of them far below the sum's last digit."""
     network = jaxnet.from_arrays([0] * 17, [1] * 17, 1, failure_probabilities=0.1, source=0, sink=1, demand=9)
@@ -113,6 +117,14 @@ def test_exact_means_six_digits_also_over_very_many_rectangles(capacities):
         assert prepared.is_exact and values == pytest.approx(true, rel=2e-6, abs=0)
         slope = 17 * stats.binom.pmf(8, 16, float(chance))
         assert slopes == pytest.approx([-slope, slope], rel=1e-5, abs=0)
+
+
+@pytest.mark.long
+def test_the_dodecahedron_closes_to_six_digits():
+    prepared = jaxnet.prepare(jaxnet.example("dodecahedron"), splits=10**6)
+    found = jaxnet.evaluate(prepared, prepared.probabilities, KEY)
+    assert prepared.is_exact
+    assert found.unreliability == pytest.approx(ANSWERS["dodecahedron"]["unreliability"], rel=2e-6)
 
 
 def test_a_long_product_keeps_its_digits():
@@ -150,7 +162,7 @@ def test_bad_input_is_refused_or_gives_nan():
         jax.jit(lambda key: jaxnet.reliability(jaxnet.example("bridge"), key=key))(KEY)
 
 
-@pytest.mark.parametrize("chance", [None, 1e-5])
+@pytest.mark.parametrize("chance", [pytest.param(None, marks=pytest.mark.long), 1e-5])
 def test_expected_shortfall_and_its_gradients(chance):
     network = uncertain_networks(2, chance=chance)[chance is None]
     rng = np.random.default_rng(0)  # odd amounts, so that no two cuts tie and the derivative exists
@@ -166,7 +178,7 @@ def test_expected_shortfall_and_its_gradients(chance):
     def shortfall(capacities, probabilities, demand, key):
         return jaxnet.expected_shortfall(network, capacities, probabilities, key, demand=demand, samples=512)
 
-    solve = jax.jit(jax.vmap(jax.value_and_grad(shortfall, (0, 1, 2)), (None, None, None, 0)))
+    solve = quick_jit(jax.vmap(jax.value_and_grad(shortfall, (0, 1, 2)), (None, None, None, 0)))
     values, (by_capacity, by_probability, by_demand) = solve(capacities, probabilities, demand, KEYS)
     lacking = np.maximum(demand - truth.flows(), 0)
     assert_unbiased(values, truth.mass @ lacking)

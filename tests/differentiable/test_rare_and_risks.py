@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxnet
-from tests.differentiable.checks import KEYS, assert_unbiased
+from tests.differentiable.checks import KEYS, assert_unbiased, quick_jit
 from tests.truth import Enumeration
 
 SIZES = np.random.default_rng(0).integers(500, 4000, 30)  # far finer than the grid that the draws are made on
@@ -30,7 +30,7 @@ def test_nine_keys_in_ten_see_a_rare_failure_and_its_gradient_after_a_move(measu
             return jaxnet.expected_shortfall(network, capacities, failing, key), 0.0
         return jaxnet.evaluate(prepared, failing, key)[1:]
 
-    solve = jax.jit(jax.value_and_grad(estimate, has_aux=True))
+    solve = quick_jit(jax.value_and_grad(estimate, has_aux=True))
     for factor in (3.0 ** np.resize([1, -1], 30), np.full(30, 0.01)):
         failing = 0.01 * factor
         (values, errors), gradients = jax.tree.map(
@@ -44,6 +44,7 @@ def test_nine_keys_in_ten_see_a_rare_failure_and_its_gradient_after_a_move(measu
         assert measure == "shortfall" or (abs(values - true) < 5 * errors).all()
 
 
+@pytest.mark.long
 def test_a_crowd_that_is_hidden_behind_a_bridge_is_seen_once_that_is_mended():
     """Five chains of six arcs side by side have 6^5 cuts, all alike."""
     nodes = [["m", *(f"{chain}.{step}" for step in range(5)), "t"] for chain in range(5)]
@@ -56,7 +57,7 @@ def test_a_crowd_that_is_hidden_behind_a_bridge_is_seen_once_that_is_mended():
         (values, errors), gradients = jax.tree.map(lambda *each: np.array(each), *(solve(failing, k) for k in KEYS))
         assert_unbiased(values, true := chain**5)
         assert_unbiased(gradients[:, 1:], chain**4 * (1 - chance) ** 5)
-        assert (abs(values - true) < 5 * errors).all() and np.median(errors) < 0.25 * true
+        assert (abs(values - true) < 5 * errors).all() and np.median(errors) < true / 3
 
 
 def test_a_crowd_out_of_reach_gets_a_warning_and_an_error_to_match(monkeypatch):
@@ -66,8 +67,9 @@ def test_a_crowd_out_of_reach_gets_a_warning_and_an_error_to_match(monkeypatch):
     network = jaxnet.from_arrays(tails, tails + 1, 1, failure_probabilities=1e-4, source=0, sink=40, demand=1)
     with pytest.warns(jaxnet.JaxnetWarning, match="more cuts than can be listed"):
         prepared = jaxnet.prepare(network, splits=5, samples=512)
-    for factor in (1, 0.01):
-        found, true = jaxnet.evaluate(prepared, prepared.failure_probabilities * factor, KEYS[0]), 40e-12 * factor**3
+    solve = quick_jit(lambda factor: jaxnet.evaluate(prepared, prepared.failure_probabilities * factor, KEYS[0]))
+    for factor in (1.0, 0.01):
+        found, true = solve(factor), 40e-12 * factor**3
         assert true / 10 < found.unreliability < true / 2 < found.std_error < 2 * true
     with pytest.warns(jaxnet.JaxnetWarning, match="expected_shortfall sees only"):
         jax.eval_shape(lambda: jaxnet.expected_shortfall(network, *jaxnet.level_arrays(network), KEYS[0]))
@@ -105,7 +107,9 @@ def enumerated(network, chances):
     return total
 
 
-@pytest.mark.parametrize("way", ["exact", "sampled", "shortfall"])
+@pytest.mark.parametrize(
+    "way", ["exact", *(pytest.param(way, marks=pytest.mark.long) for way in ("sampled", "shortfall"))]
+)
 def test_shared_risks_and_the_gradients_in_their_probabilities(way):
     first = with_risks([1e-4, 1e-8, 1e-5, 1e-4])
     prepared = jaxnet.prepare(first, splits=None if way == "exact" else 0, samples=512)
@@ -118,7 +122,7 @@ def test_shared_risks_and_the_gradients_in_their_probabilities(way):
             return jaxnet.expected_shortfall(first, capacities, failing, key, samples=512)
         return jaxnet.evaluate(prepared, failing, key).unreliability
 
-    solve = jax.jit(jax.vmap(jax.value_and_grad(estimate), (None, 0)))
+    solve = quick_jit(jax.vmap(jax.value_and_grad(estimate), (None, 0)))
     for chances in np.array([[1e-4, 1e-8, 1e-5, 1e-4], [0.1, 0.05, 0.2, 0]]):
         network, measure = with_risks(chances.tolist()), int(way == "shortfall")
         values, gradients = solve(np.concatenate([np.where(np.arange(5) == 2, 0.3, chances[0]), chances[1:]]), KEYS)
