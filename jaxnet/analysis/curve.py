@@ -122,11 +122,11 @@ def _over_scenarios(
 
 
 def _spread(present: Decimal, peak: float) -> list[Decimal]:
-    """0, the `present` capacity, and round additions that grow by about half from one to the next, up to the `peak`."""
+    """Even steps up to the `present` capacity, then round additions that each grow by about half, up to the `peak`."""
     start = present if present < peak else values.ZERO
     rounded = Context(prec=2, rounding=ROUND_UP).create_decimal
     more = (start + rounded(repr((peak - float(start)) * 2 ** (-step / 2))) for step in range(_SPREAD_POINTS))
-    return sorted({values.ZERO, start, *more})
+    return sorted({*(start * step / 10 for step in range(11)), *more})
 
 
 def thinned(steps: Integers, run: Run) -> Integers:

@@ -39,9 +39,7 @@ def source_for(inspector: Inspector, run: Run, measure: Measure, effort: float =
     if method in ("importance", "stratified") or run.settings.rounds is not None or run.settings.splits is not None:
         run.warn("rectangles serve one arc at a time; this analysis takes samples that are common to all arcs")
     if problem.year is not None:
-        return Source(
-            year_sampler(problem, run, measure, effort), knows_tail=method != "crude" and not run.should_stop()
-        )
+        return Source(year_sampler(problem, run, measure, effort), knows_tail=method != "crude" and not run.stopped)
     if method != "rare":
         is_own = isinstance(inspector, ByCircuit) and inspector.solver.question.problem is problem
         on_device = is_own and (measure == "reliability" or method == "crude")

@@ -15,7 +15,7 @@ from jaxnet.network.question import about_network
 MOST_CELLS = 2**22  # states times arcs that are laid out at once: 32 MB
 _LEAST_ARCS_REPAIRED = 700  # measured: a repair is then as quick as a fresh flow, even with many outages
 _LAYING_WORK = 0.015  # measured, for each arc of a state
-_STATES_TRIED = 64  # to learn what a repair costs; the dearest take milliseconds
+_STATES_TRIED, _TRIAL_PARTS, _TRIAL_WORK = 64, 8, 100_000  # to learn what a repair costs, in a tenth of a second
 
 
 class Flows:
@@ -53,9 +53,11 @@ class Flows:
         """That of the shortfall of one state like these. A repair costs what is broken, so some are tried."""
         if not self.is_repaired:
             return self.fresh_work
-        spent, some = self.spent, states[:: len(states) // _STATES_TRIED + 1]
-        self.shortfalls(problem, some)
-        return 1 + (self.spent - spent) / max(len(some), 1)
+        spent, tried, some = self.spent, 0, states[:: len(states) // _STATES_TRIED + 1]
+        for part in (some[start::_TRIAL_PARTS] for start in range(_TRIAL_PARTS)):
+            if self.spent - spent < _TRIAL_WORK:
+                tried += len(self.shortfalls(problem, part))
+        return 1 + (self.spent - spent) / max(tried, 1)
 
     def shortfalls(self, problem: Problem, states: Outages) -> Integers:
         """In units [states]."""

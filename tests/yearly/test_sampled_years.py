@@ -31,7 +31,8 @@ def assert_near(found, key, expected):
 
 def check_sampled(seed, method, measure):
     truth = YearTruth(*random_year(seed, chance=1e-3 if method == "rare" and seed % 3 == 0 else 1))
-    network, options = truth.network, {"scenarios": truth.columns, "seed": seed, "method": method, "samples": 4000}
+    samples = 30_000 if method == "crude" else 4000  # a standard error from a dozen failures is no yardstick
+    network, options = truth.network, {"scenarios": truth.columns, "seed": seed, "method": method, "samples": samples}
     found = jaxnet.reliability(network, each=True, **options)
     assert found.method == ("crude" if method == "crude" else "rare")
     assert_near([found, *found.each], "unreliability", [truth.mean(), *truth.each()])

@@ -87,8 +87,11 @@ def audit(search: Search, random: Generator, stop: Stop) -> Audit:
     problem, shares = catalogue.problem, catalogue.shares
     risks = sum(map(catalogue.risks, catalogue.entries), np.zeros(len(shares)))
     known = max(float(risks.max()), catalogue.mass / 2) + float(shares @ catalogue.is_certain)
+    known += search.pilot.missing
     if known > _COMMON or np.count_nonzero(problem.support[0] < problem.top) < _FEWEST_RANDOM_ARCS:
         return Audit()
+    if stop():
+        return Audit(is_undone=True)
     rows = [
         row for row in dict.fromkeys([int(risks.argmax()), *search.harshest.tolist()]) if not catalogue.is_certain[row]
     ]

@@ -25,6 +25,7 @@ _CHUNK_WORK = 600_000  # between two looks at the clock
 _PILOT_DRAWS, _PILOT_WORK = 4000, 100_000
 _ARCS_A_DEFAULT, _MOST_DEFAULTS = 700, 10
 _STATES_TIMED = 64  # as many as `Flows.work_of` tries
+_SEARCH_SHARE = 0.6  # of the time that is left; the draws need the rest
 _AUDITED_EFFORT = 0.5  # an audit has a least cost, which dozens of side experiments cannot each afford
 _LEAST_SHARE = 0.1  # of the work, for each part that there is
 _CERTAIN_SPREAD = 0.02  # rows that always fail add no error to the unreliability, and only serve other figures
@@ -109,8 +110,10 @@ class CutSampler:
     def __init__(self, problem: Problem, run: Run, measure: Measure, flows: Flows, even: float, effort: float) -> None:
         self._problem, self._flows, self._plain = problem, flows, PlainDraws(problem)
         self._catalogue = catalogue = Catalogue(problem, by_row=even > 0)
-        search, random = Search(catalogue, flows, self._plain, run, effort), np.random.default_rng(run.next_key())
-        self._audit = audit(search, random, run.should_stop) if effort >= _AUDITED_EFFORT else Audit()
+        with run.share_of_time(_SEARCH_SHARE):
+            search, random = Search(catalogue, flows, self._plain, run, effort), np.random.default_rng(run.next_key())
+            self._may_lack_tail = measure == "shortfall" and search.was_stopped
+            self._audit = audit(search, random, run.should_stop) if effort >= _AUDITED_EFFORT else Audit()
         shares = catalogue.year.shares
         self.is_certain, self._harsh, self._crowd = catalogue.is_certain, search.harsh, self._audit.crowd
         self._is_served = self.is_certain | (self._crowd is not None and self._crowd.rows.chances > 0)
@@ -205,10 +208,12 @@ class CutSampler:
         depth = (self._left_shortfall / drawn[3] + self._missing_shortfall) / (left + self._missing or 1)
         if self._crowd is not None and 2 * self._drawn[2] < FEWEST_RUNS:
             unmeasured, depth = unmeasured + _MARGIN * self._crowd.mass, 0.0
-        if self._audit.is_undone:
-            return Blindness(resolution, 1.0, "failures outside the likely cuts could not be measured")
-        doubt = "failures outside the likely cuts matter, and the draws have seen few of them"
-        return Blindness(resolution, unmeasured, doubt if unmeasured > _NOTABLE * self._known else None, depth)
+        if self._audit.is_undone:  # a crowd may be anything that the plain draws would not have met
+            unmeasured, depth = min(unmeasured + _MARGIN / (self._harsh.plain_reach * drawn[3]), 1), 0.0
+        doubt = "the search for seldom but large shortfalls was cut short" if self._may_lack_tail else None
+        if unmeasured > _NOTABLE * (self._known + left):
+            doubt = "failures outside the likely cuts may matter, and the draws have seen few of them"
+        return Blindness(resolution, unmeasured, doubt, depth)
 
     def row_resolution(self) -> Floats:
         """What one more failing draw would add to each row's unreliability [rows]."""

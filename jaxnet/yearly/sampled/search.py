@@ -23,7 +23,8 @@ _ARCS_A_ROUND = 1500  # a larger network gets more work for a round, up to three
 _COMMON = 0.004  # unexplained failures that are this likely are measured best by plain draws
 _SLIGHT = 1e-3  # of the listed cuts' bounds: missing less than this costs no precision
 _ROWS_SEARCHED = 8  # best first; the others are left to the rounds, which favour them too
-_FIRST_DRAWS = 64  # of a round, which show how many it can afford
+_FIRST_DRAWS = 24  # of a round, which show how many it can afford
+_CUTS_WHEN_LATE = 6  # of a pilot after the time limit, which only has to say how much is missing
 _ALL_BUT_PLAIN = 0.1  # a draw with a weight above this is one that plain draws meet too
 _FITTED_TO = 50  # effective samples; weights are flattened until there are this many
 
@@ -88,7 +89,7 @@ class Search:
         self.learn_from(tops[flows.shortfalls(self._problem, tops) > 0])
         if flows.is_repaired:  # there, the search best first takes seconds, and common failures need none
             self._draw_pilot(None)
-        if not flows.is_repaired or self.pilot.missing < _COMMON:
+        if not flows.is_repaired or (self.pilot.missing < _COMMON and not run.should_stop()):
             self._best_first()
             self._draw_pilot(None)
         for done in range(1, _MOST_ROUNDS):
@@ -99,6 +100,7 @@ class Search:
                 break
             self.learn_from(self.pilot.states)
             self._draw_pilot(self.pilot.unexplained(catalogue))
+        self.was_stopped = run.should_stop()
         catalogue.sharpen(effort * _SHARPENING_WORK, run.should_stop)
 
     def cuts_of(self, states: Outages) -> Flags:
@@ -168,7 +170,7 @@ class Search:
         problem, (count, states, shortfalls) = self._problem, self._harsh_round()
         failing = np.flatnonzero(shortfalls)
         most = min(self._affordable(self._flows.side_work), MOST_CELLS // len(problem.top) + 1)
-        kept = self._random.permutation(failing)[:most]
+        kept = self._random.permutation(failing)[: _CUTS_WHEN_LATE if self._run.should_stop() else most]
         cuts = self.cuts_of(states := states[kept])
         if problem.leader is not None:
             np.logical_or.at(cuts.T, problem.leader, cuts.T)
@@ -194,6 +196,8 @@ class Search:
         """List the minimum cuts of the first `states`, a few at a time, passing over those explained by then."""
         step = min(16, MOST_CELLS // len(self._problem.top) + 1)
         for start in range(0, min(len(states), _CUTS_A_ROUND, self._affordable(self._flows.side_work)), step):
+            if start and self._run.should_stop():
+                return
             some = states[start : start + step]
             some = some[~self.catalogue.explains(some)]
             capacities = self._problem.capacities_in(some.rows, some.dense(self._problem))
