@@ -32,12 +32,8 @@ PLATFORMS = ("tpu", "gpu")
 HEADER = ["network", "for", "kernel", "block", "compile, s", "loops", "turns", "launches", "scratch, MB", "kB a sample"]
 _KEY = np.array([1, 2], np.uint32)
 _PLAIN_STATES = 64  # push-relabel's turns follow its hardest state, so counting them on so few favours it
-_HOST_PROGRAMS = (
-    "solver._cuts",
-    "solver._usage",
-    "repairer.",
-    "decomposition.",
-)  # run on the CPU whatever other devices there are
+# These run on the CPU, whatever other devices there are.
+_HOST_PROGRAMS = ("solver._cuts", "solver._usage", "repairer.", "decomposition.")
 
 
 def problem_of(name: str) -> Problem | None:
