@@ -8,7 +8,7 @@ import numpy as np
 from jaxnet.decomposition.cuts import LikelyCuts, likely_cuts
 from jaxnet.decomposition.shortage import Automaton, Shortage
 from jaxnet.estimation.run import Run
-from jaxnet.network.problem import Floats, Integers, Problem
+from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.network.question import Question
 from jaxnet.sampling.mixture import Mixture, build_mixture
 
@@ -20,6 +20,7 @@ _MOST_CELLS = 2**14  # cuts times their length. Every state is tested against al
 _FEWEST_CUTS = 32  # the mixture is padded to this many in any case
 _MOST_TABLE_CELLS = 2**21  # of all automata together, which keeps the mixture's tables under 200 MB
 _UNFELT = 1e-6  # the share of an anchor's cuts that is not worth a place
+_LIKELY = 1e-4  # of the likeliest cut. The arcs of rarer ones have no large part in failure unless a ladder shows them.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Proposal:
     likeliest: Floats  # [anchors], the largest of them
     deficit: Floats  # [anchors], about what such a cut lacks of the demand when it fails
     unlisted: Floats  # [anchors], a certain bound on the chance of failing while none of the anchor's cuts does
+    likely: Flags  # [anchors, arcs], the arcs of the likeliest cuts that were found, listed or not
 
     def anchor_for(self, points: Integers) -> Integers:
         """The anchor [points] whose failures include each point's."""
@@ -69,7 +71,10 @@ def propose(question: Question, watched: Integers, ceiling: int, run: Run, effor
             shares[cuts.shortages[place]] = shares.get(cuts.shortages[place], 0) + share
             ranks[cuts.shortages[place]] = rank
         unlisted = min(1.0, cuts.unlisted + np.delete(chances, kept).sum())
-        figures.append((anchor, chances[kept].sum(), chances[kept].max(initial=0), deficit, unlisted))
+        likely = np.zeros(len(question.problem.top), bool)
+        for place in np.flatnonzero(chances >= _LIKELY * chances.max(initial=0)).tolist():
+            likely[list(cuts.shortages[place].arcs)] = True
+        figures.append((anchor, chances[kept].sum(), chances[kept].max(initial=0), deficit, unlisted, likely))
     mixture = build_mixture(question.problem, list(shares), np.array(list(shares.values())))
     return Proposal(mixture, np.array(list(ranks.values()), int), *map(np.array, zip(*figures, strict=True)))
 

@@ -15,11 +15,13 @@ import numpy as np
 from numpy.random import Generator
 
 from jaxnet.network.problem import Flags, Floats, Integers
-from jaxnet.sampling.chain import Chain, UnaffordableError
+from jaxnet.sampling.chain import Chain, Swept, UnaffordableError
 
 Stop = Callable[[], bool]
+Path = Callable[[float], float | Floats]
+"""From a rung's power to that of each arc. It never falls, and ends at 1."""
 
-_LEAST_POWER = 1e-8  # even a million arcs of chance 1e-300 are then nearly all down
+LEAST_POWER = 1e-8  # even a million arcs of chance 1e-300 are then nearly all down
 _BISECTIONS, _STATES_A_BISECTION, _COMMON = 9, 16, 0.4  # find the lowest power to 4%; that many of its states fail
 _RUNG_VARIANCE = 0.2  # of the weights on one rung. Twice as many rungs with half the states are about as good.
 _LONGEST_STRIDE = 1.25  # from one power to the next, so that states move about while they still can
@@ -28,7 +30,8 @@ _STATES_A_VARIANCE = 6  # with that many for each unit of the rungs' variances, 
 _FEWEST_STATES, _USUAL_STATES, _MOST_STATES = 16, 64, 512  # of a run
 _PILOT_CELLS = 2**17  # states times arcs, which keeps a pilot on a large network to a few seconds
 _MOST_PILOT_WORK = 8_000_000  # a network that needs more could not afford the runs either
-_MOST_LADDERS = 4  # each finds one more kind of failure behind those before it
+_PILOTS, _MOST_PILOTS = 4, 16  # each looks for one more kind of failure behind those before it
+_SPARE_WORK = 1_000_000  # pilots beyond the usual number are for networks on which they are not felt
 _DECIDING = 0.9  # the share of the early rungs' weights that the held arcs account for
 _HIDDEN = 0.25  # failure is hidden if some rung shows less than this of the share that it has in the end
 _SELDOM, _STATES_FOR_SELDOM = 0.05, 64  # if none of that many states fails, failure is likely rarer than that
@@ -39,9 +42,13 @@ class Ladder:
     """The figures other than the powers are the pilot's."""
 
     chain: Chain
+    path: Path
     powers: Floats  # [rungs], ascending to 1
     logs: Floats  # [rungs], of the chance of failure
-    deciding: Flags  # [arcs]
+    seen: Flags  # [arcs], those on which failure hinged on the early rungs
+    deciding: Flags  # [arcs], the weightiest of them
+    halfway: Integers  # [batch, arcs], the states after the early rungs
+    last: Integers  # [batch, arcs]
     states: int  # of a run
     work: float  # of a run
 
@@ -51,12 +58,12 @@ class Ladder:
 
     def run(self, random: Generator, stop: Stop) -> tuple[Integers, float] | None:
         """Failing states [batch, arcs] and the weight of each, unless it is stopped."""
-        states, log = _start(self.chain, self.states, self.powers[0], random)
+        states, log = _start(self.chain, self.states, self.path(self.powers[0]), random)
         for before, power in zip(self.powers[:-1], self.powers[1:], strict=True):
             if stop():
                 return None
             if len(states):
-                swept = self.chain.swept(states, power, random)
+                swept = _carried(self.chain, self.path, states, before, power, random)
                 states, gained = _resampled(swept.states, (power - before) * swept.rate, random)
                 log += gained
         return self.chain.released(states, random), math.exp(log) / self.states
@@ -71,10 +78,12 @@ def ladders_for(
     about `run_work`.
     """
     ladders: list[Ladder] = []
-    for _ in range(_MOST_LADDERS):
-        if ladders and _is_rarer(chain, negligible * known, random):
+    began = chain.meter.spent
+    for turn in range(_MOST_PILOTS):
+        is_spent = turn >= _PILOTS and chain.meter.spent - began > _SPARE_WORK
+        if ladders and (is_spent or _is_rarer(chain, negligible * known, random)):
             break
-        ladder = _piloted(chain, run_work, random, stop)
+        ladder = piloted(chain, run_work, random, stop)
         if ladder is None:
             return None
         known = max(known, ladder.total)
@@ -97,16 +106,16 @@ def _is_hidden(inner: Ladder, outer: Ladder) -> bool:
     return bool(shares.min() < shares[-1] + math.log(_HIDDEN) or shares[-1] > -math.log(_HIDDEN))
 
 
-def _piloted(chain: Chain, run_work: float, random: Generator, stop: Stop) -> Ladder | None:
+def piloted(chain: Chain, run_work: float, random: Generator, stop: Stop, path: Path = float) -> Ladder | None:
     """One run that chooses its rungs as it goes."""
     count = min(_USUAL_STATES, max(_FEWEST_STATES, _PILOT_CELLS // len(chain.held)))
-    power, began = _lowest_power(chain, random, stop), chain.meter.spent
-    states, log = _start(chain, count, power, random)
-    while not len(states) and power > _LEAST_POWER and not stop():
+    power, began = _lowest_power(chain, path, random, stop), chain.meter.spent
+    states, log = _start(chain, count, path(power), random)
+    while not len(states) and power > LEAST_POWER and not stop():
         power /= _LONGEST_STRIDE
-        states, log = _start(chain, count, power, random)
-    powers, logs, variance, pivotal = [power], [log], 0.0, []
-    rates = chain.swept(states, power, random).rate if len(states) else np.zeros(0)
+        states, log = _start(chain, count, path(power), random)
+    powers, logs, variance, pivotal, visited = [power], [log], 0.0, [], [states]
+    rates = chain.swept(states, path(power), random).rate if len(states) else np.zeros(0)
     while power < 1 and len(states):
         if chain.meter.spent - began > _MOST_PILOT_WORK:
             raise UnaffordableError
@@ -114,29 +123,35 @@ def _piloted(chain: Chain, run_work: float, random: Generator, stop: Stop) -> La
             return None
         rise = _rise(rates, power, _MOST_RUNGS - len(powers))
         power = 1.0 if rise == 1 - power else power + rise
-        states, rates, arcs = chain.swept(states, power, random)
+        states, rates, arcs = _carried(chain, path, states, powers[-1], power, random)
         states, gained = _resampled(states, rise * rates, random)
         variance += _variance(rise * rates)
         pivotal.append(rise * arcs)
         powers.append(power)
+        visited.append(states)
         logs.append(logs[-1] + gained)
     if stop():
         return None
     # A way of failing that only the later rungs happened upon is not to count as seen.
     early = max(1, int(np.count_nonzero(np.array(logs) > logs[-1] / 2)))
-    deciding = _heaviest(sum(pivotal[:early], np.zeros(len(chain.held))))
+    weights = sum(pivotal[:early], np.zeros(len(chain.held)))
     work = (chain.meter.spent - began) / count
     size = max(_FEWEST_STATES, min(_USUAL_STATES, run_work / work), min(_STATES_A_VARIANCE * variance, _MOST_STATES))
-    return Ladder(chain, np.array(powers), np.array(logs), deciding, int(size), int(size) * work)
+    found = weights > 0, _heaviest(weights), visited[early - 1], states
+    return Ladder(chain, path, np.array(powers), np.array(logs), *found, int(size), int(size) * work)
 
 
-def _lowest_power(chain: Chain, random: Generator, stop: Stop) -> float:
+def _carried(chain: Chain, path: Path, states: Integers, before: float, power: float, random: Generator) -> Swept:
+    return chain.swept(states, path(power), random, (path(power) - path(before)) / (power - before))
+
+
+def _lowest_power(chain: Chain, path: Path, random: Generator, stop: Stop) -> float:
     """About the highest power at which failure is common."""
 
     def is_common(power: float) -> bool:
-        return bool(chain.fails(chain.drawn(_STATES_A_BISECTION, power, random)).mean() >= _COMMON)
+        return bool(chain.fails(chain.drawn(_STATES_A_BISECTION, path(power), random)).mean() >= _COMMON)
 
-    low, high = (1.0, 1.0) if is_common(1) else (_LEAST_POWER, 1.0)
+    low, high = (1.0, 1.0) if is_common(1) else (LEAST_POWER, 1.0)
     for _ in range(_BISECTIONS):
         if low < high and not stop():
             middle = math.sqrt(low * high)
@@ -144,7 +159,7 @@ def _lowest_power(chain: Chain, random: Generator, stop: Stop) -> float:
     return low
 
 
-def _start(chain: Chain, count: int, power: float, random: Generator) -> tuple[Integers, float]:
+def _start(chain: Chain, count: int, power: float | Floats, random: Generator) -> tuple[Integers, float]:
     """`count` failing states, or none, and the log of the share that failed."""
     states = chain.drawn(count, power, random)
     failing = states[chain.fails(states)]

@@ -9,13 +9,14 @@ from typing import Literal
 import numpy as np
 
 from jaxnet.estimation.anchors import problem_at, propose
+from jaxnet.estimation.easing import with_eased
 from jaxnet.estimation.ladder import Ladder, Stop, ladders_for
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.stopping import MOST_WORK
 from jaxnet.estimation.unlisted import Far, Near, Stretch
 from jaxnet.estimation.weights import Found, Weights
 from jaxnet.flow.solver import Solver
-from jaxnet.network.problem import Floats, Integers
+from jaxnet.network.problem import Flags, Floats, Integers
 from jaxnet.sampling.chain import Chain, Meter, UnaffordableError
 from jaxnet.sampling.listing import Lister
 from jaxnet.sampling.mixture import Listed
@@ -133,7 +134,7 @@ class RareParts:
 
     def _ladders(self, watched: Integers, others: Integers) -> dict[int, list[Ladder]]:
         """For as many of these anchors as there is work for."""
-        run, proposal, found = self._run, self.proposal, dict[int, list[Ladder]]()
+        run, found = self._run, dict[int, list[Ladder]]()
         is_asked = run.settings.rel_error is not None
         most = MOST_WORK if is_asked or run.settings.time_limit else _MOST_RUNS_WORK
         run_work = self._effort * _RUNS_WORK / self._runs / np.clip(len(watched) + len(others), 1, 4)
@@ -143,13 +144,24 @@ class RareParts:
             if self._meter.spent + promised > budget or run.should_stop():
                 break
             run.report("measuring unlisted cuts", turn)
-            chain = Chain(problem_at(self._solver.question, int(proposal.anchors[place])), self._meter)
-            known, random = float(proposal.likeliest[place]), np.random.default_rng(run.next_key())
             with suppress(UnaffordableError):
-                ladders = ladders_for(chain, known, self._negligible[place], run_work, random, run.should_stop)
+                ladders = self._ladders_at(place, run_work)
                 if ladders and (work := self._runs * sum(ladder.work for ladder in ladders)) <= most:
                     found[place], promised = ladders, promised + work
         return found
+
+    def _ladders_at(self, place: int, run_work: float) -> list[Ladder] | None:
+        proposal, stop, negligible = self.proposal, self._run.should_stop, self._negligible[place]
+        chain = Chain(problem_at(self._solver.question, int(proposal.anchors[place])), self._meter)
+        known, random = float(proposal.likeliest[place]), np.random.default_rng(self._run.next_key())
+        if not (ladders := ladders_for(chain, known, negligible, run_work, random, stop)):
+            return None
+
+        def is_unlisted(states: Integers) -> Flags:
+            return self._listed(states) < place
+
+        least = negligible * max(known, *(ladder.total for ladder in ladders))
+        return with_eased(ladders, proposal.likely[place], is_unlisted, least, run_work, random, stop)
 
     def _parts_of(self, anchors: range, ladders: list[Ladder]) -> Iterator[Part]:
         proposal, question = self.proposal, self._solver.question
@@ -163,7 +175,8 @@ class RareParts:
             fewest = int(np.clip(self._effort * _EXCURSIONS_WORK / work, _FEWEST_EXCURSIONS, _EXCURSIONS))
             near, hit = Near(stretch, self._lister, scale), float(proposal.weights[anchors.start])
             yield Part("near", near.draw, _up_to(end, hit), anchors, fewest, min(room, self._lister.chunk_size), work)
-        for ladder, inner in zip(ladders, [*(each.chain for each in ladders[1:]), None], strict=True):
+        for place, ladder in enumerate(ladders):
+            inner = [each.chain for each in ladders[place + 1 :]]
             # States of one run are akin, so what it finds it finds more than once.
             far, hit = Far(stretch, ladder, inner), 2 * ladder.total / ladder.states
             yield Part("far", far.draw, _up_to(end, hit), anchors, self._runs, room // ladder.states, ladder.work + 1)

@@ -86,11 +86,11 @@ class Near:
 
 @dataclass(frozen=True, eq=False)
 class Far:
-    """A draw is one run of `ladder`. The states that fail in the `inner` chain are left to the next ladder."""
+    """A draw is one run of `ladder`. The states that fail in an `inner` chain are left to a later ladder."""
 
     stretch: Stretch
     ladder: Ladder
-    inner: Chain | None
+    inner: list[Chain]
 
     def draw(self, count: int, key: KeyData, stop: Stop) -> Found | None:
         random, runs = np.random.default_rng(key), []
@@ -100,8 +100,10 @@ class Far:
             runs.append(run)
         states = np.concatenate([states for states, _ in runs])
         draw: Integers = np.repeat(np.arange(count), [len(states) for states, _ in runs])
-        is_own = slice(None) if self.inner is None else ~self.inner.fails(states)
-        states, draw = self.stretch.unlisted(states[is_own], draw[is_own])
+        for chain in self.inner:
+            is_own = ~chain.fails(states)
+            states, draw = states[is_own], draw[is_own]
+        states, draw = self.stretch.unlisted(states, draw)
         for _ in range(self.stretch.sweeps):
             if stop():
                 return None

@@ -3,6 +3,7 @@
 At power t, an arc is at a level or below with its own chance of that raised to t. So power 1 is the network as it is,
 and at power 0 everything is down. A sweep leaves the distribution of failing states at its power as it is. A sweep
 at a higher power than the states came from carries them over to it, at a weight of exp(-rise in power * `rate`).
+A power may also be given for each arc.
 """
 
 from copy import copy
@@ -66,7 +67,7 @@ class Chain:
         other._set_rarities()
         return other
 
-    def drawn(self, count: int, power: float, random: Generator) -> Integers:
+    def drawn(self, count: int, power: float | Floats, random: Generator) -> Integers:
         """Independent states [count, arcs] at `power`, failing or not."""
         return self._drawn(self._rarities, count, power, random)
 
@@ -81,12 +82,13 @@ class Chain:
         states = np.where(self.held, self.highest, states)
         return self._call(states, np.zeros((len(states), self._width), np.float32), moves=False)[2]
 
-    def swept(self, states: Integers, power: float, random: Generator) -> Swept:
-        """One sweep of `states` [batch, arcs], which must fail."""
+    def swept(self, states: Integers, power: float | Floats, random: Generator, pace: float | Floats = 1.0) -> Swept:
+        """One sweep of `states` [batch, arcs], which must fail. Each arc's power rose `pace` [arcs] times the rise."""
         noise = random.standard_exponential((len(states), self._width), np.float32)
-        moved, ceilings, _ = self._call(states, noise * np.float32(1 / power), moves=True)
-        state, arc = np.nonzero(ceilings < self.highest)
-        rarities = self._rarities[arc, ceilings[state, arc]]
+        noise[:, : len(self.held)] /= np.asarray(power, np.float32)
+        moved, ceilings, _ = self._call(states, noise, moves=True)
+        state, arc = np.divmod(np.flatnonzero(ceilings < self.highest), len(self.held))
+        rarities = self._rarities[arc, ceilings[state, arc]] * np.broadcast_to(pace, self.held.shape)[arc]
         rate, pivotal = np.bincount(state, rarities, len(states)), np.bincount(arc, rarities, len(self.held))
         return Swept(moved, rate.astype(np.float64), pivotal.astype(np.float64))
 
@@ -96,8 +98,8 @@ class Chain:
         table = padded(self._rarities.astype(np.float32), self._width, self._ground.capacities.shape[1])
         self._table = jax.device_put(table, _host())
 
-    def _drawn(self, rarities: Floats, count: int, power: float, random: Generator) -> Integers:
-        noise = random.standard_exponential((count, len(self.held)), np.float32) * np.float32(1 / power)
+    def _drawn(self, rarities: Floats, count: int, power: float | Floats, random: Generator) -> Integers:
+        noise = random.standard_exponential((count, len(self.held)), np.float32) / np.asarray(power, np.float32)
         states = np.tile(self.highest, (count, 1))
         state, arc = np.nonzero(states)
         while len(state):
