@@ -1,12 +1,14 @@
 """Crowds of cuts: the hard cases to 2%, and the coverage of `auto` on generated networks with exact answers.
 
-`python -m bench.crowds 300` is the full run, which takes about a quarter of an hour.
+`python -m bench.crowds 300 FILE` is the full run, which takes about a quarter of an hour. Each outcome is added to FILE
+as it comes, and a run that was cut short goes on from there.
 """
 
 import json
 import sys
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from bench.timing import command, table
 from tests.families import random_case
 
 HARD = networks.SHARED / "cases/hard"
-FIRST_SEED = 5000  # the tests and the tuning use lower ones
+FIRST_SEED = 71_000  # the tests and the tuning use lower ones
 
 
 def hard_rows() -> Iterator[list]:
@@ -37,35 +39,51 @@ def run_hard() -> None:
     table("Crowds of cuts to 2%", header, hard_rows())
 
 
-def outcome(seed: int) -> tuple[str, list[float]]:
-    """The family; whether the case was sampled, covered and trusted; its errors from the truth; and its own error."""
+def outcome(seed: int) -> dict:
+    """`off` is in standard errors, and `error` is the standard error over the truth."""
     name, case = random_case(seed)
     with warnings.catch_warnings(action="ignore", category=jaxnet.JaxnetWarning):
         found = jaxnet.reliability(case.network, seed=seed)
     truth, (low, high) = case.unreliability, found.unreliability_ci
     rounding = 1e-9 * truth  # of the truth itself
-    off = abs(found.unreliability - truth) / (found.std_error + rounding)
-    return name, [
-        found.samples > 0,
-        low - rounding <= truth <= high + rounding,
-        found.trusted,
-        off,
-        found.std_error / truth,
-    ]
+    return {
+        "seed": seed,
+        "family": name,
+        "method": found.method,
+        "sampled": found.samples > 0,
+        "covered": low - rounding <= truth <= high + rounding,
+        "trusted": found.trusted,
+        "off": (found.unreliability - truth) / (found.std_error + rounding),
+        "error": found.std_error / truth,
+    }
 
 
-def family_rows(outcomes: list[tuple[str, list[float]]]) -> Iterator[list]:
-    for family in [*dict.fromkeys(name for name, _ in outcomes), "all"]:
-        sampled, covered, trusted, off, error = np.array([row for name, row in outcomes if family in (name, "all")]).T
-        worst, usual = float((off * trusted).max()), float(np.median(error[sampled > 0])) if sampled.any() else 0.0
-        yield [family, len(off), *(int(each.sum()) for each in (sampled, covered, trusted)), worst, f"{usual:.1%}"]
+def outcomes(count: int, log: Path | None) -> list[dict]:
+    found = [json.loads(line) for line in log.read_text().splitlines()] if log and log.exists() else []
+    for seed in range(FIRST_SEED + len(found), FIRST_SEED + count):
+        found.append(outcome(seed))
+        if log:
+            with log.open("a") as file:
+                print(json.dumps(found[-1]), file=file)
+    return found[:count]
 
 
-def run(count: int = 32) -> None:
-    header = ["family", "networks", "sampled", "covered", "trusted", "most errors off, if trusted", "median error"]
-    outcomes = [outcome(FIRST_SEED + seed) for seed in range(count)]
-    table(f"`auto` at its default effort on {count} generated networks", header, family_rows(outcomes))
+def family_rows(found: list[dict]) -> Iterator[list]:
+    groups = {each["family"]: [other for other in found if other["family"] == each["family"]] for each in found}
+    for name, rows in (
+        groups | {"all": found, "the sampled ones": [each for each in found if each["sampled"]]}
+    ).items():
+        counts = [sum(row[key] for row in rows) for key in ("sampled", "covered", "trusted")]
+        exact, errors = sum(row["method"] == "exact" for row in rows), [row["error"] for row in rows if row["sampled"]]
+        worst = max((abs(row["off"]) for row in rows if row["trusted"]), default=0.0)
+        yield [name, len(rows), exact, *counts, f"{worst:.1f}", f"{np.median(errors):.1%}" if errors else ""]
+
+
+def run(count: int = 32, log: Path | None = None) -> None:
+    counts = ["networks", "exact", "sampled", "covered", "trusted"]
+    header = ["family", *counts, "most errors off, if trusted", "median error, if sampled"]
+    table(f"`auto` at its default effort on {count} generated networks", header, family_rows(outcomes(count, log)))
 
 
 if __name__ == "__main__":
-    run(*map(int, sys.argv[1:]))
+    run(int(sys.argv[1]), *map(Path, sys.argv[2:]))

@@ -22,7 +22,8 @@ from jaxnet.network.problem import Problem
 _NEGLIGIBLE = 1e-5  # of the likeliest cut: a hundred such cuts are still lost in the sampling error
 _NEARBY_TILTS = (-5, -1, 1, 5)  # a child's best tilt is its parent's as a rule, and else seldom further off
 _LIKE_RARITY = 3  # branches this close are opened together, since a call to the kernel costs ten small cuts
-_WORK_PER_CALL = 300
+_WORK_PER_CALL = 300  # measured
+_WORK_BETWEEN_LOOKS = 100_000  # at the clock. A weighted cut of a large grid can take several times its nominal work.
 _WORK_OF_ANY_CUT = 400_000  # what one automaton may cost beyond the budget: enough for the longest worth drawing from
 
 
@@ -101,8 +102,13 @@ class _Search:
         return 1 + int(max(work - self.work, 0) / self.weighted.work_per_cut / tries)
 
     def solve(self, branches: list[Branch]) -> list[Branch]:
-        """Each branch with its bound and its cut, at its tilt. Cuts that can fail are kept in `found`."""
-        solved = self.weighted.lightest(branches)
+        """Each branch with its bound and its cut, at its tilt. Cuts that can fail are kept in `found`.
+
+        Once stopped, the rest keep the bounds that they came with.
+        """
+        solved, step = list[Branch](), 1 + int(_WORK_BETWEEN_LOOKS / self.weighted.work_per_cut)
+        while len(solved) < len(branches) and not (solved and self._stop()):
+            solved += self.weighted.lightest(branches[len(solved) : len(solved) + step])
         self.work += _WORK_PER_CALL + len(branches) * self.weighted.work_per_cut
         asked = self.work
         for branch in sorted(solved, reverse=True):  # of the bounds on a cut, the tightest speaks first
@@ -112,7 +118,7 @@ class _Search:
                 asked = self.work
                 if self._stop():
                     break
-        return solved
+        return solved + branches[len(solved) :]
 
     def solve_at_best_tilt(self, branches: list[Branch]) -> list[Branch]:
         solved, last = self.solve(branches), len(self.weighted.tilts) - 1

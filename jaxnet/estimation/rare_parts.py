@@ -17,7 +17,7 @@ from jaxnet.estimation.unlisted import Far, Near, Stretch
 from jaxnet.estimation.weights import Found, Weights
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Flags, Floats, Integers
-from jaxnet.sampling.chain import Chain, Meter, UnaffordableError
+from jaxnet.sampling.chain import Chain, Meter, StoppedError, UnaffordableError
 from jaxnet.sampling.listing import Lister
 from jaxnet.sampling.mixture import Listed
 from jaxnet.sampling.randomness import KeyData
@@ -65,7 +65,7 @@ class RareParts:
     def __init__(
         self, solver: Solver, watched: Integers, ceiling: int, run: Run, *, effort: float = 1.0, deficits: bool = False
     ) -> None:
-        self._solver, self._run, self._effort, self._meter = solver, run, effort, Meter()
+        self._solver, self._run, self._effort, self._meter = solver, run, effort, Meter(stop=run.should_stop)
         self.proposal = proposal = propose(solver.question, watched, ceiling, run, effort, deficits)
         self._lister, self._listed = (
             Lister(solver, proposal.mixture, keep_states=True),
@@ -109,6 +109,8 @@ class RareParts:
         part, before = self.all[place], self._meter.spent
         try:
             found = None if part.is_abandoned else part.draw(count, key, self._run.should_stop)
+        except StoppedError:
+            found = None
         except UnaffordableError:
             self.all[place], found = replace(part, is_abandoned=True), None
         if found is not None:

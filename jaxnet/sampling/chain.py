@@ -6,6 +6,7 @@ at a higher power than the states came from carries them over to it, at a weight
 A power may also be given for each arc.
 """
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -32,6 +33,10 @@ class UnaffordableError(Exception):
     """A state of this network takes too long to sweep."""
 
 
+class StoppedError(UnaffordableError):
+    """The run was stopped among the states of one batch."""
+
+
 class Swept(NamedTuple):
     states: Integers  # [batch, arcs]
     rate: Floats  # [batch], the sum of the rarities of the ceilings
@@ -40,9 +45,10 @@ class Swept(NamedTuple):
 
 @dataclass
 class Meter:
-    """Adds up the work done, as the kernel counted it."""
+    """Adds up the work done, as the kernel counted it. On a large network, `stop` can end a batch early."""
 
     spent: float = 0.0
+    stop: Callable[[], bool] = lambda: False
 
 
 class Chain:
@@ -116,6 +122,8 @@ class Chain:
         filled, noise = padded(states, rows, self._width), padded(noise, rows)
         results = []
         for start in range(0, rows, self._block):
+            if start and self.meter.stop():
+                raise StoppedError
             some, size = slice(start, start + self._block), np.uint32(min(count - start, self._block))
             with words_of(self._dtype):
                 *found, scanned = map(
