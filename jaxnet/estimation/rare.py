@@ -11,11 +11,10 @@ from jaxnet.estimation.rare_answer import RareAnswer, Sums
 from jaxnet.estimation.rare_parts import RareParts, draws_for
 from jaxnet.estimation.rectangle_counts import Knowledge
 from jaxnet.estimation.run import DEFAULT_WORK, Run
-from jaxnet.estimation.stopping import MOST_WORK
+from jaxnet.estimation.stopping import FIRST_LOOK, MOST_WORK
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Floats, Integers
 
-_FIRST_SAMPLES = 512  # the smallest first look of `stopping.py`, so that no look has more than it asks for
 _UNLISTED_WORK = 3  # given a number of samples, the other parts may take this many times their work
 _SWEEP_WORK = 30  # or that of as many usual sweeps, up to a default run's, where the list is short and cheap
 _FINE_SPREAD = 0.5  # and they need not do better than samples with this relative spread would
@@ -30,13 +29,13 @@ class RareExperiment:
         self._known, self._watched = known, watched[known.at(watched)[2] > 0]
         self._parts = parts = RareParts(solver, watched, known.ceiling, run)
         self._most_samples = run.settings.samples or math.inf
-        first = min(_FIRST_SAMPLES, self._most_samples)
+        first = min(FIRST_LOOK, self._most_samples)
         self._draw_up_to(np.array([first, *(part.fewest for part in parts.all[1:])]), run)
         self._even_out(run)
         self._first_error = float(self._relative_errors().max(initial=0))
         self.work = parts.all[0].work
         if run.settings.rel_error is not None:
-            self.work = max(self.work, self.work_for(self._first_error) / _FIRST_SAMPLES)
+            self.work = max(self.work, self.work_for(self._first_error) / FIRST_LOOK)
 
     def so_far(self, risk: float) -> RareAnswer:
         return RareAnswer(self._known, Sums.of(self._parts), risk)
@@ -47,7 +46,7 @@ class RareExperiment:
 
     def sample(self, run: Run, samples: int, risk: float) -> RareAnswer:
         if run.settings.rel_error is not None:
-            self._narrow_to(self._first_error * math.sqrt(_FIRST_SAMPLES / samples), run)
+            self._narrow_to(self._first_error * math.sqrt(FIRST_LOOK / samples), run)
         if run.settings.rel_error is None or samples == self._most_samples:
             wanted = self._draws_for(self._first_error)
             room = _UNLISTED_WORK * max(samples * self._works[0], min(samples * _SWEEP_WORK, DEFAULT_WORK))

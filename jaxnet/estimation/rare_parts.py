@@ -29,7 +29,8 @@ _MOST_RUNS_WORK = 25_000_000  # beyond this the ladders wait for a precision or 
 _ANCHORS_WORK = 6_000_000  # for the ladders of a curve's anchors, where no precision is asked for
 _SWEEPS = 8  # J: most excursions from a list that holds a good share of failure are over by then
 _SLIVER = 0.03  # a list that holds less of the failure has nothing worth finding near it
-_FEWEST_EXCURSIONS, _EXCURSIONS, _EXCURSIONS_WORK = 32, 512, 300_000
+_FEWEST_EXCURSIONS, _EXCURSIONS = 32, 512  # at the start: one in a hundred that leaves the list is then seen
+_EXCURSIONS_WORK = 300_000  # a fifth of what the first runs of a ladder cost
 _CHUNK_WORK, _CHUNK_CELLS = 300_000, 2**22  # of one call for draws: it ends soon, and its states are a few megabytes
 
 

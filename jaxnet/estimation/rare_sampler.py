@@ -8,6 +8,7 @@ from jaxnet.estimation.failures import Blindness, Failures
 from jaxnet.estimation.rare_answer import Sums
 from jaxnet.estimation.rare_parts import RareParts
 from jaxnet.estimation.run import Run
+from jaxnet.estimation.stopping import FIRST_LOOK
 from jaxnet.estimation.weights import Found
 from jaxnet.flow.solver import Solver
 from jaxnet.network.outages import Outages
@@ -15,7 +16,6 @@ from jaxnet.network.problem import Floats, Problem
 from jaxnet.network.question import THE_POINT, about_network
 from jaxnet.sampling.randomness import KeyData, Streams
 
-_FIRST_SAMPLES = 512  # the smallest first look of `stopping.py`
 _PILOT_SHARE = 0.25  # of a part's fewest draws: enough to share out the work
 _UNLISTED_WORK = 8  # the other parts may take this many times the listed one's, unless a precision asks for more
 _UNFELT = 0.07  # of the listed part's variance, which is within the margin that looks are planned with
@@ -35,7 +35,7 @@ class RareSampler:
         self._parts = parts = RareParts(solver, THE_POINT, solver.question.never, run, effort=effort, deficits=True)
         self._shares, states = np.ones(1), np.ones(1)
         if len(parts.all) > 1:
-            pilots = np.array([_FIRST_SAMPLES / 2, *(part.fewest * _PILOT_SHARE for part in parts.all[1:])])
+            pilots = np.array([FIRST_LOOK / 2, *(part.fewest * _PILOT_SHARE for part in parts.all[1:])])
             states = np.array([len(each.weights) / max(each.draws, 1) for each in self._up_to(pilots, run.next_key())])
             self._shares = self._shares_for(is_asked=run.settings.rel_error is not None)
         self.work = float(self._shares @ [part.work for part in parts.all])
@@ -75,7 +75,7 @@ class RareSampler:
         if is_asked:
             # Looks are planned as if errors fell with the root of the samples. So a part whose error can be felt must
             # grow with them from the first look on.
-            fewest = np.array([part.fewest for part in parts]) / _FIRST_SAMPLES
+            fewest = np.array([part.fewest for part in parts]) / FIRST_LOOK
             shares = np.maximum(shares, np.minimum(fewest, (spreads / spreads[0]) ** 2 / _UNFELT))
         # A part that has found nothing yet still grows, so that what it may have missed falls with the rest.
         blind = np.array([float(part.hit(THE_POINT)[0]) for part in parts]) / value

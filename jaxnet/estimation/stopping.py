@@ -12,12 +12,13 @@ from typing import Protocol, TypeVar
 from jaxnet.estimation.intervals import normal_width
 from jaxnet.estimation.run import Run
 
-MOST_WORK = 120_000_000
-_PILOT_WORK = 20_000
+MOST_WORK = 120_000_000  # about two minutes: as long as a run goes on for a precision, unless it has a time limit
+_PILOT_WORK = 20_000  # of half a first look, whose samples are thrown away and so should not be felt
+FIRST_LOOK, _LARGEST_PILOT = 512, 16_384  # samples: fewer say little of a variance, and more plan no better
 _BOLDEST_WORK = 32_000_000  # the most that is staked on one small pilot
 _DOUBTFUL_WORK = 1_000_000  # weights that are in doubt after this much will stay so
-_PILOT_SHARE, _PLANNED_SHARE = 0.02, 0.9
-_GROWTH = 16
+_PILOT_SHARE, _PLANNED_SHARE = 0.02, 0.9  # of the risk that is left; the last interval is then only 3% wider
+_GROWTH = 16  # from one pilot to the next, so that all of them cost a fifteenth of the look after them
 
 
 class Sampled(Protocol):
@@ -29,7 +30,7 @@ Outcome = TypeVar("Outcome", bound=Sampled)
 
 
 def pilot_size(work: float) -> int:
-    return 2 * max(256, min(8192, int(_PILOT_WORK / work)))
+    return 2 * max(FIRST_LOOK // 2, min(_LARGEST_PILOT // 2, int(_PILOT_WORK / work)))
 
 
 def sample_enough(

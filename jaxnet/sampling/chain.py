@@ -24,7 +24,7 @@ from jaxnet.sampling import sweeps
 # Measured on networks of 30 to 40,000 arcs: for each arc of a state, each of its outages, each slot scanned, each call.
 _WORK_PER_ARC, _WORK_PER_OUTAGE, _WORK_PER_SLOT, _WORK_PER_CALL = 0.03, 0.08, 0.004, 150
 _CELLS_A_CALL = 2**16  # arcs times states; a call then takes milliseconds
-_MOST_A_CALL = 256
+_MOST_A_CALL = 256  # states: a call copies its whole block, and most calls have a quarter as many
 _NARROW_DEMAND = 2**24  # up to here, a node's excess is far inside 32 bits
 _BASE_PARTS = (16, 28, 32)  # thirty-seconds of the capacities that the first flow opens in turn, to leave slack
 
