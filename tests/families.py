@@ -43,6 +43,16 @@ class Case:
         arcs = renamed(self, "a", {"s": "s", "t": mark}) + renamed(other, "b", {"s": mark, "t": "t"})
         return Case(arcs, demand, self.unreliability + other.unreliability * (1 - self.unreliability))
 
+    def beside(self, other):
+        """The two in parallel, both with a demand of 1."""
+        assert self.demand == other.demand == 1
+        arcs = [
+            (tail if tail == "s" else prefix + tail, head if head == "t" else prefix + head, size, chance)
+            for prefix, case in (("l", self), ("r", other))
+            for tail, head, size, chance in case.arcs
+        ]
+        return Case(arcs, 1, self.unreliability * other.unreliability)
+
 
 def chance_for(unreliability, target):
     """The failure probability at which the rising function `unreliability` is about `target`."""

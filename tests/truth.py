@@ -7,6 +7,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pytest
 
 import jaxnet
 
@@ -116,6 +117,11 @@ class Enumeration:
     def birnbaum(self, arc):
         fails, top = self.flows() < self.demand, len(self.network.arcs[arc].capacities) - 1
         return self.given_level(fails, arc, 0) - self.given_level(fails, arc, top)
+
+
+def long(*cases):
+    """Parameters that only `make test-long` runs. A tuple is the several arguments of one case."""
+    return [pytest.param(*(case if isinstance(case, tuple) else [case]), marks=pytest.mark.long) for case in cases]
 
 
 def fewest_covered(runs, confidence=0.95):

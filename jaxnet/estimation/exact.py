@@ -3,8 +3,9 @@
 from jaxnet.decomposition.closing import Closing
 from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.decomposition.tables import CutTables
-from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge, knowledge_of
+from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge, knowledge_of, no_knowledge
 from jaxnet.estimation.run import Run
+from jaxnet.estimation.stopping import is_too_late
 from jaxnet.flow.solver import Solver
 from jaxnet.network.question import Question
 
@@ -22,6 +23,8 @@ def exact_answer(question: Question, run: Run, work: float) -> CountedAnswer:
     tables, share = CutTables(question), min(work, QUICK_TABLES_WORK)
     if solved := sweep(tables, run, share):
         return solved
+    if is_too_late(question.problem, run):
+        return _unfinished(no_knowledge(question), run)
     closing = Closing(Solver(question))
     while True:
         close(closing, run, min(share, work - tables.work))
@@ -33,8 +36,12 @@ def exact_answer(question: Question, run: Run, work: float) -> CountedAnswer:
         if run.should_stop() or share > 2 * work or not (tables.can_advance or closing.can_advance):
             break
     known = knowledge_of(closing)
-    run.stopped = run.stopped or "work-limit"
     run.decomposition = known.summary(closing.partition, question)
+    return _unfinished(known, run)
+
+
+def _unfinished(known: Knowledge, run: Run) -> CountedAnswer:
+    run.stopped = run.stopped or "work-limit"
     run.warn("no exact answer within the limits: the bounds are certain, and the estimate is only their midpoint")
     return CountedAnswer("bounds", known)
 

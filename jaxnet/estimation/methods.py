@@ -27,7 +27,7 @@ from jaxnet.estimation.reduced import Split, splitter_of
 from jaxnet.estimation.repaired import repaired
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.screening import screened
-from jaxnet.estimation.stopping import sample_enough
+from jaxnet.estimation.stopping import is_too_late, sample_enough
 from jaxnet.flow.solver import Solver
 from jaxnet.inspection.choice import is_gridlike
 from jaxnet.network.histogram import Histogram
@@ -79,7 +79,8 @@ def _split(question: Question, watched: Integers, run: Run) -> Split:
     method = run.settings.method
     if method == "crude" or (_is_decomposition_fixed(run) and method != "rare"):
         return Split([question])
-    if (splitter := splitter_of(question, run, exact.QUICK_TABLES_WORK * (method == "auto"))) is None:
+    splitter = splitter_of(question, run, exact.QUICK_TABLES_WORK * (method == "auto"))
+    if splitter is None or is_too_late(question.problem, run):
         return Split([question])
     split = splitter.exactly()
     return splitter.nearly(watched) if split.pieces and method == "auto" else split
@@ -87,6 +88,7 @@ def _split(question: Question, watched: Integers, run: Run) -> Split:
 
 def _exact(question: Question, watched: Integers, run: Run) -> Answer:
     splitter = splitter_of(question, run, exact.EXACT_WORK / 8)
+    splitter = None if is_too_late(question.problem, run) else splitter
     split = splitter.exactly(sweep_last=False) if splitter else Split([question])
     work = (math.inf if run.settings.time_limit else exact.EXACT_WORK) / max(len(split.pieces), 1)
     answers: list[Answer] = [exact.exact_answer(piece, run, work) for piece in split.pieces]
@@ -120,6 +122,8 @@ def _prepared(question: Question, watched: Integers, run: Run, stratify: bool) -
         return _crude(question, run)
     if method == "auto" and not _is_decomposition_fixed(run) and (by_repair := repaired(question, run)):
         return by_repair
+    if is_too_late(question.problem, run):
+        return CountedAnswer("bounds", no_knowledge(question))
     solver = Solver(question)
     if method == "rare":
         return _rare(solver, watched, run)
@@ -146,6 +150,8 @@ def _crude(question: Question, run: Run) -> Experiment | CountedAnswer:
 
 def _rare(solver: Solver, watched: Integers, run: Run) -> Experiment | CountedAnswer:
     known = knowledge_of(Closing(solver))
+    if known.floors.total and is_too_late(solver.question.problem, run):
+        return CountedAnswer("bounds", known)
     return RareExperiment(solver, known, watched, run) if known.floors.total else CountedAnswer("rare", known)
 
 

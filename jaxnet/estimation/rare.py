@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxnet.estimation.rare_answer import RareAnswer, Sums
 from jaxnet.estimation.rare_parts import RareParts, draws_for
-from jaxnet.estimation.rectangle_counts import Knowledge
+from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge
 from jaxnet.estimation.run import DEFAULT_WORK, Run
 from jaxnet.estimation.stopping import FIRST_LOOK, MOST_WORK
 from jaxnet.flow.solver import Solver
@@ -37,14 +37,16 @@ class RareExperiment:
         if run.settings.rel_error is not None:
             self.work = max(self.work, self.work_for(self._first_error) / FIRST_LOOK)
 
-    def so_far(self, risk: float) -> RareAnswer:
+    def so_far(self, risk: float) -> RareAnswer | CountedAnswer:
+        if not self._draws[0]:
+            return CountedAnswer("bounds", self._known)
         return RareAnswer(self._known, Sums.of(self._parts), risk)
 
     def work_for(self, error: float) -> float:
         """What a standard error of that share of the estimate would cost in all."""
         return float(self._draws_for(error) @ self._works)
 
-    def sample(self, run: Run, samples: int, risk: float) -> RareAnswer:
+    def sample(self, run: Run, samples: int, risk: float) -> RareAnswer | CountedAnswer:
         if run.settings.rel_error is not None:
             self._narrow_to(self._first_error * math.sqrt(FIRST_LOOK / samples), run)
         if run.settings.rel_error is None or samples == self._most_samples:
@@ -111,4 +113,5 @@ class RareExperiment:
                 break
             place = int(done.argmin())
             count = min(parts.all[place].chunk_size, int(wanted[place] - self._draws[place]))
-            parts.draw(place, count, run.next_key())
+            if parts.draw(place, count, run.next_key()) is None and run.should_stop():
+                break

@@ -12,7 +12,7 @@ from jaxnet.estimation.anchors import problem_at, propose
 from jaxnet.estimation.easing import with_eased
 from jaxnet.estimation.ladder import Ladder, Stop, ladders_for
 from jaxnet.estimation.run import Run
-from jaxnet.estimation.stopping import MOST_WORK
+from jaxnet.estimation.stopping import MOST_WORK, is_large, is_too_late
 from jaxnet.estimation.unlisted import Far, Near, Stretch
 from jaxnet.estimation.weights import Found, Weights
 from jaxnet.flow.solver import Solver
@@ -31,6 +31,7 @@ _SWEEPS = 8  # J: most excursions from a list that holds a good share of failure
 _SLIVER = 0.03  # a list that holds less of the failure has nothing worth finding near it
 _FEWEST_EXCURSIONS, _EXCURSIONS = 32, 512  # at the start: one in a hundred that leaves the list is then seen
 _EXCURSIONS_WORK = 300_000  # a fifth of what the first runs of a ladder cost
+_LATE_DRAWS = 16  # from the list, where a large network's run is stopped before any: under a second of flows
 _CHUNK_WORK, _CHUNK_CELLS = 300_000, 2**22  # of one call for draws: it ends soon, and its states are a few megabytes
 
 
@@ -72,6 +73,9 @@ class RareParts:
             Lister(solver, proposal.mixture, keep_states=True),
             Listed(proposal.mixture, proposal.ranks),
         )
+        self._late_draws = 0 if is_too_late(solver.question.problem, run) else _LATE_DRAWS
+        if self._late_draws and is_large(solver.question.problem):
+            self._lister.draw(1, run.next_key())  # compiles now, since the ladders may take all the time there is
         self._keeps_states, self._runs = deficits, _RUNS if effort >= 1 else _RUNS // 2
         self._negligible = np.full(len(proposal.anchors), min(_NEGLIGIBLE, (run.settings.rel_error or 1) / 10))
         if deficits:
@@ -108,8 +112,10 @@ class RareParts:
     def draw(self, place: int, count: int, key: KeyData) -> Found | None:
         """Draws of one part, which are added to its weights. There are none if the run stops first."""
         part, before = self.all[place], self._meter.spent
+        if is_too_late(self._solver.question.problem, self._run):
+            count = 0 if place or part.weights.draws else min(count, self._late_draws)
         try:
-            found = None if part.is_abandoned else part.draw(count, key, self._run.should_stop)
+            found = None if part.is_abandoned or not count else part.draw(count, key, self._run.should_stop)
         except StoppedError:
             found = None
         except UnaffordableError:

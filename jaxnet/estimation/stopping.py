@@ -11,6 +11,7 @@ from typing import Protocol, TypeVar
 
 from jaxnet.estimation.intervals import normal_width
 from jaxnet.estimation.run import Run
+from jaxnet.network.problem import Problem
 
 MOST_WORK = 120_000_000  # about two minutes: as long as a run goes on for a precision, unless it has a time limit
 _PILOT_WORK = 20_000  # of half a first look, whose samples are thrown away and so should not be felt
@@ -18,6 +19,7 @@ FIRST_LOOK, _LARGEST_PILOT = 512, 16_384  # samples: fewer say little of a varia
 _BOLDEST_WORK = 32_000_000  # the most that is staked on one small pilot
 _DOUBTFUL_WORK = 1_000_000  # weights that are in doubt after this much will stay so
 _PILOT_SHARE, _PLANNED_SHARE = 0.02, 0.9  # of the risk that is left; the last interval is then only 3% wider
+_LARGE = 2000  # arcs, from which planning, compiling and one batch of flows take seconds
 _GROWTH = 16  # from one pilot to the next, so that all of them cost a fifteenth of the look after them
 
 
@@ -27,6 +29,15 @@ class Sampled(Protocol):
 
 
 Outcome = TypeVar("Outcome", bound=Sampled)
+
+
+def is_large(problem: Problem) -> bool:
+    return len(problem.top) > _LARGE
+
+
+def is_too_late(problem: Problem, run: Run) -> bool:
+    """Whether nothing more is to be begun. A small network gets a first answer even from a run that is stopped."""
+    return is_large(problem) and run.should_stop()
 
 
 def pilot_size(work: float) -> int:

@@ -77,7 +77,8 @@ def decimal_places(array: NDArray[Any]) -> int | None:
 def _scaled(array: NDArray[Any], places: int, scale: int, most: int) -> NDArray[Any]:
     if scale == 1 and float(array.max(initial=0)) <= most:
         return array
-    return np.rint(np.minimum(array, 2 * most / scale, dtype=float) * 10.0**places) * (scale // 10**places)
+    whole = np.rint(np.minimum(array, 2 * most, dtype=float) * 10.0**places)
+    return np.minimum(whole * (scale // 10**places), 2 * most)
 
 
 def _unit(whole: NDArray[Any], limit: int) -> int:

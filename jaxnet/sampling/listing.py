@@ -25,7 +25,6 @@ class Samples:
 
     thresholds: Integers  # [batch]
     weights: Floats  # [batch]
-    is_early: Flags  # [batch], whether a cut from the first half of the search fails
     blocks: Integers | None  # [blocks, arcs, batch of a block], the states, if they were kept
 
     def __len__(self) -> int:
@@ -59,12 +58,10 @@ class Lister:
         question, blocks = self._solver.question, np.int32(-(-count // self._block))
         with self._solver.judge.words():
             listed = list_samples(self._mesh, self._room, self._keep_states, *self._inputs, key, blocks)
-        thresholds, weighing, states = sharding.fetched(listed)
-        weights, is_early = np.ones(count), np.ones(count, bool)
-        if weighing is not None:
-            weights, is_early = np.exp(weighing[0].ravel()[:count].astype(np.float64)), weighing[1].ravel()[:count]
+        thresholds, logs, states = sharding.fetched(listed)
+        weights = np.ones(count) if logs is None else np.exp(logs.ravel()[:count].astype(np.float64))
         kept = None if states is None else states[:, : question.problem.graph.arc_count]
-        return Samples(question.snap(joined(thresholds).ravel()[:count]), weights, is_early, kept)
+        return Samples(question.snap(joined(thresholds).ravel()[:count]), weights, kept)
 
 
 @program(static=3)
@@ -73,7 +70,7 @@ def list_samples(
 ) -> tuple:
     def listed(inputs: tuple[Judge, Draws | Mixture, KeyData], block: jax.Array) -> tuple:
         judge, source, key = inputs
-        states, weighing = source.draw(Words(key, block), judge.kernel.block)
-        return judge.thresholds(states), weighing, states if keep_states else None
+        states, logs = source.draw(Words(key, block), judge.kernel.block)
+        return judge.thresholds(states), logs, states if keep_states else None
 
     return sharding.collect_blocks(mesh, listed, (judge, source, key), blocks, room)

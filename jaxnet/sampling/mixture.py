@@ -42,14 +42,14 @@ class Mixture:
     def work(self) -> float:
         return 0.15 + self.nominal.work + _WORK_PER_CELL * self.arcs.size
 
-    def draw(self, words: Words, batch: int) -> tuple[jax.Array, tuple[jax.Array, jax.Array]]:
-        """States [arcs, batch], then the logs of their weights [batch] and whether a listed cut fails in them."""
+    def draw(self, words: Words, batch: int) -> tuple[jax.Array, jax.Array]:
+        """States [arcs, batch], and the logs of their weights [batch]."""
         spare = words.one(Region.CUTS, len(self.arcs) + 1, 2, batch)
         cut = jnp.searchsorted(self.choice.rounded(spare[0, 1, 0]), spare[0, 0] >> 1, side="right")
         states = self._force_shortage(self.nominal.states(words, batch, None), cut.astype(jnp.int32), spare[1:])
         short = _short(self.arcs, self.start, self.onward, states)
         density = jax.nn.logsumexp(jnp.where(short, self.log_factors[:, None], np.float32(-np.inf)), axis=0)
-        return states, (jnp.where(density > -np.inf, -density, density), short.any(axis=0))
+        return states, jnp.where(density > -np.inf, -density, density)
 
     def _force_shortage(self, states: jax.Array, cut: jax.Array, words: jax.Array) -> jax.Array:
         lanes, tables = jnp.arange(len(cut), dtype=jnp.int32), jax.tree.map(jnp.asarray, self)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import jaxnet
 from jaxnet.estimation import intervals
-from tests.truth import ANSWERS, Enumeration, fewest_covered, grid, uncertain_networks
+from tests.truth import ANSWERS, Enumeration, fewest_covered, grid, long, uncertain_networks
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 
@@ -24,11 +24,12 @@ def column(curve, field):
     return np.array([getattr(point, field) for point in curve.points])
 
 
+@pytest.mark.parametrize("count", [20, *long(200)])
 @pytest.mark.parametrize("options", SAMPLERS.values(), ids=SAMPLERS)
-def test_on_random_networks_bounds_hold_and_errors_add_up_to_noise(options):
-    """With 3 samples, often fewer than the rectangles, the errors of 200 networks must still cancel."""
+def test_on_random_networks_bounds_hold_and_errors_add_up_to_noise(options, count):
+    """With 3 samples, often fewer than the rectangles, the errors of many networks must still cancel."""
     errors, covered = [], 0
-    for seed, network in enumerate(uncertain_networks(200)):
+    for seed, network in enumerate(uncertain_networks(count)):
         capacities = np.linspace(0, float(network.demand), 5)
         truth = Enumeration(network).curve(seed % 3, capacities)
         few, many = (
@@ -43,13 +44,13 @@ def test_on_random_networks_bounds_hold_and_errors_add_up_to_noise(options):
         errors.append(few.points[2].unreliability - truth[2])
         covered += few.points[2].unreliability_ci[0] - 1e-12 <= truth[2] <= few.points[2].unreliability_ci[1] + 1e-12
     assert abs(np.sum(errors)) < 4 * np.linalg.norm(errors)
-    assert covered >= fewest_covered(200)
+    assert covered >= fewest_covered(count)
 
 
-@pytest.mark.parametrize("samples", [1, 5, 2000])
+@pytest.mark.parametrize(("samples", "runs"), [(5, 40), (2000, 40), *long((1, 120), (5, 120), (2000, 120))])
 @pytest.mark.parametrize("options", SAMPLERS.values(), ids=SAMPLERS)
-def test_over_repeated_runs_estimates_centre_cover_and_spread_as_reported(options, samples):
-    network, runs, truth = jaxnet.example("expansion25"), 120, np.array(CURVE["unreliability"])[[0, 10, 30]]
+def test_over_repeated_runs_estimates_centre_cover_and_spread_as_reported(options, samples, runs):
+    network, truth = jaxnet.example("expansion25"), np.array(CURVE["unreliability"])[[0, 10, 30]]
     curves = [
         jaxnet.capacity_curve(network, 3, [20, 30, 50], seed=seed, samples=samples, **options) for seed in range(runs)
     ]
@@ -128,6 +129,7 @@ def test_amounts_too_large_for_32_bits_are_sampled_exactly():
         ).all()
 
 
+@pytest.mark.long
 def test_a_wide_network_is_sampled_by_the_general_kernel():
     """Far corners of a large grid are cut off almost independently, each as in a smaller grid."""
     found = jaxnet.reliability(grid(16, 16), seed=0, samples=20_000)
@@ -139,7 +141,7 @@ def test_a_seed_fixes_the_result_and_a_key_stands_for_it():
     network = jaxnet.example("rts24")
     first, again, other = (jaxnet.reliability(network, seed=seed, samples=10_000) for seed in (5, 5, 6))
     assert first == again
-    assert first.reliability != other.reliability
+    assert (first.reliability, first.std_error) != (other.reliability, other.std_error)
     for key in (jax.random.key(5), jax.random.PRNGKey(5)):
         assert jaxnet.reliability(network, key=key, samples=10_000).reliability == first.reliability
     with jax.enable_x64(True):

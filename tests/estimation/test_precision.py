@@ -9,7 +9,7 @@ import pytest
 import jaxnet
 from bench.networks import bottlenecks
 from tests.paths import shared
-from tests.truth import ANSWERS, fewest_covered, grid
+from tests.truth import ANSWERS, fewest_covered, grid, long
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 
@@ -50,7 +50,7 @@ def test_exact_past_its_limits_gives_bounds_and_says_so(monkeypatch):
     assert found.std_error > 0
 
 
-@pytest.mark.parametrize("name", ["rts24", "multistate40", "rts73"])
+@pytest.mark.parametrize("name", ["rts24", "multistate40", *long("rts73")])
 def test_auto_matches_long_plain_runs(name):
     import json
 
@@ -61,7 +61,9 @@ def test_auto_matches_long_plain_runs(name):
 
 
 @pytest.mark.parametrize("method", ["rare", "auto"])
-@pytest.mark.parametrize("name", ["dodecahedron-rare", "lattice4-rare", "grid12-rare", "one neck", "three necks"])
+@pytest.mark.parametrize(
+    "name", ["dodecahedron-rare", "lattice4-rare", "one neck", *long("grid12-rare", "three necks")]
+)
 def test_one_per_cent_on_rare_failures(name, method):
     if "neck" in name:
         network, truth = bottlenecks(1 if name == "one neck" else 3)
@@ -71,7 +73,7 @@ def test_one_per_cent_on_rare_failures(name, method):
     assert found.precision_met and found.trusted
     assert np.ptp(found.unreliability_ci) / 2 <= 0.01 * found.unreliability
     assert abs(found.unreliability - truth) < 4 * found.std_error + 1e-7 * truth
-    assert (found.interval == "asymptotic") == (found.method == "rare")
+    assert (found.interval == "asymptotic") == (found.method == "rare" and found.samples > 0)
 
 
 def test_rare_distrusts_a_handful_of_samples():
@@ -84,8 +86,8 @@ def test_rare_distrusts_a_handful_of_samples():
     [
         ("dodecahedron", {"method": "crude", "rel_error": 0.1}),
         ("grid6", {"method": "stratified", "splits": 5, "rel_error": 0.03}),
-        ("dodecahedron-rare", {"method": "rare", "rel_error": 0.01}),
-        ("lattice4-rare", {"method": "rare", "samples": 1000}),
+        *long(("dodecahedron-rare", {"method": "rare", "rel_error": 0.01})),
+        *long(("lattice4-rare", {"method": "rare", "samples": 1000})),
     ],
 )
 def test_intervals_cover_under_stopping_and_for_rare_failures(name, options):
@@ -112,6 +114,14 @@ def test_a_time_limit_gives_the_answer_so_far(method):
     assert (found.stopped, found.precision_met) == ("time-limit", False)
     assert abs(found.unreliability - 0.08465) < 4.5 * found.std_error
     assert "short of the precision" in found.warnings[-1]
+
+
+@pytest.mark.parametrize("method", ["stratified", "rare", "exact"])
+def test_nothing_is_begun_on_a_large_network_once_the_time_is_up(method, monkeypatch):
+    monkeypatch.setattr("jaxnet.estimation.stopping._LARGE", 0)
+    monkeypatch.setattr("jaxnet.flow.solver.build_judge", None)
+    found = jaxnet.reliability(jaxnet.example("rts24"), method=method, time_limit=1e-6, seed=0)
+    assert (found.method, found.stopped, found.unreliability_ci) == ("bounds", "time-limit", (0, pytest.approx(1)))
 
 
 def test_an_interrupt_keeps_whole_replicates():

@@ -1,6 +1,8 @@
 """The rare-failure estimator on its own, without the reductions: what its list of cuts misses must be measured."""
 
+import itertools
 import threading
+from functools import reduce
 
 import numpy as np
 import pytest
@@ -17,7 +19,7 @@ from jaxnet.network.problem import build_problem
 from jaxnet.settings import Settings
 from tests import families
 from tests.reduction.systems import Truth, arc, assorted, network_of, with_risks
-from tests.truth import ANSWERS, Enumeration, fewest_covered, random_document, uncertain_networks
+from tests.truth import ANSWERS, Enumeration, fewest_covered, long, random_document, uncertain_networks
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning"),
@@ -60,10 +62,11 @@ def test_the_error_of_draws_with_several_states():
     assert found.std_error(np.arange(5)) * 1e250 == pytest.approx(stats.sem(terms, axis=1))
 
 
+@pytest.mark.parametrize("count", [6, *long(40)])
 @pytest.mark.parametrize("chance", [0.3, 1e-3, 1e-30])
-def test_rare_is_unbiased_with_bounded_error_on_random_curves(chance, unreduced):
+def test_rare_is_unbiased_with_bounded_error_on_random_curves(chance, count, unreduced):
     scores = []
-    for seed, network in enumerate(uncertain_networks(40, chance=chance)):
+    for seed, network in enumerate(uncertain_networks(count, chance=chance)):
         capacities = np.linspace(0, float(network.demand), 4)
         curve = jaxnet.capacity_curve(network, 1, capacities, method="rare", samples=4000, seed=seed)
         for point, truth in zip(curve.points, Enumeration(network).curve(0, capacities), strict=True):
@@ -74,6 +77,7 @@ def test_rare_is_unbiased_with_bounded_error_on_random_curves(chance, unreduced)
     assert abs(sum(scores)) < 4 * len(scores) ** 0.5
 
 
+@pytest.mark.long
 def test_a_rare_distribution_over_three_hundred_orders_of_magnitude(unreduced):
     found = jaxnet.distribution(network_of([arc("s", "t", 1, 0.01)] * 200, 197), method="rare", samples=30_000, seed=0)
     points = [point for point in found.points if point.demand > 60]
@@ -86,6 +90,7 @@ def test_a_rare_distribution_over_three_hundred_orders_of_magnitude(unreduced):
     assert points[-4].std_error < 0.2 * truth[-4]
 
 
+@pytest.mark.long
 def test_a_search_that_is_cut_short_is_made_up_for(monkeypatch, unreduced):
     monkeypatch.setattr("jaxnet.estimation.anchors._SEARCH_WORK", 0)
     for network, truth in ((jaxnet.example("grid6"), ANSWERS["grid6"]["unreliability"]), bottlenecks(3)):
@@ -94,6 +99,7 @@ def test_a_search_that_is_cut_short_is_made_up_for(monkeypatch, unreduced):
         assert found.trusted
 
 
+@pytest.mark.long
 def test_a_crowd_of_unlikely_cuts_is_measured_to_the_precision(unreduced):
     """No one of the 30^12 cuts through the chains is near the neck's 1e-27, but together they make 4.5e-19."""
     found = jaxnet.reliability(CROWD.network, method="rare", rel_error=0.1, seed=0)
@@ -170,6 +176,7 @@ def test_a_cut_made_of_two_ducts_is_listed():
     assert max(shortage.automaton.probability for shortage in found.shortages) == pytest.approx(1e-8)
 
 
+@pytest.mark.long
 def test_a_crowd_that_another_hides_on_the_ladder(unreduced):
     """The units fail far more often at every low power, and fill the list, but end up a thousandth of the chains."""
     units = families.units(np.random.default_rng(0).integers(5, 30, 50), 2, 0.03, 1e-12)
@@ -179,7 +186,32 @@ def test_a_crowd_that_another_hides_on_the_ladder(unreduced):
     assert found.trusted
 
 
-@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=pytest.mark.long) for seed in range(3, 18))])
+def even_chains(count, length, unreliability):
+    return families.chains(np.full((count, length), unreliability ** (1 / count) / length))
+
+
+def bridged(bridge, crowd):
+    return families.bundles(1, 1, bridge).then(crowd)
+
+
+SHARED = even_chains(3, 20, 1e-3).beside(bridged(1e-12, even_chains(10, 10, 1e-12)))
+ROUTE = bridged(1e-9, even_chains(8, 10, 1e-11))
+DECOYS = [even_chains(count, 8, 1e-11) for count in (5, 7, 9, 11, 14)]
+HIDDEN = {
+    "a bridge that fails together with a crowd": SHARED,
+    "two routes, each a bridge and a crowd": ROUTE.beside(ROUTE),
+    "a crowd behind five others": reduce(families.Case.then, DECOYS, even_chains(3, 20, 1e-9)),
+}
+
+
+@pytest.mark.parametrize("name", [*list(HIDDEN)[:1], *long(*list(HIDDEN)[1:])])
+def test_failure_that_the_list_and_the_first_ladder_both_miss(name, unreduced):
+    found = jaxnet.reliability(HIDDEN[name].network, method="rare", seed=0)
+    assert_near(found, HIDDEN[name].unreliability, 0.2)
+    assert found.trusted
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3, 4, 7, *long(1, 5, 6, *range(8, 18))])
 def test_auto_on_the_families(seed):
     _, case = families.random_case(seed)
     found = jaxnet.reliability(case.network, seed=seed, samples=2000)
@@ -200,6 +232,19 @@ def test_an_unmeasured_crowd_widens_the_interval_and_the_error(cause, unreduced,
     assert found.unreliability < 1e-6 * case.unreliability
     assert not found.trusted
     assert case.unreliability < min(found.std_error, found.unreliability_ci[1])
+
+
+@pytest.mark.parametrize("is_large", [True, *long(False)])
+def test_wherever_a_run_is_stopped_its_error_allows_for_the_crowd(is_large, unreduced, monkeypatch):
+    if is_large:
+        monkeypatch.setattr("jaxnet.estimation.stopping._LARGE", 0)
+    for looks in (0, 3, 60, 300):
+        interrupt, calls = threading.Event(), itertools.count()
+        monkeypatch.setattr(interrupt, "is_set", lambda calls=calls, looks=looks: next(calls) >= looks)
+        found = jaxnet.reliability(SHARED.network, method="rare", seed=0, interrupt=interrupt)
+        assert found.stopped == "interrupt"
+        assert found.unreliability_ci[0] <= SHARED.unreliability <= found.unreliability_ci[1]
+        assert_near(found, SHARED.unreliability, np.inf)
 
 
 @pytest.mark.long

@@ -69,5 +69,6 @@ def test_a_supply_meets_the_loads_that_it_is_the_sum_of():
         nodes = [{"id": "plant", "supply": sum(loads)}, *({"id": at, "demand": load} for at, load in enumerate(loads))]
         arcs = [{"tail": "plant", "head": at, "capacity": 2, "availability": 0.9} for at in range(3)]
         network = jaxnet.from_dict({"nodes": nodes, "arcs": arcs})
+        assert jaxnet.max_flow(network) == pytest.approx(sum(loads))
         assert jaxnet.reliability(network, seed=0).reliability == pytest.approx(0.729)
         assert jaxnet.distribution(network, seed=0).points[-1].reliability == pytest.approx(0.729)

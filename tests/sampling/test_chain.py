@@ -19,13 +19,13 @@ def all_states(truth, problem):
     return states
 
 
-def plain_sweep(state, fails, problem, noise):
+def plain_sweep(state, fails, problem, noise, pace):
     state, rate = state.copy(), 0.0
     for arc, chances in enumerate(problem.probabilities):
         below = np.cumsum(chances)
         while state[arc] < problem.support[1][arc] and fails[(state + np.eye(len(state), dtype=int)[arc]).tobytes()]:
             state[arc] += 1
-        rate -= np.log(below[state[arc]])
+        rate -= pace[arc] * np.log(below[state[arc]])
         state[arc] = np.searchsorted(below, below[state[arc]] * np.exp(-noise[arc]))
     return state, rate
 
@@ -41,10 +41,11 @@ def test_a_sweep_is_the_plain_one(is_huge):
         assert np.array_equal(chain.fails(states), fails)
         table = {state.tobytes(): each for state, each in zip(states.astype(int), fails, strict=True)}
         some = np.random.default_rng(0).permutation(states[fails & (truth.chances > 0).all(axis=1)])[:40]
-        found = chain.swept(some, 0.5, np.random.default_rng(1))
-        noise = np.random.default_rng(1).standard_exponential((len(some), chain._width), np.float32) / 0.5
+        powers, pace = 0.5 ** np.random.default_rng(2).integers(0, 3, (2, len(problem.top)))
+        found = chain.swept(some, powers, np.random.default_rng(1), pace)
+        noise = np.random.default_rng(1).standard_exponential((len(some), chain._width), np.float32)
         for state, own, moved, rate in zip(some.astype(int), noise, found.states, found.rate, strict=True):
-            expected, expected_rate = plain_sweep(state, table, problem, own.astype(float))
+            expected, expected_rate = plain_sweep(state, table, problem, own[: len(powers)] / powers, pace)
             assert np.array_equal(moved, expected)
             assert rate == pytest.approx(expected_rate, abs=1e-12)
             swept += 1
