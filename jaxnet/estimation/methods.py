@@ -1,9 +1,10 @@
 """From the name of a method to an answer."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from jaxnet.estimation import exact
 from jaxnet.estimation.choice import FIRST_CLOSING_WORK, chosen, close_while_it_pays, sampling_work, work_needed
 from jaxnet.estimation.estimates import Answer, Experiment
 from jaxnet.estimation.pieces import PiecesExperiment, combined, decomposition_of, is_whole, points_of
-from jaxnet.estimation.rare import RareExperiment
+from jaxnet.estimation.rare import RareExperiment, by_cuts
 from jaxnet.estimation.rectangle_counts import (
     CountedAnswer,
     CountedExperiment,
@@ -125,10 +126,8 @@ def _prepared(question: Question, watched: Integers, run: Run, stratify: bool) -
     if is_too_late(question.problem, run):
         return CountedAnswer("bounds", no_knowledge(question))
     solver = Solver(question)
-    if method == "rare":
-        return _rare(solver, watched, run)
     if method != "auto":
-        return _decomposed(method, solver, watched, run)
+        return _ESTIMATORS[method](solver, watched, run)
     prepare = _decomposed if _is_decomposition_fixed(run) else chosen
     return prepare("stratified" if stratify else "importance", solver, watched, run)
 
@@ -146,13 +145,6 @@ def _crude(question: Question, run: Run) -> Experiment | CountedAnswer:
     if by_bounds is None and not is_grid and (by_repair := repaired(question, run)):
         return by_repair
     return CountedExperiment("crude", by_bounds or solver, everything, no_knowledge(question))
-
-
-def _rare(solver: Solver, watched: Integers, run: Run) -> Experiment | CountedAnswer:
-    known = knowledge_of(Closing(solver))
-    if known.floors.total and is_too_late(solver.question.problem, run):
-        return CountedAnswer("bounds", known)
-    return RareExperiment(solver, known, watched, run) if known.floors.total else CountedAnswer("rare", known)
 
 
 def _decomposed(method: str, solver: Solver, watched: Integers, run: Run) -> Experiment | CountedAnswer:
@@ -179,6 +171,14 @@ def _decomposed(method: str, solver: Solver, watched: Integers, run: Run) -> Exp
             )[0]
         close_while_it_pays(closing, run, sampling)
     return over_rectangles(method, solver, closing.partition, knowledge_of(closing), run)
+
+
+_ESTIMATORS: dict[str, Callable[[Solver, Integers, Run], Experiment | CountedAnswer]] = {
+    "importance": partial(_decomposed, "importance"),
+    "stratified": partial(_decomposed, "stratified"),
+    "rare": by_cuts,
+}
+"""Each gets one piece of the reduced network, and the points at which precision is judged."""
 
 
 def _sampled(experiment: Experiment, watched: Integers, run: Run, is_rare: bool) -> Answer:

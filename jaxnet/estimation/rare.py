@@ -7,11 +7,12 @@ import math
 
 import numpy as np
 
+from jaxnet.decomposition.closing import Closing
 from jaxnet.estimation.rare_answer import RareAnswer, Sums
 from jaxnet.estimation.rare_parts import RareParts, draws_for
-from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge
+from jaxnet.estimation.rectangle_counts import CountedAnswer, Knowledge, knowledge_of
 from jaxnet.estimation.run import DEFAULT_WORK, Run
-from jaxnet.estimation.stopping import FIRST_LOOK, MOST_WORK
+from jaxnet.estimation.stopping import FIRST_LOOK, MOST_WORK, is_too_late
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Floats, Integers
 
@@ -115,3 +116,12 @@ class RareExperiment:
             count = min(parts.all[place].chunk_size, int(wanted[place] - self._draws[place]))
             if parts.draw(place, count, run.next_key()) is None and run.should_stop():
                 break
+
+
+def by_cuts(solver: Solver, watched: Integers, run: Run) -> RareExperiment | CountedAnswer:
+    known = knowledge_of(Closing(solver))
+    if not known.floors.total:
+        return CountedAnswer("rare", known)
+    if is_too_late(solver.question.problem, run):
+        return CountedAnswer("bounds", known)
+    return RareExperiment(solver, known, watched, run)

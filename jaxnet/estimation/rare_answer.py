@@ -18,6 +18,7 @@ _DRAWS_A_RUN = 4  # what a ladder's run counts as, being itself a mean
 _EVEN_RUNS = 0.3  # if a smaller share of the runs is effective, their tail is heavy, and each counts for less
 _FEWEST_FREEDOMS = 2  # Student's t for fewer would only say that nothing is known, which the doubt does
 _MOST_ALLOWANCE = 0.05  # of the estimate; an anchor's own is far less, but a point can be ten times as rare
+_ERRORS_PASSED_OVER = 2  # so that what was taken for negligible still lies inside the interval
 _WEIGHT_ROUNDING = 1e-5  # weights are computed as float32 logarithms
 
 
@@ -28,10 +29,12 @@ class Sums:
     parts: list[Part]
     anchors: Integers  # [anchors]
     allowances: Floats  # [anchors]
+    least_error: float  # as a share of the estimate
 
     @staticmethod
     def of(parts: RareParts) -> "Sums":
-        return Sums(parts.measured, parts.proposal.anchors, parts.allowances)
+        least_error = max(_WEIGHT_ROUNDING, parts.passed_over / _ERRORS_PASSED_OVER)
+        return Sums(parts.measured, parts.proposal.anchors, parts.allowances, least_error)
 
     def value(self, points: Integers) -> Floats:
         return np.sum([part.weights.mean(points) for part in self.parts], axis=0)
@@ -39,7 +42,7 @@ class Sums:
     def std_error(self, points: Integers) -> Floats:
         """Far beyond an anchor all draws may have missed, so no part's is less than what one more would add."""
         errors = [np.maximum(_widened(part, points), part.resolution(points)) for part in self.parts]
-        return np.hypot.reduce([*errors, _WEIGHT_ROUNDING * self.value(points)], axis=0)
+        return np.hypot.reduce([*errors, self.least_error * self.value(points)], axis=0)
 
     def allowance(self, points: Integers) -> Floats:
         """The most [points] that can fail outside all the parts."""

@@ -22,7 +22,7 @@ from jaxnet.sampling.listing import Lister
 from jaxnet.sampling.mixture import Listed
 from jaxnet.sampling.randomness import KeyData
 
-_NEGLIGIBLE = 1e-3  # of the unreliability, or a tenth of the precision asked for if that is less
+_NEGLIGIBLE = 1e-3  # of the unreliability, or less where a finer precision or many samples are asked for
 _RUNS = 16  # of a ladder, at the least: their spread is then known to a fifth, and they hold up to 1,000 states
 _RUNS_WORK = 1_500_000  # what that many should cost
 _MOST_RUNS_WORK = 25_000_000  # beyond this the ladders wait for a precision or a time limit to be named
@@ -77,7 +77,8 @@ class RareParts:
         if self._late_draws and is_large(solver.question.problem):
             self._lister.draw(1, run.next_key())  # compiles now, since the ladders may take all the time there is
         self._keeps_states, self._runs = deficits, _RUNS if effort >= 1 else _RUNS // 2
-        self._negligible = np.full(len(proposal.anchors), min(_NEGLIGIBLE, (run.settings.rel_error or 1) / 10))
+        precision = min(run.settings.rel_error or 1, 3 / (run.settings.samples or 1) ** 0.5)
+        self._negligible = np.full(len(proposal.anchors), min(_NEGLIGIBLE, precision / 10))
         if deficits:
             self._negligible *= np.clip(proposal.deficit / max(solver.question.problem.demand, 1), _NEGLIGIBLE, 1)
         is_bounded = proposal.unlisted <= self._negligible * proposal.likeliest
@@ -108,6 +109,11 @@ class RareParts:
         for part in self.measured:
             bounds[part.anchors] = 0
         return np.minimum(np.cumsum(bounds[::-1])[::-1], 1)[self._start_for(self.proposal.anchors)]
+
+    @property
+    def passed_over(self) -> float:
+        """The share of failure that the pilots may have left without a ladder."""
+        return float(self._negligible.max()) * (len(self.all) > 1)
 
     def draw(self, place: int, count: int, key: KeyData) -> Found | None:
         """Draws of one part, which are added to its weights. There are none if the run stops first."""

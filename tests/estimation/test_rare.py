@@ -211,6 +211,11 @@ def test_failure_that_the_list_and_the_first_ladder_both_miss(name, unreduced):
     assert found.trusted
 
 
+def test_a_crowd_that_is_too_slight_for_a_ladder_is_within_the_error(unreduced):
+    case = bridged(1e-9, even_chains(3, 12, 8e-13)).then(even_chains(12, 8, 1e-17))
+    assert_near(jaxnet.reliability(case.network, method="rare", seed=0), case.unreliability, 0.01)
+
+
 @pytest.mark.parametrize("seed", [0, 2, 3, 4, 7, *long(1, 5, 6, *range(8, 18))])
 def test_auto_on_the_families(seed):
     _, case = families.random_case(seed)
