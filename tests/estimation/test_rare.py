@@ -216,7 +216,7 @@ def test_a_crowd_that_is_too_slight_for_a_ladder_is_within_the_error(unreduced):
     assert_near(jaxnet.reliability(case.network, method="rare", seed=0), case.unreliability, 0.01)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3, 4, 7, *long(1, 5, 6, *range(8, 18))])
+@pytest.mark.parametrize("seed", [0, 2, 4, *long(1, 3, *range(5, 18))])
 def test_auto_on_the_families(seed):
     _, case = families.random_case(seed)
     found = jaxnet.reliability(case.network, seed=seed, samples=2000)
