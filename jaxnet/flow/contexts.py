@@ -17,7 +17,7 @@ Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
 
 
 def on_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """`function`, which takes and gives no JAX array, as if it were called outside all of them."""
+    """`function`, which takes and gives no traced value, as if it were called outside all of them."""
 
     @wraps(function)
     def outside(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Result:
@@ -56,11 +56,16 @@ def is_staging() -> bool:
 
 
 def placed(tree: Any) -> Any:
-    """Arrays of the host's on the device, or on every device of the caller's mesh. Under `jit` they stay constants."""
+    """Arrays of the host's on the device. Under `jit` they stay constants.
+
+    They go on the caller's mesh only if a guard would stop them later: `shard_map` cannot close over arrays there.
+    """
     mesh = jax.sharding.get_abstract_mesh()
     if is_staging() or mesh.manual_axes:
         return tree
-    return jax.device_put(tree, None if mesh.empty else PartitionSpec())
+    if mesh.empty or jax.config.values["jax_transfer_guard_device_to_device"] in (None, "allow"):
+        return on_host(jax.device_put)(tree)
+    return jax.device_put(tree, PartitionSpec())
 
 
 def on_any_mesh(function: Callable[..., Result], *arguments: Any) -> Result:

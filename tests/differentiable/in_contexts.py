@@ -54,6 +54,7 @@ def main(is_thorough):
             return
         analyses(key)
     with jax.set_mesh(mesh):
+        prepared = jaxnet.prepare(NETWORK, splits=0, samples=256)
         keys = jax.device_put(jax.random.split(jax.random.key(0)), P("x"))
         jax.jit(jax.vmap(jax.grad(functions[0]), (None, None, 0))).lower(CHANCES[0], prepared, keys)
         closed_over = jax.vmap(jax.grad(lambda failing: functions[0](failing, prepared, jax.random.key(0))))
