@@ -9,6 +9,7 @@ import pytest
 
 import jaxnet
 from jaxnet.cli import main
+from tests.formats.samples import CASE
 from tests.paths import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,6 +34,16 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
                 assert main(shlex.split(line, comments=True) + effort) == 0, line
     for target in re.findall(r"\]\((?!http)([^)#]+)", text):
         assert (page.parent / target).exists(), target
+
+
+def test_the_readmes_commands_for_a_matpower_case(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: True)
+    Path("case.m").write_text(CASE)
+    (body,) = (body for language, _, body in BLOCK.findall(PAGES[0].read_text()) if language == "bash")
+    setting, *lines = body.splitlines()
+    for line in lines:
+        assert main(shlex.split(line.replace("$odds", setting.split('"')[1]), comments=True)[1:]) == 0, line
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

@@ -32,6 +32,7 @@ _MOST_ARCS_OF_A_QUICKER_CIRCUIT = 2000  # on grids the circuit wins at 700 arcs,
 _LEAST_ARCS_WITHOUT_STRATA = 1000  # from here on a split costs more than the samples that it saves
 _PATHS_SHARE = 0.6  # augmenting paths take about this much of their nominal work where they are at their best
 _RARE = 1e-3  # below this, 1% takes tens of millions of plain samples
+_HOST_CORES = 8  # that a machine has for each accelerator, and on which repairs run
 _COMPILING_WORK = 20_000_000  # the most that an accelerator's kernel takes to compile
 _PILOT_WORK, _MOST_IN_A_PILOT = 200_000, 8192
 _CHUNK_WORK, _OUTAGES_A_CHUNK = 400_000, 2**19  # a look at the clock, and arrays that stay in the cache
@@ -109,7 +110,7 @@ class RepairedExperiment:
         if samples * self.work < _COMPILING_WORK or (spared := self._spared()) is None:
             return None
         solver = Solver(self._question)
-        if solver.work > ACCELERATION * self.work:
+        if solver.work > ACCELERATION / _HOST_CORES * self.work:
             return None
         experiment = self._counted(solver, spared)
         experiment.work = min(experiment.work, self.work)  # so the limit on work allows it no fewer samples

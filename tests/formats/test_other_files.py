@@ -68,6 +68,8 @@ def test_what_networkx_writes_reads_as_its_graph_does(tmp_path, kind):
 def test_gexf_mixed_and_changing_graphs(load, refusal):
     mixed = load(GEXF.replace('target="3"', 'target="3" type="mutual"'))
     assert [arc.directed for arc in mixed.arcs] == [True, False, True]
+    by_gephi = load(GEXF.replace('"directed"', '"mixed"').replace('target="3"', 'target="3" type="directed"'))
+    assert [arc.directed for arc in by_gephi.arcs] == [False, True, False]
     with pytest.warns(JaxnetWarning, match="changes over time"):
         load(GEXF.replace('target="3"', 'target="3" end="2020"'))
     assert "several values" in refusal(GEXF.replace('value="5"/>', 'value="5"/><attvalue for="0" value="6"/>'))

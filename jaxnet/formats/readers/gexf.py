@@ -23,7 +23,7 @@ def parse(text: str, options: Options) -> Draft:
     """The network of a GEXF file, which is undirected unless it says otherwise."""
     _, graph = only_graph(text, "gexf")
     default = graph.get("defaultedgetype", "undirected")
-    directed = _direction(default, "the graph")
+    directed = default != "mixed" and _direction(default, "the graph")  # Gephi writes that, and types the edges
     declared = _Attributes(graph)
     nodes: list[Row] = []
     edges: list[Row] = []
