@@ -243,7 +243,10 @@ class Study:
         if self.measure == "shortfall":
             total = self._with_tail(total, least, blindness, risk)
         most = np.minimum(look.reach, reach)
-        figures = means.figures(risk, blindness, np.minimum(most, step) if look.cells else most, most)
+        if not look.cells:  # likewise for effects, such as a plan's gain, that may stay far below their reach
+            is_told = self.measure == "shortfall" and self.source.knows_tail and means.largest > 0
+            step = means.largest / drawn / blindness.resolution if is_told else np.inf
+        figures = means.figures(risk, blindness, np.minimum(most, step), most)
         kind: Interval = "guaranteed" if is_counted else "asymptotic"
         return Measured(
             sampler.method,
