@@ -5,6 +5,7 @@ import itertools
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,13 @@ from ortools.graph.python import max_flow
 
 import jaxnet
 from bench.networks import SHARED
-from bench.timing import command, table
+from bench.timing import command, race, table
 from examples import rts_gmlc
 
 GMLC = SHARED / "data" / "rts-gmlc"
+PEGASE, _PEGASE_PEAK = SHARED / "data" / "pglib" / "pglib_opf_case1354_pegase.m", 74_146
 LOAD = "--scenarios=example:rts79-load"
-_RAISED, _PLAIN_DRAWS, _PARTS = 1.3, 40_000, 10**6  # the loads' factor, and the parts of a megawatt in OR-Tools
+_RAISED, _PLAIN_DRAWS, _PARTS = 1.3, 200_000, 10**6  # the loads' factor, and the parts of a megawatt in OR-Tools
 
 
 def hourly_load() -> np.ndarray:
@@ -72,19 +74,32 @@ def sampled_years(folder: Path) -> Iterator[list]:
         return [name, figures[key], figures[f"{key}_std_error"], found.output["trusted"], found.seconds, target]
 
     grid = ["example:rts24-buses", "--rel-error=0.01"]
-    yield (year := line("rts24-buses, LOLE to 1%", "lole", 10, "reliability", *grid, LOAD))
+    yield line("rts24-buses, LOLE to 1%", "lole", 10, "reliability", *grid, LOAD)
     yield line("unserved energy to 1%", "eue", 10, "shortfall", *grid, LOAD)
     yield line("rank, the best gain to 1%", "lole", 20, "rank", *grid, LOAD, "--add=50")
-    years = {"demand": np.concatenate([hourly_load() * growth for growth in np.linspace(0.99, 1.01, 10)])}
-    yield line(
-        "ten different years, LOLE to 1%", "lole", 3 * year[4], "reliability", *grid, written(folder / "ten.csv", years)
-    )
+    if PEGASE.exists():
+        load = written(folder / "pegase.csv", {"demand": hourly_load() / hourly_load().max() * _PEGASE_PEAK})
+        odds = "--failure-probability=0.0005", "--unit-failure-probability=0.05"
+        yield line(
+            "1354_pegase, unserved energy to 5%", "eue", "", "shortfall", PEGASE, load, *odds, "--rel-error=0.05"
+        )
     if GMLC.exists():
         jaxnet.write(rts_gmlc.build(GMLC), folder / "gmlc.json")
         profiles = [f"--scenarios={GMLC / name}" for name in rts_gmlc.PROFILES]
         yield line(
             "RTS-GMLC, LOLE to 5%", "lole", 120, "reliability", folder / "gmlc.json", "--rel-error=0.05", *profiles
         )
+
+
+def tenfold() -> Iterator[list]:
+    """Seconds for one year and for ten that differ, in this process and with the tables read."""
+    for name in ("rts-generation", "rts24-buses"):
+        network, growths = jaxnet.example(name), np.linspace(0.99, 1.01, 10)
+        loads = hourly_load(), np.outer(growths, hourly_load()).ravel().round(5)
+        tables = (jaxnet.read_scenarios({"demand": each}, network) for each in loads)
+        runs = (partial(jaxnet.reliability, network, scenarios=each, rel_error=0.01, seed=0) for each in tables)
+        one, ten = race(*runs, rounds=3)
+        yield [name, one, ten, ten / one]
 
 
 def gmlc_columns(raised: float = 1) -> dict[str, np.ndarray]:
@@ -134,7 +149,7 @@ def gmlc_checks() -> Iterator[list]:
     network = rts_gmlc.build(GMLC)
     for raised in (1, _RAISED):
         columns, started = gmlc_columns(raised), time.process_time()
-        found = jaxnet.reliability(network, scenarios=columns, rel_error=0.01, seed=0)
+        found = jaxnet.reliability(network, scenarios=columns, rel_error=0.02, seed=0)
         yield [f"loads times {raised}", "jaxnet", found.lole, found.lole_std_error, time.process_time() - started]
         yield ["", "hourly convolution without lines, a lower bound", by_convolution(network, columns), 0, ""]
     started = time.process_time()
@@ -150,6 +165,7 @@ def run() -> None:
         )
         header = ["question", "hours or MWh", "standard error", "trusted", "seconds", "target"]
         table("A year, sampled", header, sampled_years(Path(folder)))
+    table("Ten times the scenarios (target: 3)", ["LOLE to 1% of", "8,736 rows", "87,360 rows", "ratio"], tenfold())
     if GMLC.exists():
         table("RTS-GMLC, checked", ["case", "by", "LOLE", "standard error", "seconds"], gmlc_checks())
     else:

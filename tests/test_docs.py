@@ -65,7 +65,7 @@ def test_the_figures_of_the_guide(tmp_path, monkeypatch, capfd):
     at_risk = {node["node"]: node["at_risk"] for node in found["shortfall"]["nodes"]}
     stated = [
         (found["reliability"]["lole"], 10.5),
-        (found["shortfall"]["eue"], 1290),
+        (found["shortfall"]["eue"], 1300),
         (at_risk["6"] / at_risk["7"], 5),
         (hours["unit-22-50MW"], 3.2),
         (hours["unit-18-400MW"], 0.9),

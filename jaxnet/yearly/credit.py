@@ -28,8 +28,9 @@ _EVALUATIONS = 30  # of the measure, about, that halving down to one step takes
 _ROUNDING = 1e-11  # of the measure: no worse than before, for all that sums of floats can tell
 _MARKS = 9  # a sampled shortfall is all but straight between this many demands across a pilot's interval
 _FLOWS_A_STATE = {"reliability": 4, "shortfall": _MARKS + 2}
-_PILOT_RISK = 0.001
-_MOST_AIMS = 4  # each takes a search for cuts
+_PILOT_RISK = 0.001  # so that the marks all but surely enclose the credit
+_DEFAULT_RUNS = 4  # in default sizes: a credit is a difference, and its searches have taken as long
+_MOST_AIMS = 5  # each takes a search for cuts
 
 
 def find_credit(expansion: Expansion, run: Run, measure: Measure) -> Found:
@@ -62,13 +63,15 @@ def _sampled(expansion: Expansion, run: Run, measure: Measure, flows: Flows) -> 
         samplers = earlier, sampler_for(expansion.after(reach), run, measure, flows)
         work = float(np.mean([each.work + _FLOWS_A_STATE[measure] * each.judging for each in samplers]))
         comparison = _Comparison(expansion, run, measure, flows, samplers, work, _spread(0, reach, reach))
-        pilot = comparison.sample(2 * pilot_size(work), _PILOT_RISK)
+        pilot = comparison.sample(2 * pilot_size(work), _PILOT_RISK, is_pilot=True)
         if run.should_stop() or (reach == expansion.most if pilot.high is None else pilot.high > reach / 2):
             break
         reach = min(3 * reach if pilot.high is None else int(1.3 * pilot.high) + 2, expansion.most)
     reach = comparison.marks[-1]
     comparison = replace(comparison, marks=_spread(pilot.low, pilot.high or reach, reach))
-    return sample_enough(run, comparison.sample, Found.verdict, work, 2 * default_samples(expansion.before, run, work))
+    return sample_enough(
+        run, comparison.sample, Found.verdict, work, _DEFAULT_RUNS * default_samples(expansion.before, run, work)
+    )
 
 
 def _spread(low: int, high: int, reach: int) -> list[int]:
@@ -109,7 +112,8 @@ class _Comparison:
     work: float
     marks: list[int]
 
-    def sample(self, samples: int, risk: float) -> Found:
+    def sample(self, samples: int, risk: float, *, is_pilot: bool = False) -> Found:
+        """A pilot leaves out the margin for unmeasured failures, which is wide after so few draws."""
         parts, done = self._drawn(samples)
         blind, reach, width = [each.blindness() for each in self.samplers], self.marks[-1], intervals.normal_width(risk)
 
@@ -136,7 +140,7 @@ class _Comparison:
             value, spread = summed(changes).moments()
             largest = 1.0 if size is None else min(float(size[0]), max(np.abs(own).max(initial=0) for own in changes))
             error = max(float(spread[0]), largest * max(each.resolution for each in blind))
-            return float(value[0]), width * error + largest * sum(each.unmeasured for each in blind)
+            return float(value[0]), width * error + largest * sum(each.unmeasured for each in blind) * (not is_pilot)
 
         def last(sign: int) -> int:
             def excess(steps: int) -> float:

@@ -24,7 +24,8 @@ class Expansion:
         self._step = max(int(Fraction(10) ** last_digit / builder.unit), 1)
         self.most = (builder.demand - peak) // self._step
         added = int(self.after(0).capacities[arc, -1] - self.before.capacities[arc, -1])
-        self.guess = min(max(added, peak // 1000) // self._step + 1, self.most)
+        # A line may grow by more than the whole demand and carry little more, so the first guess is a modest one.
+        self.guess = min(min(max(added, peak // 1000), peak // 20) // self._step + 1, self.most)
 
     def after(self, steps: int) -> Problem:
         return self._builder.expanded(self._builder.problem(steps * self._step), self._arc, self._capacity)

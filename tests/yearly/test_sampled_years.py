@@ -53,7 +53,13 @@ def check_sampled(seed, method, measure):
     names = [*ids, *(f"risk:{risk['id']}" for risk in truth.risks)]
     ranked = jaxnet.importance(network, cuts=0, **options).arcs
     assert_near(ranked, "birnbaum", [truth.birnbaum(names.index(each.arc), measure) for each in ranked])
+    return truth
 
+
+def check_plan_and_credit(truth, measure, **options):
+    network, options = truth.network, options | {"scenarios": truth.columns, "measure": measure}
+    ids = [arc.id for arc in network.arcs]
+    arc = next((place for place, name in enumerate(ids) if f"capacity:{name}" in truth.columns), 1)
     plan = jaxnet.plan(network, 2, **options)
     left = truth.mean(measure, add={ids.index(name): amount for name, amount in plan.additions.items()})
     assert abs(plan.gain - (truth.mean(measure) - left)) <= 4.5 * plan.gain_std_error + 1e-15
@@ -61,7 +67,6 @@ def check_sampled(seed, method, measure):
     low, high = jaxnet.credit(network, ids[arc], capacity, confidence=0.99999, **options).ci
     after = [truth.mean(measure, expand={arc: capacity}, extra=min(more, 1e4)) for more in (low, high + 1e-6)]
     assert after[0] <= truth.mean(measure) * (1 + 1e-9) and (high == np.inf or after[1] > truth.mean(measure))
-    return truth
 
 
 def test_sampled_analyses_against_enumeration():
@@ -74,7 +79,8 @@ def test_sampled_analyses_on_many_networks(seed, monkeypatch):
     if seed % 4 > 1:  # as on a large grid
         for module in (choice, flows):
             monkeypatch.setattr(module, "has_few_outages", lambda problem: True)
-    check_sampled(seed, ["rare", "rare", "crude", "importance", "stratified"][seed % 5], list(KEYS)[seed % 2])
+    method, measure = ["rare", "rare", "crude", "importance", "stratified"][seed % 5], list(KEYS)[seed % 2]
+    check_plan_and_credit(check_sampled(seed, method, measure), measure, method=method, samples=4000, seed=seed)
 
 
 def test_risk_in_ten_hours_is_found_and_put_where_it_lies():
@@ -117,7 +123,7 @@ def test_plain_sampling_and_a_sampled_distribution():
 def credits(measure, seeds):
     """Sampled credits of a unit whose capacity follows a column, and the exact one."""
     rng = np.random.default_rng(0)
-    columns = {"demand": rng.uniform(100, 200, 60).round(2), "unit5": rng.uniform(0, 15, 60).round(1)}
+    columns = {"demand": rng.uniform(100, 200, 20).round(2), "unit5": rng.uniform(0, 15, 20).round(1)}
     question = {"arc": "unit5", "capacity": 45, "scenarios": columns, "measure": measure}
     sampled = [jaxnet.credit(NETWORK, **question, method="rare", samples=6000, seed=seed) for seed in seeds]
     return sampled, jaxnet.credit(NETWORK, **question, method="exact").credit

@@ -15,11 +15,14 @@ _LARGEST_FACTOR = 1e150  # the product of two stays finite
 
 def distinct_rows(table: Floats | Integers) -> tuple[Integers, Integers]:
     """One row [kinds] for each distinct line of `table` [rows, columns], and each row's kind [rows]."""
-    if not table.shape[1]:
-        return np.zeros(1, np.int64), np.zeros(len(table), np.int64)
-    lines = np.ascontiguousarray(table + 0)  # adding 0 turns -0.0 into 0.0
+    lines = table[:, (table != table[:1]).any(axis=0)] + 0  # adding 0 turns -0.0 into 0.0
+    if lines.shape[1] < 2:  # numbers sort several times as fast as bytes
+        distinct, kinds = np.unique(lines.sum(axis=1), return_inverse=True)
+        examples = np.zeros(len(distinct), np.int64)
+        examples[kinds] = np.arange(len(table))
+        return examples, kinds
     # Amounts are not negative, so that their bytes, with the highest first, sort as they do.
-    keys = lines.astype(lines.dtype.newbyteorder(">")).view(f"V{lines[0].nbytes}").ravel()
+    keys = lines.astype(lines.dtype.newbyteorder(">"), order="C").view(f"V{lines[0].nbytes}").ravel()
     _, firsts, kinds = np.unique(keys, return_index=True, return_inverse=True)
     return firsts, kinds
 

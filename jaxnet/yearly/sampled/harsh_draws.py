@@ -14,21 +14,26 @@ from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws, below_top, cha
 _PLAIN_SHARE = 0.3  # so that no weight is above about three
 _FITTED_SHARE = 0.4
 _MOST_MILDNESS = 0.85  # some draws stay harsh, for failures that are rare but large
-ROWS_BY_WEIGHT = 0.3  # at least this share of the rows is drawn by weight, whatever else is favoured
 _LEANINGS = (1.0, 0.5, 0.0)  # powers of an arc's own odds, in proportion to which it is hit
 _MOST_HITS = 256  # in a state; weights that rest on more are of no use
 _MOST_CHANCE = 0.9  # of a fitted hit, so that an arc that was down in every pilot can still be up
 
 
 class HarshDraws:
-    """Rows are drawn in proportion to `rows` [rows]. `fitted` [arcs] are the chances of one more rung.
+    """Rows are drawn in proportion to `rows` [rows], a part `by_weight` of which follows their weights.
 
-    With a `mildness` of up to 1, more of the draws are plain. `plain_reach` is the share that counts as plain draws of
-    the whole year.
+    `fitted` [arcs] are the chances of one more rung. With a `mildness` of up to 1, more of the draws are plain.
+    `plain_reach` is the share that counts as plain draws of the whole year.
     """
 
     def __init__(
-        self, problem: Problem, plain: PlainDraws, rows: Floats, fitted: Floats | None = None, mildness: float = 0.0
+        self,
+        problem: Problem,
+        plain: PlainDraws,
+        rows: Floats,
+        by_weight: float,
+        fitted: Floats | None,
+        mildness: float,
     ) -> None:
         assert problem.year is not None
         self._problem, self._year, self._plain, self.rows = problem, problem.year, plain, Choice(rows)
@@ -39,7 +44,7 @@ class HarshDraws:
             shares = np.append(shares * (1 - _FITTED_SHARE), _FITTED_SHARE)
         self._rungs, self._shares = np.array(rungs), shares / shares.sum() * (1 - _MOST_MILDNESS * mildness)
         self._shares[0] += _MOST_MILDNESS * mildness
-        self.plain_reach = float(self._shares[0]) * ROWS_BY_WEIGHT
+        self.plain_reach = float(self._shares[0]) * by_weight
         # An arc that cannot fail in some weather is not hit there, and so is not missed either.
         year, self._misses = self._year, np.log1p(-self._rungs.T)
         self._misses_by_kind = np.zeros((year.scales.shape[1], len(rungs)))

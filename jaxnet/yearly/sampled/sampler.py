@@ -204,12 +204,13 @@ class CutSampler:
         # So much would have been met by the plain draws alone, if they are many.
         missing = self._missing * (self._missing * drawn[3] * self._harsh.plain_reach < _FEWEST_EFFECTIVE)
         is_measured = left >= math.sqrt(_FEWEST_EFFECTIVE) * norm and left > missing / _MARGIN
-        unmeasured = 0.0 if is_measured else _MARGIN * max(norm, missing)
+        unmet = _MARGIN / (self._harsh.plain_reach * drawn[3])  # the most that plain draws can fail to meet
+        unmeasured = 0.0 if is_measured else min(_MARGIN * max(norm, missing), unmet)
         depth = (self._left_shortfall / drawn[3] + self._missing_shortfall) / (left + self._missing or 1)
         if self._crowd is not None and 2 * self._drawn[2] < FEWEST_RUNS:
             unmeasured, depth = unmeasured + _MARGIN * self._crowd.mass, 0.0
         if self._audit.is_undone:  # a crowd may be anything that the plain draws would not have met
-            unmeasured, depth = min(unmeasured + _MARGIN / (self._harsh.plain_reach * drawn[3]), 1), 0.0
+            unmeasured, depth = min(unmeasured + unmet, 1), 0.0
         doubt = "the search for seldom but large shortfalls was cut short" if self._may_lack_tail else None
         if unmeasured > _NOTABLE * (self._known + left):
             doubt = "failures outside the likely cuts may matter, and the draws have seen few of them"

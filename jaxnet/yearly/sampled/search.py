@@ -12,7 +12,7 @@ from jaxnet.network.problem import Flags, Floats, Integers
 from jaxnet.yearly.building.builder import snapshot
 from jaxnet.yearly.flows import MOST_CELLS, Flows
 from jaxnet.yearly.sampled.catalogue import Catalogue
-from jaxnet.yearly.sampled.harsh_draws import ROWS_BY_WEIGHT, HarshDraws
+from jaxnet.yearly.sampled.harsh_draws import HarshDraws
 from jaxnet.yearly.sampled.plain_draws import PlainDraws, listed
 from jaxnet.yearly.sampled.telling_rows import telling_rows
 
@@ -154,11 +154,11 @@ class Search:
             np.zeros(rows),
         )
         parts = [
-            (1.2 * ROWS_BY_WEIGHT + mildness, catalogue.shares),
+            (0.35 + mildness, catalogue.shares),
             (0.05, np.ones(rows)),
             (0.1, np.bincount(self._telling, minlength=rows)),
             (0.15, self._extremity),
-            (0.34, np.sqrt(risks)),
+            (0.35, np.sqrt(risks)),
         ]
         if last is not None and len(states := last.states):
             weights, worst = flattened(last.harms), self._plain.worst
@@ -166,7 +166,8 @@ class Search:
             fitted = np.maximum(down - weights @ last.cuts * worst, 0) / np.maximum(1 - worst, 1e-9)
             parts.append((0.2, np.bincount(states.rows, weights, rows)))  # type: ignore[arg-type]
         favour = sum(share * each / each.sum() for share, each in parts if each.any()) * (~catalogue.is_certain + 1e-9)
-        self.harsh = HarshDraws(self._problem, self._plain, favour, fitted, mildness)
+        by_weight = parts[0][0] / sum(share for share, _ in parts)
+        self.harsh = HarshDraws(self._problem, self._plain, favour, by_weight, fitted, mildness)
         problem, (count, states, shortfalls) = self._problem, self._harsh_round()
         failing = np.flatnonzero(shortfalls)
         most = min(self._affordable(self._flows.side_work), MOST_CELLS // len(problem.top) + 1)
