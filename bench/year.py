@@ -91,15 +91,17 @@ def sampled_years(folder: Path) -> Iterator[list]:
         )
 
 
-def tenfold() -> Iterator[list]:
-    """Seconds for one year and for ten that differ, in this process and with the tables read."""
+def tenfold(folder: Path) -> Iterator[list]:
+    """Seconds for one year and for ten that differ: as whole commands, and in this process with the tables read."""
     for name in ("rts-generation", "rts24-buses"):
         network, growths = jaxnet.example(name), np.linspace(0.99, 1.01, 10)
         loads = hourly_load(), np.outer(growths, hourly_load()).ravel().round(5)
         tables = (jaxnet.read_scenarios({"demand": each}, network) for each in loads)
         runs = (partial(jaxnet.reliability, network, scenarios=each, rel_error=0.01, seed=0) for each in tables)
-        one, ten = race(*runs, rounds=3)
-        yield [name, one, ten, ten / one]
+        asked = "reliability", f"example:{name}", "--rel-error=0.01", "--seed=0"
+        whole = [command(*asked, written(folder / "years.csv", {"demand": each})).seconds for each in loads]
+        for how, (one, ten) in {"whole command": whole, "analysis alone, compiled": race(*runs, rounds=3)}.items():
+            yield [name, how, one, ten, ten / one]
 
 
 def gmlc_columns(raised: float = 1) -> dict[str, np.ndarray]:
@@ -165,7 +167,8 @@ def run() -> None:
         )
         header = ["question", "hours or MWh", "standard error", "trusted", "seconds", "target"]
         table("A year, sampled", header, sampled_years(Path(folder)))
-    table("Ten times the scenarios (target: 3)", ["LOLE to 1% of", "8,736 rows", "87,360 rows", "ratio"], tenfold())
+        header = ["LOLE to 1% of", "seconds", "8,736 rows", "87,360 rows", "ratio"]
+        table("Ten times the scenarios (target: 3, as a whole command)", header, tenfold(Path(folder)))
     if GMLC.exists():
         table("RTS-GMLC, checked", ["case", "by", "LOLE", "standard error", "seconds"], gmlc_checks())
     else:

@@ -1,6 +1,5 @@
 """What was read?"""
 
-import math
 from decimal import Decimal
 
 from jaxnet.analysis import questions
@@ -36,7 +35,7 @@ def info(
     table = None
     if scenarios is not None:
         read = read_scenarios(scenarios, network)
-        table = ScenarioTable(rows=len(read.weights), total_weight=math.fsum(read.weights), columns=read.columns)
+        table = ScenarioTable(rows=len(read.weights), total_weight=read.total_weight, columns=read.columns)
         notes += read.warnings
     for note in notes:
         warn(note)

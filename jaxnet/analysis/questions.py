@@ -1,6 +1,5 @@
 """From a user's network and options to a question, with the warnings that any analysis owes."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -62,7 +61,7 @@ def with_totals(fields: dict[str, Any], run: Run) -> dict[str, Any]:
     """The `fields` of an `Estimate` or a `ShortfallEstimate`, and with scenarios also their weighted sums."""
     if run.settings.scenarios is None:
         return fields
-    weight = math.fsum(run.settings.scenarios.weights.tolist())
+    weight = run.settings.scenarios.total_weight
     total, mean = ("lole", "unreliability") if "unreliability" in fields else ("eue", "expected_shortfall")
     sums = {total: weight * fields[mean], f"{total}_std_error": weight * fields["std_error"]}
     return fields | {"total_weight": weight, **sums}

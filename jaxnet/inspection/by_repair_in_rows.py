@@ -33,7 +33,7 @@ class ByRepairInRows(ByRepair):
     def __init__(self, problem: Problem) -> None:
         year, graph = _year_of(problem), problem.graph
         margins = year.columns[:, -1] + year.columns @ _slopes(year, graph.head[year.arcs] != graph.sink)
-        base = problem.capacities_in(margins.argmin()[None], problem.top[None])[0].astype(np.int64)
+        base = problem.capacities_in(np.array([margins.argmin()]), problem.top[None])[0].astype(np.int64)
         self._loads, self._may_lack, demand = _loads_of(problem), False, problem.demand
         if len(self._loads):
             base[self._loads] = problem.capacities[self._loads, -1]
@@ -142,7 +142,7 @@ def _year_of(problem: Problem) -> Year:
 
 def _slopes(year: Year, counted: Flags) -> Floats:
     """What the `counted` [varying] of the arcs that follow a column have together, for each unit of it [columns]."""
-    return np.bincount(year.column, year.factor * counted, year.columns.shape[1])
+    return np.bincount(year.column, year.factor * counted, year.columns.shape[1]).astype(float)
 
 
 def _loads_of(problem: Problem) -> Integers:

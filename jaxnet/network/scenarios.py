@@ -1,6 +1,8 @@
 """A table of scenarios, with each heading resolved against one network."""
 
+import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from jaxnet.network.problem import Floats
 
@@ -25,6 +27,11 @@ class Scenarios:
     columns: dict[str, str | None] = field(default_factory=dict)  # what each heading was read as; None for a label
     warnings: tuple[str, ...] = ()
     components: tuple[str, ...] = ()  # the ids of the network that it was read for
+
+    @cached_property
+    def total_weight(self) -> float:
+        """Rounded once, so that ten tenths are 1."""
+        return math.fsum(self.weights.tolist())
 
     def __repr__(self) -> str:
         return f"<Scenarios: {len(self.weights)} rows, {len(self.columns)} columns>"

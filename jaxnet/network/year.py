@@ -26,7 +26,6 @@ class Year:
     """
 
     shares: _Floats  # [rows], which sum to 1
-    total_weight: float
     demand: int
     bypass: int
     arcs: _Integers  # [varying], ascending: the arcs whose capacity follows a column. The bypass is the last.

@@ -36,7 +36,7 @@ def measured(problem: Problem, run: Run, measure: Measure, *, each: bool = False
     year, exact = problem.year, ExactYear(problem, run, measure)
     assert year is not None
     if (rows := exact.rows(problem)) is not None:
-        return YearFigures(Measured.exactly(np.array([rows @ year.shares])), Measured.exactly(rows))
+        return YearFigures(Measured.exactly(np.array([(rows * year.shares).sum()])), Measured.exactly(rows))
     if run.settings.method == "exact":
         most = worst_case(problem, run, measure)
         return YearFigures(Measured.up_to(np.array([most @ year.shares])), Measured.up_to(most))

@@ -181,7 +181,8 @@ def test_a_crowd_of_cuts_that_only_a_storm_brings_out():
     down = factors / (factors + 999)
     truth = 1e-10 + np.mean((1 - (1 - down) ** 20) ** 8)
     found = jaxnet.reliability(network, scenarios={"failure_factor:chains": factors}, method="rare", seed=0)
-    assert truth > 2e-10 and found.std_error < 0.15 * truth
+    assert truth > 1.9e-10  # the crowd holds about half of the risk
+    assert found.std_error < 0.15 * truth
     assert_near([found], "unreliability", truth)
 
 

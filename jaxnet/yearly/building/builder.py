@@ -182,7 +182,6 @@ class YearBuilder:
         none, weights = np.zeros(0, np.int64), self._scenarios.weights
         year = Year(
             shares=weights / weights.sum(),
-            total_weight=math.fsum(weights.tolist()),
             demand=self.demand,
             bypass=bypass,
             arcs=arcs,
