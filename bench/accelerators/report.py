@@ -117,7 +117,10 @@ def samplers() -> Iterator[list[Any]]:
 
 def programs() -> Iterator[list[Any]]:
     """Whatever some analyses send to the devices, with each platform's kernels forced, and the JAX functions."""
-    network = jaxnet.example("multistate40")
+    document = jaxnet.to_dict(jaxnet.example("multistate40"))
+    for place, arc in enumerate(document["arcs"]):  # amounts above 2^31 units, which take the longer code
+        arc["capacities"] = [capacity * (10**9 + place) for capacity in arc["capacities"]]
+    network = jaxnet.from_dict(document | {"demand": 85 * 10**9})
     for platform in PLATFORMS:
         with mock.patch.dict(os.environ, JAXNET_KERNELS=platform), mock.patch("jaxnet.flow.trial.passes"):
             found = {**_programs_of_analyses(network), **_jax_functions(network)}
@@ -138,7 +141,7 @@ def _programs_of_analyses(network: jaxnet.Network) -> dict[str, tuple[Callable, 
     with mock.patch.object(Program, "__call__", noted):
         for method in ("crude", "stratified", "rare"):
             jaxnet.reliability(network, method=method, samples=2048, seed=0)
-        jaxnet.importance(network, samples=2048, seed=0)
+        jaxnet.rank(network, 10**9, method="crude", samples=2048, seed=0)
         jaxnet.reliability_many([network], method="crude", samples=1024, seed=0)
     return found
 

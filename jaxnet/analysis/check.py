@@ -62,9 +62,7 @@ def _rows(bits: int, platform: str) -> Iterator[KernelCheck]:
     pilot = Pilot(problem.capacities_at(states[::-1]), np.inf)
     request = choice.Request(problem.graph, dtype, None, platform, top, problem.demand, pilot)
     for name, offer in choice.KERNELS.items():
-        # On an accelerator, 64-bit amounts go to the kernels that split them.
-        serves = platform in offer.platforms and (bits == 32 or platform == "cpu" or offer.in_limbs)
-        if serves and (kernel := choice.planned(name, request)):
+        if platform in offer.platforms and (kernel := choice.planned(name, request)):
             yield (row := _row(name, bits, partial(_solving, kernel, problem, states, flows)))
             if name == "fused" and row.agrees:
                 yield _row("fused sampling", bits, partial(_sampling, problem))

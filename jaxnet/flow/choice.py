@@ -85,14 +85,14 @@ class Offer(NamedTuple):
     platforms: tuple[str, ...]
     reads: type  # the kind of program
     plan: Callable[[Request], Any]  # such a program, or None
-    in_limbs: bool = False  # whether it works on 64-bit amounts as `Wide` ones
+    in_limbs: bool = False  # whether it works on 64-bit amounts as `Wide` ones, wherever it is not meant for a CPU
 
 
 KERNELS = {
     "fused": Offer(fused, ("gpu", "tpu"), Circuit, lambda request: request.circuit, in_limbs=True),
     "levels": Offer(levels, _ACCELERATORS, Levels, Request.levels, in_limbs=True),
     "lockstep": Offer(lockstep, _ACCELERATORS, Junctions, Request.junctions, in_limbs=True),
-    "circuit": Offer(circuit, _ANYWHERE, Circuit, lambda request: request.circuit),
+    "circuit": Offer(circuit, _ANYWHERE, Circuit, lambda request: request.circuit, in_limbs=True),
     "sandwich": Offer(sandwich, ("cpu",), Sandwich, Request.sandwich),
     "preflow": Offer(preflow, _ACCELERATORS, Adjacency, Request.adjacency),
     "paths": Offer(paths, _ANYWHERE, Adjacency, Request.adjacency),
@@ -118,7 +118,7 @@ class Kernel:
     @property
     def in_limbs(self) -> bool:
         """Whether it needs no 64-bit type when it is given `Wide` amounts. Any other kernel joins them."""
-        return KERNELS[self.name].in_limbs
+        return KERNELS[self.name].in_limbs and not self.on_cpu
 
     def words(self, dtype: np.dtype[Any]) -> AbstractContextManager[Any]:
         """The context in which to run it on amounts of `dtype`, split if it is `in_limbs`."""
@@ -153,7 +153,7 @@ class Kernel:
             def flows(*inputs: Any) -> Amount:
                 return offer.entry.flows(kernel.program, *inputs, platform)[:count]
 
-            return (wide.on_limbs if offer.in_limbs else wide.on_words)(flows, *inputs)
+            return (wide.on_limbs if offer.in_limbs and platform != "cpu" else wide.on_words)(flows, *inputs)
 
         shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct((count, leaf.shape[1]), leaf.dtype), capacities)
         return for_platform(solve, shapes, self, capacities, limit, expansion)

@@ -17,7 +17,7 @@ from tests.sampling.lowering import faults, lowered
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning", "error::jaxnet.errors.KernelWarning")
 SAMPLED = {"method": "crude", "samples": 8000, "seed": 0}
-ON_THE_HOST = ("solver._cuts", "solver._usage", "repairer.", "decomposition.")
+ON_THE_HOST = ("solver._cuts", "solver._usage", "repairer.", "decomposition.", "batched.flows")  # the last, if wide
 
 
 @cache
@@ -119,6 +119,7 @@ CASES = [
     pytest.param(*each, marks=() if each in QUICK else pytest.mark.long)
     for each in itertools.product(("tpu", "gpu"), ("fused", "levels", "lockstep"), (2, 10**10), ANALYSES)
     if each[:2] not in (("gpu", "levels"), ("tpu", "lockstep"))  # these two are the same on both
+    and (each[1] == "fused" or each[3] != "many")  # and take no stack
 ]
 
 

@@ -32,6 +32,7 @@ HEADROOM = SLOTS + 1
 _LEAST_LANES = 128  # a TPU pads a shorter row to this length
 _STATES_A_LANE = 16  # the last hard state of a block leaves the other lanes idle, so each should have had many
 _SLOTS_A_POOL = 2**20  # enough elements that one operation is worth its launch
+_SLOTS_A_TPU_POOL = 2**18  # a TPU has no launches to hide, and its compiler's time grows with the pool
 _LEAST_PULSES = 8  # taking on fresh states costs about three pulses
 _SWEEPS_PER_PULSE = 3  # of 2, 3 and 4, this moved the fewest bytes on grids
 _SWEEPS_A_TURN = 4  # labels are written, and a GPU's host asked whether to go on, only once a turn
@@ -73,7 +74,8 @@ def flows(graph: Junctions, capacities: Amount, limit: Amount, expansion: Expans
 
 
 def block(graph: Junctions, dtype: np.dtype[Any], platform: str) -> int | None:
-    return _STATES_A_LANE * block_between(_SLOTS_A_POOL // graph.neighbour.size, _LEAST_LANES, 2**12)
+    slots = _SLOTS_A_TPU_POOL if platform == "tpu" else _SLOTS_A_POOL
+    return _STATES_A_LANE * block_between(slots // graph.neighbour.size, _LEAST_LANES, 2**12)
 
 
 def work(graph: Junctions, dtype: np.dtype[Any]) -> float:
