@@ -19,7 +19,7 @@ PENALTY = 20.0  # the outlay that missing the target by a factor of e is worth
 
 def main() -> tuple[float, float]:
     network = replace(jaxnet.example("rts24"), demand=DEMAND)
-    prepared = jaxnet.prepare(network, splits=200)
+    prepared = jaxnet.prepare(network, splits=200, samples=2048)
     optimiser = optax.sgd(optax.cosine_decay_schedule(0.05, STEPS))
 
     def loss(spending: jax.Array, key: jax.Array) -> tuple[jax.Array, jax.Array]:

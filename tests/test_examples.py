@@ -34,6 +34,7 @@ def test_screen_designs():
     assert exact[0] == pytest.approx(max(exact))
 
 
+@pytest.mark.long
 def test_common_hazard():
     shared, independent = common_hazard.main()
     true = jaxnet.reliability(common_hazard.with_risks(), seed=0, rel_error=0.01).unreliability
