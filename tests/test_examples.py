@@ -17,12 +17,14 @@ def test_which_to_expand():
     assert which_to_expand.main()["unit"].startswith("unit-22-50MW")  # the units that fail least
 
 
+@pytest.mark.long
 @jax.numpy_dtype_promotion("standard")  # Optax's schedules mix integers and floats
 def test_maintenance_budget():
     before, after = maintenance_budget.main()
     assert before > 1e-3 and 1e-8 < after < 1e-7
 
 
+@pytest.mark.long
 @jax.numpy_dtype_promotion("standard")
 def test_weather_model():
     assert weather_model.main() == pytest.approx(weather_model.TRUTH, abs=0.15)  # each has a standard error near 0.04

@@ -52,6 +52,6 @@ def product(factors: jax.Array, complements: jax.Array | None = None) -> jax.Arr
 
 def running_sums(terms: jax.Array, reverse: bool = False) -> jax.Array:
     """Along the last axis. Compilers add them in a tree. For GPUs, JAX 0.12's `cumsum` would take a 64-bit counter."""
-    along = {"axis": terms.ndim - 1, "reverse": reverse}
-    by_scan = partial(lax.associative_scan, lax.add, **along)
-    return lax.platform_dependent(terms, cuda=by_scan, rocm=by_scan, default=partial(lax.cumsum, **along))
+    by_scan = partial(lax.associative_scan, lax.add, axis=terms.ndim - 1, reverse=reverse)
+    by_sum = partial(lax.cumsum, axis=terms.ndim - 1, reverse=reverse)
+    return lax.platform_dependent(terms, cuda=by_scan, rocm=by_scan, default=by_sum)

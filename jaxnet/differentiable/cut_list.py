@@ -92,7 +92,9 @@ def _with_mendings(problem: Problem, work: float) -> list[Search]:
     while len(searches) <= _MOST_MENDINGS and last.is_complete and last.chance:
         hiding = np.array(last.cuts)[np.cumsum(last.chances) - last.chances < _MENDED * last.chance].any(axis=0)
         certain = np.arange(problem.capacities.shape[1]) == problem.top[:, None]
-        mended = replace(problem, probabilities=np.where(hiding[:, None], certain, last.problem.probabilities))
+        mended = replace(
+            problem, probabilities=np.where(np.reshape(hiding, (-1, 1)), certain, last.problem.probabilities)
+        )
         if np.equal(*mended.support).all() or not (last := _searched(mended, work / _MOST_MENDINGS)).chance:
             break
         searches.append(last)

@@ -105,12 +105,15 @@ def _sampled(
 def _at_points(prepared: Prepared, crowded: crowds.Moved, listed: jax.Array) -> tuple[jax.Array, ...]:
     """The crowds' `least` and `error` [points].
 
-    Along a curve, what fails at one capacity fails at all below, and the error goes with the `listed` [groups].
+    Along a curve, what fails at one capacity fails at all below. Where no crowd was measured, the error keeps in step
+    with the `listed` mass [groups].
     """
-    measured, group = prepared._crowds.group, prepared._group_of
-    least = jnp.where(measured[:, None] >= group[None], crowded.least[:, None], 0)
-    steps = jnp.where(listed[measured][:, None] > 0, listed[group][None] / listed[measured][:, None], 1)
-    return least.max(axis=0, initial=0), jnp.nan_to_num(crowded.error[:, None] * steps).max(axis=0, initial=0)
+    measured, group = prepared._crowds.group[:, None], prepared._group_of[None]
+    is_measured = ((measured == group) & (prepared._crowds.mass[:, None] > 0)).any(axis=0, keepdims=True)
+    holds = (measured >= group).astype(listed.dtype)
+    steps = jnp.where(is_measured | (listed[measured] == 0), holds, listed[group] / listed[measured])
+    figures = crowded.least[:, None] * holds, jnp.nan_to_num(crowded.error[:, None] * steps)
+    return tuple(each.max(axis=0, initial=0) for each in figures)
 
 
 @with_vmap_as_batch

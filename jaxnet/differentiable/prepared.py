@@ -145,7 +145,7 @@ def _prepared(
         closing.advance(None if splits is None else splits - closing.splits)
 
     # Anchors lie evenly among the points at which anything is open.
-    last = max(np.count_nonzero(points < closing.worst_threshold) - 1, 0)
+    last = max(int(np.count_nonzero(points < closing.worst_threshold)) - 1, 0)
     anchors = np.linspace(0, last, min(len(points), _MOST_ANCHORS)).round().astype(int)
     arc = question.arc
     problems = [problem if arc is None else problem.with_top_capacity(arc, point) for point in points[anchors].tolist()]

@@ -108,7 +108,7 @@ def enumerated(network, chances):
 
 
 @pytest.mark.parametrize(
-    "way", ["exact", "sampled", pytest.param("shortfall", marks=pytest.mark.long)]
+    "way", ["exact", *(pytest.param(way, marks=pytest.mark.long) for way in ("sampled", "shortfall"))]
 )
 def test_shared_risks_and_the_gradients_in_their_probabilities(way):
     first = with_risks([1e-4, 1e-8, 1e-5, 1e-4])
