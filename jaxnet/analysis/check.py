@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 
@@ -104,7 +105,7 @@ def _solving(kernel: choice.Kernel, problem: Problem, states: Integers, flows: I
 @partial(jax.jit, static_argnums=0)
 def _on_each_device(mesh: jax.sharding.Mesh, inputs: tuple) -> Any:
     return sharding.collect_blocks(
-        mesh, lambda own, _: choice.Kernel.flows(*own), inputs, np.int32(mesh.size), mesh.size
+        mesh, lambda own, _: choice.Kernel.flows(*own), inputs, jnp.int32(mesh.size), mesh.size
     )
 
 
@@ -127,7 +128,7 @@ def _grid(least: int) -> Problem:
     """From corner to corner. Capacities lie between `least` and twice that, and some states meet the demand."""
     tails, heads = zip(*nx.convert_node_labels_to_integers(nx.grid_2d_graph(_SIDE, _SIDE)).edges, strict=True)
     capacities = np.random.default_rng(0).integers(least, 2 * least, len(tails))
-    question = {"source": 0, "sink": _SIDE**2 - 1, "demand": 2 * least}
+    question: dict[str, Any] = {"source": 0, "sink": _SIDE**2 - 1, "demand": 2 * least}
     return build_problem(from_arrays(tails, heads, capacities, failure_probabilities=0.1, directed=False, **question))
 
 

@@ -150,8 +150,8 @@ class Kernel:
             name, platform = kernel.compiled_for(platform, np.dtype(inputs[0].dtype))
             offer = KERNELS[name]
 
-            def flows(*inputs: Any) -> Amount:
-                return offer.entry.flows(kernel.program, *inputs, platform)[:count]
+            def flows(capacities: Amount, limit: Amount, expansion: Expansion | None) -> Amount:
+                return offer.entry.flows(kernel.program, capacities, limit, expansion, platform)[:count]
 
             return (wide.on_limbs if offer.in_limbs and platform != "cpu" else wide.on_words)(flows, *inputs)
 
