@@ -18,7 +18,7 @@ from bench.timing import command, table
 from tests.families import random_case
 
 HARD = networks.SHARED / "cases/hard"
-FIRST_SEED = 71_000  # the tests and the tuning use lower ones
+FIRST_SEED = 72_000  # the tests and the tuning use lower ones
 
 
 def hard_rows() -> Iterator[list]:

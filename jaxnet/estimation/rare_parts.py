@@ -48,6 +48,7 @@ class Part:
     work: float  # of a draw
     weights: Weights = field(default_factory=Weights)
     is_abandoned: bool = False
+    stay: int = 1  # how many states such a draw is taken to bring, each of that weight
 
     @property
     def chunk_size(self) -> int:
@@ -58,7 +59,7 @@ class Part:
         return not self.is_abandoned and 2 * self.weights.draws >= self.fewest
 
     def resolution(self, points: Integers) -> Floats:
-        return self.hit(points) / max(self.weights.draws, 1)
+        return self.stay * self.hit(points) / max(self.weights.draws, 1)
 
 
 class RareParts:
@@ -130,6 +131,12 @@ class RareParts:
             weights, spent = part.weights.with_draws(found), self._meter.spent - before
             work = (part.work * part.weights.draws + spent) / weights.draws if spent else part.work
             self.all[place] = replace(part, weights=weights, work=work)
+            if part.kind == "far" and len(found.weights):
+                # States can stay unlisted for all the sweeps. So may the excursion that has not been drawn yet.
+                self.all = [
+                    replace(each, stay=_SWEEPS) if (each.kind, each.anchors) == ("near", part.anchors) else each
+                    for each in self.all
+                ]
         return found
 
     def forget(self) -> None:
@@ -216,6 +223,6 @@ def draws_for(parts: list[Part], points: Integers, errors: Floats) -> Floats:
     with np.errstate(over="ignore"):
         spreads = np.minimum([part.weights.std_error(points) / errors for part in parts] * np.sqrt(draws), 1e50)
         # Parts that have found nothing may take a fifth of the variance between them.
-        blind = np.minimum([part.hit(points) / errors for part in parts], 1e50) * np.sqrt(5 * len(parts))
+        blind = np.minimum([part.stay * part.hit(points) / errors for part in parts], 1e50) * np.sqrt(5 * len(parts))
     neyman = spreads / np.sqrt(works) * (spreads * np.sqrt(works)).sum(axis=0)
     return np.maximum(neyman, blind).max(axis=1, initial=0)

@@ -216,6 +216,13 @@ def test_a_crowd_that_is_too_slight_for_a_ladder_is_within_the_error(unreduced):
     assert_near(jaxnet.reliability(case.network, method="rare", seed=0), case.unreliability, 0.01)
 
 
+@pytest.mark.parametrize("seed", [71_037, *long(71_146)])
+def test_the_error_allows_for_long_excursions_that_were_not_drawn(seed):
+    _, case = families.random_case(seed)
+    found = jaxnet.reliability(case.network, seed=seed)
+    assert abs(found.unreliability - case.unreliability) < 3 * found.std_error < 0.05 * case.unreliability
+
+
 @pytest.mark.parametrize("seed", [0, 2, 4, *long(1, 3, *range(5, 18))])
 def test_auto_on_the_families(seed):
     _, case = families.random_case(seed)
