@@ -64,8 +64,8 @@ class SparseSampler:
         rng = np.random.default_rng(key)
         counts = rng.multinomial(samples, self._shares).tolist()
         states = Outages.joined([draws.draw(count, rng) for draws, count in zip(self._draws, counts, strict=True)])
-        failing = np.flatnonzero(self._inspector.shortfalls(states))
-        states, weights = states[failing], np.ones(len(failing))
+        failing, states = self._inspector.failing(states)
+        weights = np.ones(len(failing))
         if len(self._draws) > 1:
             weights = np.exp(
                 -np.logaddexp.reduce(self._events.incidence(states) @ self._exponents + self._logs, axis=1)

@@ -63,6 +63,10 @@ class ByCircuit:
         self._shared.spent += len(states) * self.solver.work
         return np.concatenate([self.problem.demand - self.solver.flows(part) for part in self._capacities(states)])
 
+    def failing(self, states: Outages) -> tuple[Integers, Outages]:
+        places = np.flatnonzero(self.shortfalls(states))
+        return places, states[places]
+
     def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
         self._shared.spent += len(states) * self.solver.paths.work
         flows, sides = map(np.concatenate, zip(*map(self.solver.paths.cuts, self._capacities(states)), strict=True))

@@ -20,6 +20,8 @@ _WORK_PER_CELL, _WORK_PER_TRIAL = 0.006, 0.25  # of the host, measured
 class ByRepair:
     """An `Inspector` for a problem without scenarios."""
 
+    _latest: tuple[Problem, Outages, Outcome] | None = None
+
     def __init__(self, problem: Problem, repairer: Repairer | None = None) -> None:
         from scipy.sparse import csr_array
 
@@ -44,15 +46,24 @@ class ByRepair:
         return other
 
     def shortfalls(self, states: Outages) -> Integers:
-        return self._played(states).shortfalls
+        return (self._recalled(states) or self._played(states)).shortfalls
+
+    def failing(self, states: Outages) -> tuple[Integers, Outages]:
+        """What was found out about them is kept for the look that follows, which would else solve them again."""
+        played = self._played(states, lists=True)
+        places = np.flatnonzero(played.shortfalls)
+        starts, entries = runs(played.starts[places], np.diff(played.starts)[places])
+        failing = states[places]
+        self._latest = self.problem, failing, Outcome(played.shortfalls[places], starts, played.dead[entries])
+        return places, failing
 
     def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
-        played = self._played(states, lists=True)
+        played = self._looked_into(states)
         state, arc = self._crossing(played, among)
         return played.shortfalls, sparse(np.ones(len(arc)), state, arc, self._shape(states))
 
     def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
-        graph, played = self.repairer.graph, self._played(states, lists=True)
+        graph, played = self.repairer.graph, self._looked_into(states)
         column = np.full(graph.node_count, -1)
         column[graph.tail[loads]] = np.arange(len(loads))
         state, place = np.repeat(np.arange(len(states)), np.diff(played.starts)), column[played.dead]
@@ -61,7 +72,7 @@ class ByRepair:
         return played.shortfalls, sparse(has_demand, state, place, (len(states), len(loads)))
 
     def expansions(self, states: Outages, added: Integers, worth: Worth) -> tuple[Integers, Effects]:
-        played = self._played(states, lists=True)
+        played = self._looked_into(states)
         state, arc = self._crossing(played, np.flatnonzero(added))
         is_hopeful = worth(np.minimum(added[arc], played.shortfalls[state]), played.shortfalls[state]) > 0
         is_hopeful &= ~np.isin(self._keys(state, arc), self._keys(states.state, states.arc))
@@ -71,7 +82,7 @@ class ByRepair:
         return self._valued(states, played.shortfalls, state, arc, after, worth, scale)
 
     def restorations(self, states: Outages, worth: Worth) -> tuple[Integers, Effects]:
-        played = self._played(states, lists=True)
+        played = self._looked_into(states)
         state, arc = self._crossing(played, np.flatnonzero(self.problem.top))
         lowest = np.flatnonzero(states.level == 0)
         lowest = lowest[np.isin(self._keys(states.state[lowest], states.arc[lowest]), self._keys(state, arc))]
@@ -93,6 +104,13 @@ class ByRepair:
             ends.append(shortfalls[state])
             ends[-1][moves] = self._tried(states, state[moves], arc[moves], own, other)
         return shortfalls, sparse(worth(ends[0] - ends[1], ends[0]), state, place, (len(states), len(arcs)))
+
+    def _recalled(self, states: Outages) -> Outcome | None:
+        latest = self._latest
+        return latest[2] if latest and latest[0] is self.problem and latest[1] is states else None
+
+    def _looked_into(self, states: Outages) -> Outcome:
+        return self._recalled(states) or self._played(states, lists=True)
 
     def _played(self, states: Outages, *, lists: bool = False) -> Outcome:
         return self.repairer.play(self._changes(states), lists=lists)

@@ -16,7 +16,7 @@ Worth = Callable[[NDArray[Any], NDArray[Any]], NDArray[Any]]
 
 
 class Inspector(Protocol):
-    """Each method gives the shortfalls [states] first."""
+    """Each look into states gives the shortfalls [states] first."""
 
     problem: Problem
 
@@ -28,6 +28,9 @@ class Inspector(Protocol):
         """The same for a problem with the same graph and demand, in which no arc has less capacity."""
 
     def shortfalls(self, states: Outages) -> Integers: ...
+
+    def failing(self, states: Outages) -> tuple[Integers, Outages]:
+        """The places [failing] of those that fail, and those states."""
 
     def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
         """Which of the arcs `among` are in a failing state's minimum cut nearest the sink: sparse, [states, arcs]."""
