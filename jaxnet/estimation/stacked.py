@@ -62,9 +62,10 @@ def between_bounds(stack: Stack, run: Run) -> Iterator[Answers]:
     for start in range(0, len(stack), MOST_NETWORKS):
         part = stack[start : start + MOST_NETWORKS]
         closing = StackClosing(part)
+        samples: Integers = np.zeros(len(part), np.int64)
+        hits = samples
         if run.settings.method == "exact":
             _close(closing, run, lambda: _EXACT_WORK)
-            samples, hits = np.zeros((2, len(part)), np.int64)
         else:
             samples, hits = _sampled(closing, bucket := Bucket(part), run)
             closing.is_in_doubt |= bucket.is_in_doubt

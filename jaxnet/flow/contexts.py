@@ -13,7 +13,8 @@ from jax.sharding import AbstractMesh, NamedSharding, PartitionSpec
 from jaxnet.errors import InputError
 from jaxnet.flow.kernels.platforms import for_platform, shapes_of
 
-Arguments, Result = ParamSpec("Arguments"), TypeVar("Result")
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 def on_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -61,7 +61,8 @@ class _Layout:
 def build_junctions(graph: Graph, top: Integers | None, most: int, dtype: np.dtype[Any]) -> Junctions:
     """For limits up to `most`, in `dtype`. Any state gets the right answer; one near `top` [arcs], sooner."""
     ties, feeds = shortcuts(graph, np.zeros(graph.arc_count, bool) if top is None else top >= most)
-    direct, flow = from_source(graph, feeds), np.zeros(graph.arc_count, np.int64)
+    direct = from_source(graph, feeds)
+    flow: Integers = np.zeros(graph.arc_count, np.int64)
     if top is not None:
         flow = pooled(direct, top, base_flow(direct, top, most), most)
     layout = _lay_out(graph, flow, feeds)

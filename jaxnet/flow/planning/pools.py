@@ -49,7 +49,9 @@ def pooled(graph: Graph, capacities: Integers, flow: Integers, most: int) -> Int
     room = np.append(capacities - flow, capacities * graph.undirected + flow)
     room *= (starts != graph.sink) & (stops != graph.sink) & (stops != graph.source)
     tails, heads = np.append(starts, hubs), np.append(stops, np.full_like(hubs, graph.sink))
-    residual = replace(graph, tail=tails, head=heads, undirected=np.zeros(len(tails), bool))
+    residual = replace(
+        graph, tail=tails.astype(np.int32), head=heads.astype(np.int32), undirected=np.zeros(len(tails), bool)
+    )
     sent = base_flow(residual, np.append(room, np.full(len(hubs), most)), most, _AT_ONCE)
     along, against = sent[: len(starts)].reshape(2, -1)
     return flow + along - against
