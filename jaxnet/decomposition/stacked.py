@@ -95,12 +95,12 @@ class StackClosing:
         )
         shares = np.ones((len(owner), lower.shape[1] + 1))
         shares[:, 0], shares[parent, arc + 1] = mass, inside / whole
-        left: Floats = np.cumprod(shares, axis=1)
+        left = np.cumprod(shares, axis=1, dtype=np.float64)
         self.works += self._by_network(owner, left[:, -1] * is_working)
 
         masses = left[parent, arc] * (outside / whole)
-        parent, arc, needed = (column[masses > 0] for column in (parent, arc, needed))
-        masses = masses[masses > 0]
+        has_mass = masses > 0
+        parent, arc, needed, masses = parent[has_mass], arc[has_mass], needed[has_mass], masses[has_mass]
         is_before = np.tri(lower.shape[1], k=-1, dtype=np.uint8).take(arc, axis=0)
         lower, upper = np.maximum(lower.take(parent, 0), operating.take(parent, 0) * is_before), upper.take(parent, 0)
         upper[np.arange(len(arc)), arc] = needed - 1
