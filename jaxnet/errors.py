@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 
-_MOST_COMPARED = 20_000
-_LONGEST_SHOWN = 60
+_MOST_COMPARED = 20_000  # names that are searched for a suggestion, so that a huge network's error is not slow
+_LONGEST_SHOWN = 60  # characters of a user's value, so that it cannot swamp the message
 
 
 class InputError(ValueError):

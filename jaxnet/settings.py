@@ -13,6 +13,7 @@ from jaxnet.network.values import Number
 from jaxnet.results import Progress
 
 METHODS = ("auto", "crude", "importance", "stratified", "exact", "rare")
+# A seed is 64 bits. The tops of `rounds` and `splits` only refuse the absurd.
 RANGES = {"seed": (0, 2**64 - 1), "samples": (1, limits.SAMPLES), "rounds": (0, 10**6), "splits": (0, 10**12)}
 
 

@@ -22,7 +22,7 @@ from jaxnet.network.problem import Problem
 _NEGLIGIBLE = 1e-5  # of the likeliest cut: a hundred such cuts are still lost in the sampling error
 _NEARBY_TILTS = (-5, -1, 1, 5)  # a child's best tilt is its parent's as a rule, and else seldom further off
 _LIKE_RARITY = 3  # branches this close are opened together, since a call to the kernel costs ten small cuts
-_WORK_PER_CALL = 300  # measured
+_WORK_PER_CALL = 300  # measured: of one call for a batch of branches, beside its cuts
 _WORK_BETWEEN_LOOKS = 100_000  # at the clock. A weighted cut of a large grid can take several times its nominal work.
 _WORK_OF_ANY_CUT = 400_000  # what one automaton may cost beyond the budget: enough for the longest worth drawing from
 

@@ -16,7 +16,7 @@ SAFE, FAILED = 0, 1
 _MOST_NODES_A_LAYER = 1024  # rounding then costs each failed arc a thousandth of the slack
 _MOST_NODES = 2**19  # of one automaton, which keeps it under 20 MB; a long cut gets narrower layers
 _FEWEST_NODES_A_LAYER = 128  # a coarser grid would make the event many times too large
-_WORK_PER_LAYER, _WORK_PER_CELL = 60, 0.1  # measured
+_WORK_PER_LAYER, _WORK_PER_CELL = 60, 0.1  # measured: of building an automaton
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from jax import lax
 
 MOST_LEVELS_UNROLLED = 8  # up to here, a term for each level fuses with its neighbours; a reduction would not
 _NEARLY_NOTHING = 1e-19  # two such factors make less than float32 holds
-_ROOT_OF_HALF = 0.5**0.5
+_ROOT_OF_HALF = 0.5**0.5  # dividing by it rounds an exponent to the nearest, so that what is left lies near 1
 
 
 def over_levels(table: jax.Array, is_counted: Callable[[jax.Array], jax.Array]) -> jax.Array:

@@ -18,7 +18,7 @@ from jaxnet.network.question import about_network
 from jaxnet.settings import Settings
 
 _SLIGHT = 1e-3  # a share of the failures that is below the error of the usual samples
-_MODEST_MOVE = 10  # in the unreliability
+_MODEST_MOVE = 10  # a fall in the unreliability; crowds are sought if cuts would be drawn from after it
 _NOTABLE = 0.1  # unseen failures of this share are worth a warning
 _EFFORT, _SAMPLES = 0.25, 2048  # a few seconds, for a figure that need only be right within a factor of 2
 _REFITS, _REFIT_CELLS, _MOST_REFIT_STATES = 3, 2**22, 2**14  # each takes some tenths of a second

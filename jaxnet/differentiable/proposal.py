@@ -18,7 +18,7 @@ from jaxnet.differentiable.arithmetic import MOST_LEVELS_UNROLLED, at_levels, ru
 from jaxnet.flow.shapes import HostOrDevice
 from jaxnet.sampling.randomness import Region, Words
 
-_WHOLE = 2**31
+_WHOLE = 2**31  # chances are counted in parts of this, so that their sum fits an unsigned 32-bit word
 _REDRAWS = 0.5  # how many arcs of a state, on average, take a level at random; more would spread the weights
 
 

@@ -31,7 +31,7 @@ from jaxnet.network.problem import Floats, build_problem, demand_of
 
 _ROUNDINGS = 8  # a flow that meets the demand on paper can fall this far short of it, which is no shortfall
 _OTHER_DEMANDS = (0.3, 0.9)  # shares of the top flow at which cuts are sought too, since the demand may move
-_SAMPLES = 4096
+_SAMPLES = 4096  # by default, and what the audit plans for; each costs a flow in every call
 _KEPT_NETWORKS = 16  # whose cuts and compiled functions are remembered
 
 

@@ -34,7 +34,7 @@ _PATHS_SHARE = 0.6  # augmenting paths take about this much of their nominal wor
 _RARE = 1e-3  # below this, 1% takes tens of millions of plain samples
 _HOST_CORES = 8  # that a machine has for each accelerator, and on which repairs run
 _COMPILING_WORK = 20_000_000  # the most that an accelerator's kernel takes to compile
-_PILOT_WORK, _MOST_IN_A_PILOT = 200_000, 8192
+_PILOT_WORK, _MOST_IN_A_PILOT = 200_000, 8192  # bound what is spent to learn the cost of a repair
 _CHUNK_WORK, _OUTAGES_A_CHUNK = 400_000, 2**19  # a look at the clock, and arrays that stay in the cache
 
 

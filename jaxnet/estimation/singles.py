@@ -17,7 +17,7 @@ from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.sampling.sparse import Events, events_of
 
 _MOST_WORK = 3_000_000  # thirty times what a 10,000-bus grid needs; on a long path each event searches everything
-_FIRST_BATCH, _BATCH_WORK = 64, 200_000
+_FIRST_BATCH, _BATCH_WORK = 64, 200_000  # events that show the cost of one; work between two looks at the clock
 
 
 @dataclass(frozen=True, eq=False)

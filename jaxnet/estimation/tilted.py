@@ -20,15 +20,15 @@ from jaxnet.sampling.randomness import KeyData
 from jaxnet.sampling.sparse import WORK_PER_OUTAGE, SparseDraws, events_of
 
 _TEMPERINGS = (1, 0.9, 0.8, 0.7, 0.55, 0.4, 0.25, 0.12)  # powers of the odds; the last makes 1e-12 common
-_STATES_A_TEMPERING, _FEW_STATES = 512, 32
-_TEMPERING_WORK = 150_000
-_ENTRIES_A_TEMPERING = 60_000  # of the cuts that are weighed
-_MOST_TILTS = 12
+_STATES_A_TEMPERING, _FEW_STATES = 512, 32  # at most, and in the first batch, which is drawn before its cost is known
+_TEMPERING_WORK = 150_000  # ends one tempering's search for cuts early where flows are dear
+_ENTRIES_A_TEMPERING = 60_000  # arcs in the cuts that are kept, since each halving goes over them all
+_MOST_TILTS = 12  # each takes a share of the draws, and adds a term to every weight
 _ALIKE = 0.9  # tilts whose cosine is above this draw much the same states
-_NEGLIGIBLE = 1e-5  # of the expected shortfall
-_LEAST_SHARE, _MOST_SHARE = 0.02, 0.5  # of one tilt, and of all
+_NEGLIGIBLE = 1e-5  # of the expected shortfall: a cut that adds less is not worth a tilt's share of the draws
+_LEAST_SHARE, _MOST_SHARE = 0.02, 0.5  # of one tilt, and of all; the rest is plain, so no weight is above 2
 _HALVINGS = 14  # of the logarithm of the rate, over 2^-10 to 2^10 times the inverse slack
-_OUTAGES_A_CHUNK = 2**21
+_OUTAGES_A_CHUNK = 2**21  # bounds the memory of the states that are held at once
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from jaxnet.network.units import MOST_UNITS
 KernelFor = Callable[[np.dtype[Any], str | None], Kernel]
 """From a type of word, and a platform or else the default one."""
 
-_WHOLE_FLOATS = 2**53
+_WHOLE_FLOATS = 2**53  # up to here, float64 holds every whole number
 _MOST_DECIMALS = 18  # a 64-bit word holds no more digits
 _BLOCKS_A_CALL = 16  # hides the dispatch; one more shape than a single block is all that is compiled
 _PREVIEW = 4096  # entries that are tried first, which as a rule settles the matter for all

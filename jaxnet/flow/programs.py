@@ -23,7 +23,7 @@ from jaxnet.errors import InputError
 
 # Blocks are sized for one core's cache. Splitting their operations among threads costs more than it saves.
 _OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-_MOST_KEPT = 500
+_MOST_KEPT = 500  # compiled programs on disk; older ones are deleted, so that the cache stays bounded
 
 
 class Program:

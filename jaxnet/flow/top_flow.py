@@ -10,7 +10,7 @@ from jaxnet.network.model import Network
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import about_network
 
-_FLOAT_DIGITS = 15
+_FLOAT_DIGITS = 15  # every decimal this short survives a float
 
 
 def top_flow(network: Network) -> Decimal:

@@ -12,7 +12,7 @@ from jaxnet.network.problem import Floats, Integers, Problem
 
 _TRIALS_A_CHAIN = 512  # the state is solved anew after this many, so that a chain fits on a tape
 _NODES_A_STATE = 100_000  # what the trials of one state may search: as much as some dozens of plain states of a grid
-_FEWEST_TRIALS = 4
+_FEWEST_TRIALS = 4  # that a state is allowed however dear they are, which bounds how many each stands for
 MOST_EXPANDED = 100  # arcs; every state pays for each, so past this a base flow of its own is cheaper
 _WORK_PER_CELL, _WORK_PER_TRIAL = 0.006, 0.25  # of the host, measured
 

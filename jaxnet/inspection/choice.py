@@ -10,7 +10,7 @@ from jaxnet.network.problem import Problem
 from jaxnet.network.question import about_network
 
 _LEAST_ARCS_OF_A_GRID = 400  # below this, rectangles and circuits do better than single outages and repairs
-_ARCS_PER_OUTAGE = 20
+_ARCS_PER_OUTAGE = 20  # at least, on average: a repair's cost follows the outages, so it pays where they are few
 _MOST_ARCS_OF_A_CIRCUIT = 8000  # the circuit for every arc takes seconds to build there, and cannot be interrupted
 
 

@@ -16,7 +16,7 @@ from jaxnet.network.model import Network
 from jaxnet.network.values import EXACT
 
 _FLOAT_DIGITS = 15  # every decimal this short survives a float, so it is taken to be meant
-_WHOLE_FLOATS = 2**53
+_WHOLE_FLOATS = 2**53  # up to here, float64 holds every whole number
 _MOST_TERMS = 9000  # which keeps the leeway under 1e-12 of the demand
 _TIDY = Context(prec=10, rounding=ROUND_CEILING)  # what the leeway leaves of a round number lies just under it
 

@@ -28,7 +28,7 @@ _LEVEL_ROOMS = (2, 4, 8)  # draws keep a table for each range of levels, which g
 _MOST_DEMAND = 2**30 - 1  # twice this fits a 32-bit word
 _UNITS_LOST = 3  # by an arc that is rounded down: one to the floor, and one either way to the floats
 _SCALE = 10**6  # plain amounts are whole millionths, which a 64-bit word holds up to 4e12
-_UNLIMITED, _AWKWARD = 2**62, -1
+_UNLIMITED, _AWKWARD = 2**62, -1  # marks that no amount in millionths can equal
 
 
 @dataclass(frozen=True, eq=False)

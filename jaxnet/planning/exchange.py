@@ -14,7 +14,7 @@ _WHOLE_BUDGET = 10  # with this charge, the move that gains the most is made wha
 _MOVES = 8  # one look at every arc may take this part of the work
 _FIRST_LOOK = 64  # states, which tell what a look costs
 _WORK_PER_LOOK = 500  # of the host
-_MOST_SIZES = 64  # of additions that are compared for one arc
+_MOST_SIZES = 64  # of additions that are compared for one arc, which bounds the table of sizes by arcs
 
 
 class Exchange:

@@ -11,7 +11,7 @@ import numpy as np
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.planning.prices import Prices
 
-_MOST_NODES, _GAP = 300, 1e-3
+_MOST_NODES, _GAP = 300, 1e-3  # HiGHS stops at either, which bounds its effort without a clock
 _VAST = 10**5  # steps; a variable with more is left continuous, in shares of its range, and rounded afterwards
 _SLIGHT = 1e-8  # HiGHS takes a coefficient of 1e-9 for 0
 

@@ -18,12 +18,10 @@ from jaxnet.planning.prices import Prices
 from jaxnet.results import Measure
 from jaxnet.study.study import Study
 
-_MOST_STATES, _MOST_ENTRIES = 100_000, 2**22  # kept from one sample
+_MOST_STATES, _MOST_ENTRIES = 100_000, 2**22  # kept from one sample, since every plan is judged on them all
 _PLANS_REMEMBERED = 6  # the searches come back to the empty plan and the best few
-_SETTING_UP_SHARE, _SAMPLING_SHARE = (
-    0.5,
-    0.2,
-)  # of the time that is left; a search passes over the states ten times or more
+# Of the time that is left; a search passes over the states ten times or more.
+_SETTING_UP_SHARE, _SAMPLING_SHARE = 0.5, 0.2
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,11 +22,11 @@ _Need = tuple[tuple[int, ...], int]
 """Arcs, and the steps that they must get between them."""
 
 _MOST_ENTRIES = 6000  # HiGHS then takes about a second
-_MOST_ROUNDS, _IDLE_ROUNDS = 40, 2
+_MOST_ROUNDS, _IDLE_ROUNDS = 40, 2  # each is a call of HiGHS; unproven plans that gain nothing end them sooner
 _WORK_PER_ENTRY = 30  # of HiGHS, roughly
 _LOOKS, _FEWEST_STATES = 8, 500  # the states are as many as can be looked into this often
 _WORK_PER_STATE = 10  # of the host
-_MOST_GROUPS = 300
+_MOST_GROUPS = 300  # of states that share their tangents: each adds a variable, and up to one row a round
 _CLOSE = 1e-3  # of the loss: a model that is this near the truth has no more to learn
 
 

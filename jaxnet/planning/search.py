@@ -12,7 +12,7 @@ from jaxnet.study.study import Study
 _MOST_ROUNDS = 10  # each gains a hundredfold or more as a rule, and costs a second or two
 _COARSE = 0.2  # a sample still resolves a plan that leaves this much of its loss
 _PROGRAM_SHARE = 0.3  # of the time that is left; the greedy search that follows always gives some plan
-_WORK = 2_500_000  # of each search in a round, on a small network
+_WORK = 2_500_000  # of each search in a round, on a small network: it trades the wait against a better plan
 
 
 def best_plan(study: Study, prices: Prices) -> tuple[Integers, float]:

@@ -21,7 +21,7 @@ from jaxnet.yearly.sampled.sampler import year_sampler
 
 _RARE_BELOW = 0.005  # there, two million plain samples no longer give the unreliability to 1%
 _RARE_ON_A_GRID = 0.001  # single outages are known exactly, and a search for cuts is dear
-_PILOT_WORK, _MOST_IN_A_PILOT = 100_000, 16_384
+_PILOT_WORK, _MOST_IN_A_PILOT = 100_000, 16_384  # bound what is spent on choosing a sampler
 _SELDOM = 0.1  # events whose chances add up to less seldom meet, so their control cannot do harm
 
 

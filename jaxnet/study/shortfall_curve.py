@@ -14,9 +14,9 @@ from jaxnet.network.problem import Integers, Problem
 from jaxnet.study import exactly
 from jaxnet.study.study import Look, Measured, Study
 
-_FALL = 10
-_MOST_EXPERIMENTS = 8
-_DEFAULT_STEPS = 20
+_FALL = 10  # states that fail at one capacity say little of a shortfall this many times smaller
+_MOST_EXPERIMENTS = 8  # each is a study of its own, so the last takes all the points that are left
+_DEFAULT_STEPS = 20  # more would give a finer curve, but each point is one more figure for every state
 
 
 def default_capacities(problem: Problem, arc: int) -> Integers:

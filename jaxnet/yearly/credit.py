@@ -27,7 +27,7 @@ from jaxnet.yearly.totals import worst_case
 _EVALUATIONS = 30  # of the measure, about, that halving down to one step takes
 _ROUNDING = 1e-11  # of the measure: no worse than before, for all that sums of floats can tell
 _MARKS = 9  # a sampled shortfall is all but straight between this many demands across a pilot's interval
-_FLOWS_A_STATE = {"reliability": 4, "shortfall": _MARKS + 2}
+_FLOWS_A_STATE = {"reliability": 4, "shortfall": _MARKS + 2}  # what judging a state is charged, in sizing a run
 _PILOT_RISK = 0.001  # so that the marks all but surely enclose the credit
 _DEFAULT_RUNS = 4  # in default sizes: a credit is a difference, and its searches have taken as long
 _MOST_AIMS = 5  # each takes a search for cuts

@@ -26,7 +26,7 @@ from jaxnet.yearly.sums import Measured, Sums
 from jaxnet.yearly.totals import worst_case
 
 _STEEP = 30  # a fall by this factor costs more draws than a new search for cuts does
-_MOST_STRETCHES = 6
+_MOST_STRETCHES = 6  # each takes a search for cuts, so the last takes all the capacities that are left
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from jaxnet.network.problem import Problem
 from jaxnet.yearly.building.builder import YearBuilder
 from jaxnet.yearly.sums import Measured
 
-_DIGITS = 9  # of the peak demand, to which a credit is found
+_DIGITS = 9  # of the peak demand, to which a credit is found; each costs three or four halvings
 
 
 class Expansion:

@@ -28,7 +28,7 @@ from jaxnet.flow.kernels.wide import Amount, each, is_negative, like, minimum, r
 from jaxnet.flow.shapes import HostOrDevice
 
 SLOTS = 4  # a square grid needs no splitting, and few nodes of a power grid or of roads do
-HEADROOM = SLOTS + 1
+HEADROOM = SLOTS + 1  # each link can move a balance by up to the limit, on top of what it starts with
 _LEAST_LANES = 128  # a TPU pads a shorter row to this length
 _STATES_A_LANE = 16  # the last hard state of a block leaves the other lanes idle, so each should have had many
 _SLOTS_A_POOL = 2**20  # enough elements that one operation is worth its launch
@@ -36,7 +36,7 @@ _SLOTS_A_TPU_POOL = 2**18  # a TPU has no launches to hide, and its compiler's t
 _LEAST_PULSES = 8  # taking on fresh states costs about three pulses
 _SWEEPS_PER_PULSE = 3  # of 2, 3 and 4, this moved the fewest bytes on grids
 _SWEEPS_A_TURN = 4  # labels are written, and a GPU's host asked whether to go on, only once a turn
-_REACHED = np.uint8(255)
+_REACHED = np.uint8(255)  # all bits set, so that a neighbour sees the mark through any slot
 
 
 @jax.tree_util.register_dataclass

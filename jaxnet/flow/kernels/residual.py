@@ -14,7 +14,7 @@ from jax import lax
 from jaxnet.flow.kernels.loops import read, write
 from jaxnet.flow.shapes import HostOrDevice
 
-ENDLESS = 2**62
+ENDLESS = 2**62  # the source's surplus: above any flow, with room left in a signed 64-bit word
 ZERO: Any = np.uint32(0)
 ONE: Any = np.uint32(1)
 

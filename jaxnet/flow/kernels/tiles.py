@@ -17,10 +17,10 @@ from jax import lax
 
 from jaxnet.flow.kernels.platforms import for_platform
 
-TILES = {"tpu": (8, 128), "gpu": (128,)}
+TILES = {"tpu": (8, 128), "gpu": (128,)}  # of states: one vector register of a TPU, and four warps of a GPU
 MOST_ROWS = 3584  # of 4 KiB: 14 of the 16 MiB that a TPU gives a kernel. Inputs and outputs count twice.
 MOST_TABLE_WORDS = 3 * 2**16  # 768 KiB of a TPU's 1 MiB of scalar memory
-_WARP = 32
+_WARP = 32  # threads of a GPU that run in step; each takes one state
 
 
 def rows(count: int, dtype: Any = np.uint32) -> jax.ShapeDtypeStruct:

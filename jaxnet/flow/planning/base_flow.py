@@ -10,7 +10,7 @@ import numpy as np
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Integers
 
-_WHOLE = 32
+_WHOLE = 32  # capacities are opened in thirty-seconds
 _PARTS = (12, 16, 20, 24, 26, 28, 29, 30, 31, _WHOLE)  # finer toward the end, where what slack is left matters most
 _NEARLY = 1 + 1e-9  # loads that were scaled and rounded up can pass their total by a little
 _MOST = 2**30 - 1  # twice this fits SciPy's words

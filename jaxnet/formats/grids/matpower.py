@@ -26,7 +26,7 @@ _KEYS = {
     "dcline": {"tail": "fbus", "head": "tbus", "in_service": "status", "capacity": "Pmax", "reverse_capacity": "Pmin"},
 }
 _CHOICES = {"capacity": ("branch", ("rateA", "rateB", "rateC")), "group": ("bus", ("area", "zone"))}
-_ISOLATED = 4
+_ISOLATED = 4  # MATPOWER's type for a bus that is out of service
 
 
 def draft(tables: Mapping[str, Matrix], names: Sequence[str], options: Options) -> Draft:

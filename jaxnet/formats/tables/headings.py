@@ -87,7 +87,7 @@ _WORD = re.compile(r"[^\W_]+|[%‰]")
 _CHANCE_HINT = re.compile(
     r"prob(?!l|e)|fail|avail|reliab|outage|outrate|chance|downtime|mt[tb][fr]|^(p|q|pf|pof|risk|lambda)$"
 )
-_LONGEST_NAME = 200
+_LONGEST_NAME = 200  # characters of a heading that are parsed, so that a huge cell is no slower than a name
 
 
 class Column(NamedTuple):

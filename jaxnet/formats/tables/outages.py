@@ -13,8 +13,8 @@ from jaxnet.formats.tables.headings import METRES, MINUTES, Column
 from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
 
-_ARITHMETIC = Context(prec=40)
-_AGREEMENT = Decimal("0.01")
+_ARITHMETIC = Context(prec=40)  # over twice a float's digits, so that rounding here does not show in a chance
+_AGREEMENT = Decimal("0.01")  # two columns that state one chance may differ by this share, as rounded figures do
 _COUNTED = re.compile(r"^(1|failures|faults|f(?!it)|occ|outages|events)?")
 _REPAIR_KEYS = ("mttr", "outage_duration")
 _FIT_MINUTES = 60 * 10**9  # FIT counts failures in a thousand million hours.

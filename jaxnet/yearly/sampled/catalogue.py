@@ -17,11 +17,11 @@ from jaxnet.yearly.sampled.guides import Cut, Guide
 NEGLIGIBLE = 1e-4  # of all the bounds; a cut with less is left to the draws that follow no cut
 _NOTABLE_IN_ROW = 0.02  # of a row's bounds so far: less than the error of a figure for one row
 _MOST_CUTS = 256  # every draw is checked against each
-_EXACT_SUM = 2.0**53
+_EXACT_SUM = 2.0**53  # below this, float64 adds whole numbers exactly; a larger cut gets a margin
 _LOOSE = 0.05  # of all the bounds; rows whose bound may be too high by less are not split further
 _LEAST_GAIN = 0.03  # two splits in a row that each take less than this off a bound end the splitting there
 _LOOKUP_WORK = 0.04  # measured: of one row's bound
-_MOST_CELLS = 2**22
+_MOST_CELLS = 2**22  # states times cuts and columns that are checked at once: 32 MB of floats
 
 
 @dataclass(eq=False)

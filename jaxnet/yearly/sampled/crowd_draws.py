@@ -24,12 +24,13 @@ FEWEST_RUNS = 16  # their spread is then known to a fifth
 _NOTABLE = 3e-3  # of all failure: a smaller crowd is within the error of any ordinary run
 _COMMON = 0.02  # where failure is likelier than this, plain draws meet a notable crowd
 _FEWEST_RANDOM_ARCS = 17  # fewer have too few states to hide a crowd from the harsh draws
-_MOST_ROWS_AUDITED = 3
+_MOST_ROWS_AUDITED = 3  # each needs a chain and ladders of its own
+# What a ladder's run aims at, what one row's runs or its profile may take, and after how much no further row is begun.
 _RUN_WORK, _AUDIT_WORK, _MOST_AUDITS_WORK = 60_000, 250_000, 1_500_000
 _STATES_AUDITED = 1000  # which meet a notable crowd three times
-_CUTS_PROFILED = 6
+_CUTS_PROFILED = 6  # of a crowd, whose risks say how it spreads over the rows; each is bounded in every row
 _COVERED = 0.999  # of the crowd's likely mass; the other rows are left to the harsh draws
-_CHAINS_KEPT = 64
+_CHAINS_KEPT = 64  # one a row: a row that is drawn again need not build its own anew, and memory stays bounded
 
 
 class Crowd:

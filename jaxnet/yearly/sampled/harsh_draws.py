@@ -12,7 +12,7 @@ from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws, below_top, chances_in, hits, levels_at, overlaid
 
 _PLAIN_SHARE = 0.3  # so that no weight is above about three
-_FITTED_SHARE = 0.4
+_FITTED_SHARE = 0.4  # for the fitted odds; the other rungs keep the rest, for failures that the fit missed
 _MOST_MILDNESS = 0.85  # some draws stay harsh, for failures that are rare but large
 _LEANINGS = (1.0, 0.5, 0.0)  # powers of an arc's own odds, in proportion to which it is hit
 _MOST_HITS = 256  # in a state; weights that rest on more are of no use

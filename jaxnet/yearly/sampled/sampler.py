@@ -22,8 +22,8 @@ from jaxnet.yearly.sampled.search import Search, effective
 from jaxnet.yearly.sums import NOTHING_UNSEEN
 
 _CHUNK_WORK = 600_000  # between two looks at the clock
-_PILOT_DRAWS, _PILOT_WORK = 4000, 100_000
-_ARCS_A_DEFAULT, _MOST_DEFAULTS = 700, 10
+_PILOT_DRAWS, _PILOT_WORK = 4000, 100_000  # bound what is spent on learning each cut's share of the draws
+_ARCS_A_DEFAULT, _MOST_DEFAULTS = 700, 10  # a default run grows with the arcs, as the search does, up to tenfold
 _STATES_TIMED = 64  # as many as `Flows.work_of` tries
 _SEARCH_SHARE = 0.6  # of the time that is left; the draws need the rest
 _AUDITED_EFFORT = 0.5  # an audit has a least cost, which dozens of side experiments cannot each afford

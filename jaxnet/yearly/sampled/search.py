@@ -18,6 +18,7 @@ from jaxnet.yearly.sampled.telling_rows import telling_rows
 
 # Together about three seconds where all of it is needed. Small networks are through long before.
 _BEST_FIRST_WORK, _CATALOGUE_WORK, _ROUND_WORK, _SHARPENING_WORK = 500_000, 1_000_000, 150_000, 700_000
+# One round can miss a kind of failure, so there are a few. The other three bound the search where flows are cheap.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_DRAWS_A_ROUND, _CUTS_A_ROUND = 3, 8, 12_000, 64
 _ARCS_A_ROUND = 1500  # a larger network gets more work for a round, up to three times
 _COMMON = 0.004  # unexplained failures that are this likely are measured best by plain draws
