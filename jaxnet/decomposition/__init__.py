@@ -1,1 +1,1 @@
-"""Host: rectangles of states, their splitting and mass, and exact cut tables."""
+"""Rectangles of states, likely cuts and exact cut tables, all kept on the host."""

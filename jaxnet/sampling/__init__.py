@@ -1,1 +1,1 @@
-"""Device: draws in blocks, sharded over devices. Counts come back."""
+"""Draws of states: on the device in blocks, sharded over devices, or on the host where outages are few."""

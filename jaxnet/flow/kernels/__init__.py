@@ -1,1 +1,1 @@
-"""Device: one file a kernel."""
+"""Device: one file a kernel, beside the arrays, loops and launching that kernels share."""

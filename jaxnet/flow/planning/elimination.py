@@ -1,4 +1,4 @@
-"""Maximum flow as a minimum cut, by eliminating nodes: the kernel for narrow networks.
+"""Maximum flow as a minimum cut, by eliminating nodes: the circuits that solve narrow networks.
 
 A cut gives each node one bit, 1 on the source's side, and costs a sum with one term an arc. Eliminating a node
 takes the minimum over its bit, which leaves a table over its neighbours. Done here on symbols, once, it yields

@@ -1,1 +1,1 @@
-"""One module a file format, each with `parse(content, options)`."""
+"""One module a file format, each with `parse(content, options)`. `node_link` is reached through `json_text`."""
