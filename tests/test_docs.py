@@ -19,7 +19,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
+def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: True)
     text, names = page.read_text(), {}
@@ -32,8 +32,16 @@ def test_examples_run_and_links_lead_somewhere(page, tmp_path, monkeypatch):
         elif language == "sh":
             for line in re.findall(r"^jaxnet (.*)", body.replace("\\\n", " "), re.MULTILINE):
                 assert main(shlex.split(line, comments=True) + effort) == 0, line
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", BLOCK.sub("", target.read_text()), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings], name
 
 
 def test_the_readmes_commands_for_a_matpower_case(tmp_path, monkeypatch):
@@ -41,9 +49,8 @@ def test_the_readmes_commands_for_a_matpower_case(tmp_path, monkeypatch):
     monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: True)
     Path("case.m").write_text(CASE)
     (body,) = (body for language, _, body in BLOCK.findall(PAGES[0].read_text()) if language == "bash")
-    setting, *lines = body.splitlines()
-    for line in lines:
-        assert main(shlex.split(line.replace("$odds", setting.split('"')[1]), comments=True)[1:]) == 0, line
+    for line in body.splitlines():
+        assert main(shlex.split(line, comments=True)[1:]) == 0, line
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

@@ -37,7 +37,7 @@ def begin(network: Network, options: Options) -> tuple[Network, Run]:
         run.warn(warning)
     is_certain = not network.risks and all(len(component.capacities) == 1 for component in network.components)
     if is_certain and not scenarios.failure_probabilities:
-        subject = "the answer" if run.settings.scenarios is None else "each scenario's answer"
+        subject = "the reliability" if run.settings.scenarios is None else "each scenario's reliability"
         run.warn(f"no arc is random, so {subject} is 0 or 1; give arcs a chance to fail with --failure-probability")
     at_nodes = node_demand(network)
     if scenarios.demand is not None:

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import typer
 
-QUESTION, _READING = "The question", "Reading the file"
+# In one panel with --directed/--undirected, the longest flag would be cut short at 80 columns.
+QUESTION, _ADDING, _READING = "The question", "What the file lacks", "Reading the file"
 
 Text = str | None
 Texts = list[str] | None
@@ -29,21 +30,22 @@ class NetworkOptions:
     demand: Annotated[Texts, option("--demand", "D", "The flow that must arrive.", QUESTION)] = None
 
     failure_probability: Annotated[
-        Text, option("--failure-probability", "Q", "For arcs whose file gives none.", _READING)
+        Text, option("--failure-probability", "Q", "For arcs whose file gives none.", _ADDING)
     ] = None
     unit_failure_probability: Annotated[
-        Text, option("--unit-failure-probability", "Q", "For the generating units of a grid.", _READING)
+        Text, option("--unit-failure-probability", "Q", "For the generating units of a grid.", _ADDING)
     ] = None
     attach: Annotated[
-        Texts, option("--attach", "FILE", "A table that adds keys to arcs by id. Repeatable.", _READING)
+        Texts,
+        option("--attach", "FILE", "A table of probabilities, costs and the like, by arc id. Repeatable.", _ADDING),
     ] = None
-    nodes: Annotated[
-        Texts, option("--nodes", "FILE", "A table of nodes: supplies, demands and the like.", _READING)
-    ] = None
-    risks: Annotated[Texts, option("--risks", "FILE", "A table of shared risks: id and probability.", _READING)] = None
-    default_capacity: Annotated[
-        Text, option("--default-capacity", "C", "For arcs whose file gives none.", _READING)
-    ] = None
+    nodes: Annotated[Texts, option("--nodes", "FILE", "A table of nodes: supplies, demands and the like.", _ADDING)] = (
+        None
+    )
+    risks: Annotated[Texts, option("--risks", "FILE", "A table of shared risks: id and probability.", _ADDING)] = None
+    default_capacity: Annotated[Text, option("--default-capacity", "C", "For arcs whose file gives none.", _ADDING)] = (
+        None
+    )
     directed: Annotated[
         bool | None, option("--directed/--undirected", None, "Replaces the file's default.", _READING)
     ] = None

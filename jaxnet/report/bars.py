@@ -15,6 +15,8 @@ from jaxnet.report.text import for_plot
 from jaxnet.results import Credit, Importance, Plan, Range, Ranking, Reliability, Result, Shortfall
 
 MOST_BARS = 20  # as many as can be named at a legible size
+_ROUND_STEPS = [1, 2, 2.5, 5, 10]  # Matplotlib's own also put ticks at multiples of 1.5 and 8
+_TOO_SHORT = 0.02  # of the longest bar: a few pixels, so the figure is written beside it
 
 
 def draw_ranking(axes: Axes, result: Ranking) -> list[str]:
@@ -88,7 +90,7 @@ def draw_estimates(axes: Axes, result: Result, estimates: dict[str, AnyEstimate]
         axes.set_xscale("log")
     else:
         axes.ticklabel_format(axis="x", useOffset=False)
-        axes.xaxis.set_major_locator(MaxNLocator(4))
+        axes.xaxis.set_major_locator(MaxNLocator(4, steps=_ROUND_STEPS))
         low, high = axes.get_xlim()
         axes.set_xlim(max(low, -0.02 * high), min(high, 1 + 0.02 * (1 - low)) if plain else high)
     axes.set_yticks(range(len(names)), names)
@@ -115,10 +117,13 @@ def _bars(axes: Axes, names: list[str], values: Sequence[float], ranges: Sequenc
     axes.barh(rows, heights, height=0.7, color=canvas.BAND)
     if arms.any():
         axes.errorbar(heights, rows, xerr=arms, fmt="none", ecolor="black", elinewidth=0.9, capsize=2.5)
+    for row in np.flatnonzero((heights > 0) & (heights < _TOO_SHORT * heights.max())).tolist():
+        end = (heights[row] + arms[1, row], row)
+        axes.annotate(f"{heights[row]:.2g}", end, (5, 0), textcoords="offset points", va="center", fontsize=8)
     axes.set_yticks(rows, names, fontsize=8)
     axes.set_ylim(len(names) - 0.4, -0.6)
     axes.set_xlim(left=min(0, *(low for low, _ in ranges)))
-    axes.xaxis.set_major_locator(MaxNLocator(5))
+    axes.xaxis.set_major_locator(MaxNLocator(5, steps=_ROUND_STEPS))
     axes.yaxis.grid(False)
     return bool(arms.any())
 

@@ -32,7 +32,7 @@ _SHARES = "The shares are sampled, and +/- gives one standard error."
 def page(result: Tabular, width: int = 80, network: Network | None = None) -> str:
     """The text that a command prints. Its `network` adds what `result` does not hold, and how it was read."""
     lines = _body(result, width, network)
-    notes = () if network is None else network.origin.notes
+    notes = [] if network is None else [f"Note: {note}" for note in network.origin.notes]
     remarks = [*notes, *(wording.cautions(result) if isinstance(result, Result) else ())]
     return "\n".join(lines + [part for remark in remarks for part in prose(remark, width)]) + "\n"
 

@@ -143,6 +143,13 @@ def test_help_spells_out_the_ranges_and_names_no_python_type(cli):
         assert not re.search(r"<(bool|str|list)", cli(f"{command} --help").out)
 
 
+def test_help_cuts_no_flag_short_at_80_columns(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    for command in ("rank", "distribution", "convert"):
+        text = cli(f"{command} --help").out
+        assert "--unit-failure-probability" in text and "…" not in text
+
+
 def test_the_time_spent_reading_counts_and_files_share_the_rest(cli, monkeypatch):
     now, limits, load, curve = [1000.0], [], files.load, jaxnet.capacity_curve
     monkeypatch.setattr("time.monotonic", lambda: now[0])

@@ -38,6 +38,11 @@ def test_rare_failure_is_on_a_log_scale():
     assert 1e-20 < low < 1e-18 and 1e-12 < high < 1e-10
 
 
+def test_a_bar_too_short_to_see_has_its_figure_beside_it():
+    figure = jaxnet.plot(made.plan({"long": 1000, "seen": 100, "short": 3}))
+    assert [text.get_text() for text in figure.axes[0].texts] == ["3"]
+
+
 def test_a_short_run_is_marked():
     assert "STOPPED" in jaxnet.plot(made.reliability(0.1, 0.01, stopped="interrupt")).get_supxlabel()
 
