@@ -218,6 +218,7 @@ def _info(result: Info, width: int, network: Network | None) -> list[str]:
     entries = {
         "nodes": f"{result.nodes:,}" + (f" ({result.limited_nodes:,} limit flow)" if result.limited_nodes else ""),
         "arcs": f"{result.arcs:,} ({result.random_arcs:,} random, {result.undirected_arcs:,} undirected)",
+        "shared risks": f"{len(network.risks):,}" if network is not None and network.risks else None,
         "source": result.source,
         "sink": result.sink,
         "demand": result.demand,

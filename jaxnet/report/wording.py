@@ -61,7 +61,8 @@ def decomposition_line(found: Decomposition) -> str:
     lower, _, upper = digits.span(found.bounds, high, (high - low) / 100).partition(" to ")
     ratio = found.guaranteed_variance_ratio
     gain = "" if ratio is None else f"; guaranteed variance ratio to crude sampling R* = {ratio:.4g}"
-    return f"After {found.splits:,} splits: reliability from g_L = {lower} to g_U = {upper}{gain}"
+    splits = "1 split" if found.splits == 1 else f"{found.splits:,} splits"
+    return f"After {splits}: reliability from g_L = {lower} to g_U = {upper}{gain}"
 
 
 def credit(result: Credit) -> tuple[str, str]:

@@ -137,6 +137,14 @@ def test_a_published_file_without_probabilities_points_to_the_option(cli):
     assert "--failure-probability" in outcome.err
 
 
+def test_info_counts_the_shared_risks(cli):
+    arcs = [{"id": "a", "tail": "s", "head": "t", "capacity": 1}]
+    risks = [{"id": name, "probability": 0.1, "arcs": ["a"]} for name in ("duct", "flood")]
+    jaxnet.write(jaxnet.from_dict({"arcs": arcs, "risks": risks}), "ducts.json")
+    assert re.search(r"^shared risks +2$", cli("info ducts.json").out, re.MULTILINE)
+    assert "shared risks" not in cli("info example:bridge").out
+
+
 def test_help_spells_out_the_ranges_and_names_no_python_type(cli):
     assert "FIRST:LAST:STEP" in cli("curve --help").out
     for command in ("", "shortfall", "convert", "example", "check"):
