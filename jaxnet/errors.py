@@ -26,7 +26,7 @@ class KernelWarning(JaxnetWarning):
 def warn(message: str) -> None:
     """A `JaxnetWarning` that points at the nearest caller outside this package."""
     frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "jaxnet":
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxnet", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, JaxnetWarning, stacklevel=level)
 

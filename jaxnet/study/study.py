@@ -257,7 +257,7 @@ class Study:
             figures.times(look.reach > 0),
             means,
             blindness,
-            blindness.resolution * most,
+            blindness.resolution * np.minimum(most, step),
         )
 
     def _with_tail(self, shortfall: Figures, least: float, blindness: Blindness, risk: float) -> Figures:
