@@ -24,7 +24,8 @@ from jaxnet.planning.search import best_plan
 from jaxnet.results import Estimate, Measure, Plan
 from jaxnet.settings import Options
 from jaxnet.study import exactly as exact
-from jaxnet.study.study import Look, Measured, Study, unit_of
+from jaxnet.study.looks import Look, Measured
+from jaxnet.study.study import Study, unit_of
 
 _SEARCH_SHARE = 0.7  # of a time limit; the rest is kept to evaluate the plan
 _MUCH_LEFT = 0.5  # of the loss; the samples from before a plan then measure what it leaves well enough

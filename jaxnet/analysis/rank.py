@@ -22,7 +22,8 @@ from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.results import ArcGain, GainCurves, Measure, Ranking
 from jaxnet.settings import Options
 from jaxnet.study import exactly
-from jaxnet.study.study import Look, Measured, Study, unit_of
+from jaxnet.study.looks import Look, Measured
+from jaxnet.study.study import Study, unit_of
 
 _EQUAL = 1e-12  # exact gains that differ by less, relatively, differ by rounding
 
@@ -124,11 +125,12 @@ def _ranks(found: Measured, gain: Floats, error: Floats, risk: float) -> dict[in
         return bool(lead > width * math.hypot(found.means.difference_error(leader, arc), unseen))
 
     ranks: dict[int, int] = {}
-    leader = place = 0
+    leader = place = last = 0
     for arc in np.argsort(-gain, kind="stable").tolist():
-        if not ranks or is_behind(leader, arc):
+        # Arcs that gain nothing, as most of a large grid's do, cannot be told apart.
+        if not ranks or (gain[last] > 0 and is_behind(leader, arc)):
             leader, place = arc, len(ranks) + 1
-        ranks[arc] = place
+        ranks[arc], last = place, arc
     return ranks
 
 

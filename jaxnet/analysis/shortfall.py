@@ -17,7 +17,8 @@ from jaxnet.network.problem import Integers, Problem
 from jaxnet.results import NodeAtRisk, ScenarioShortfall, Shortfall
 from jaxnet.settings import Options
 from jaxnet.study import exactly
-from jaxnet.study.study import Look, Measured, Study
+from jaxnet.study.looks import Look, Measured
+from jaxnet.study.study import Study
 from jaxnet.yearly.building.columns import completed
 from jaxnet.yearly.totals import measured
 

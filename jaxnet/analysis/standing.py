@@ -13,7 +13,7 @@ from jaxnet.estimation.run import Run
 from jaxnet.network.problem import Problem
 from jaxnet.network.question import THE_POINT
 from jaxnet.results import Estimate, Interval, Measure, ShortfallEstimate
-from jaxnet.study.study import Measured
+from jaxnet.study.looks import Measured
 
 
 @dataclass(frozen=True)

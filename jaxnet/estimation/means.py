@@ -40,6 +40,7 @@ class Means:
         self._room = _CELLS_KEPT * keeps
         self.is_counted = True  # whether every term is 0 or 1, as far as has been seen
         self.largest = 0.0  # the largest weighted term
+        self.overstated = np.inf
 
     def add(self, place: int, failures: Failures, effects: Effects, shortfalls: Integers | None = None) -> None:
         """The `effects` [states, columns] of part `place`, and the `shortfalls` [states] if there are onsets."""
@@ -78,7 +79,10 @@ class Means:
         self._keep(place, terms, float(abs(terms.data).max(initial=0)) * unit)
 
     def figures(self, risk: float, blindness: Blindness, step: Floats | float, reach: Floats | float) -> Figures:
-        """`step` [columns] is the size of an effect that could have gone unseen, and `reach` the most one can be."""
+        """`step` [columns] is the size of an effect that could have gone unseen, and `reach` the most one can be.
+
+        A control can also overstate a state. That is allowed for by the `step`, or by `overstated` if it is less.
+        """
         from scipy import special
 
         value, error, skew, freedom = self._moments
@@ -91,8 +95,9 @@ class Means:
             lean = width**2 * skew / 2
             half = width * size * np.hypot(1, width * skew / size / 2)
             unseen = intervals.normal_width(risk) ** 2 * floor
+            below = np.minimum(unseen, intervals.normal_width(risk) ** 2 * blindness.resolution * self.overstated)
             ci = value + np.stack(
-                [np.minimum(lean - half, -unseen * (self._known > 0)), np.maximum(lean + half, unseen)]
+                [np.minimum(lean - half, -below * (self._known > 0)), np.maximum(lean + half, unseen)]
             )
             ci[1] += blindness.unmeasured * reach
         error = np.hypot(np.maximum(error, floor), blindness.unmeasured * reach / 2)
@@ -106,10 +111,8 @@ class Means:
         errors = []
         for part, kept in zip(self._parts, self._columns, strict=True):
             if part.draws > 1 and kept is not None:
-                first, second = (kept[:, [column]].toarray().ravel() for column in (one, other))
-                norms = np.linalg.norm(first) * np.linalg.norm(second)
                 sums, squares = part.powers[:2, 0][:, [one, other]]
-                spread = squares.sum() - 2 * np.sqrt(squares.prod()) * (first @ second / norms if norms else 0)
+                spread = squares.sum() - 2 * np.sqrt(squares.prod()) * _cosine(kept, one, other)
                 spread = max(spread - (sums[0] - sums[1]) ** 2 / part.draws, 0)
                 errors.append(part.unit * np.sqrt(spread / (part.draws * (part.draws - 1))))
         return float(np.hypot.reduce([0.0, *errors]))
@@ -151,3 +154,11 @@ class Means:
         some = variance > 1e-140
         freedom = np.where(some, variance**2 / np.where(some, doubt, 1), 1e9)
         return value, unit * np.sqrt(variance), unit * third / np.where(some, variance, np.inf), np.maximum(freedom, 1)
+
+
+def _cosine(terms: Any, one: int, other: int) -> float:
+    """Between two columns of a sparse array in CSC form."""
+    first, second = (slice(*terms.indptr[column : column + 2]) for column in (one, other))
+    _, here, there = np.intersect1d(terms.indices[first], terms.indices[second], True, return_indices=True)
+    norms = np.linalg.norm(terms.data[first]) * np.linalg.norm(terms.data[second])
+    return float(terms.data[first][here] @ terms.data[second][there] / norms) if norms else 0.0

@@ -25,10 +25,10 @@ from jaxnet.estimation.rectangle_counts import (
     over_rectangles,
 )
 from jaxnet.estimation.reduced import Split, splitter_of
-from jaxnet.estimation.repaired import repaired
+from jaxnet.estimation.repaired import RepairedExperiment, repaired
 from jaxnet.estimation.run import Run
 from jaxnet.estimation.screening import screened
-from jaxnet.estimation.stopping import is_too_late, sample_enough
+from jaxnet.estimation.stopping import LEAST_WORK, is_too_late, sample_enough
 from jaxnet.flow.solver import Solver
 from jaxnet.inspection.choice import is_gridlike
 from jaxnet.network.histogram import Histogram
@@ -189,4 +189,5 @@ def _sampled(experiment: Experiment, watched: Integers, run: Run, is_rare: bool)
         lambda outcome: (float(outcome.at(watched).relative_errors().max()), outcome.doubt(watched)),
         experiment.work,
         run.default_samples(experiment.work, **most),
+        LEAST_WORK * isinstance(experiment, RepairedExperiment),
     )

@@ -21,6 +21,9 @@ _DOUBTFUL_WORK = 1_000_000  # weights that are in doubt after this much will sta
 _PILOT_SHARE, _PLANNED_SHARE = 0.02, 0.9  # of the risk that is left; the last interval is then only 3% wider
 _LARGE = 2000  # arcs, from which planning, compiling and one batch of flows take seconds
 _GROWTH = 16  # from one pilot to the next, so that all of them cost a fifteenth of the look after them
+LEAST_WORK = 1_000_000  # before a run on a grid may end: with fewer hits than that gives, a standard error says little
+_TAIL_SAMPLES, _TAIL_WORK = 20_000, 4_000_000  # a run that ended sooner would often have met no large term at all
+_ADDING_SHARE, _LEAST_ADDED = 0.5, 1.2  # the halved risk makes up for stopping at a lucky moment
 
 
 class Sampled(Protocol):
@@ -50,14 +53,36 @@ def sample_enough(
     judge: Callable[[Outcome], tuple[float, str | None]],
     work: float,
     default: int,
+    least_work: float = 0,
 ) -> Outcome:
     """`sample` takes a size and a risk. `judge` gives an outcome's relative error, and any reason to doubt it."""
     if run.settings.rel_error is None:
         outcome = sample(run.settings.samples or default, run.risk)
     else:
-        outcome = _to_precision(run, sample, judge, work, run.settings.rel_error)
+        outcome = _to_precision(run, sample, judge, work, run.settings.rel_error, least_work)
     run.doubt(judge(outcome)[1])
     return outcome
+
+
+def add_until_precise(
+    run: Run, total: Callable[[int, float], Outcome], judge: Callable[[Outcome], float], work: float, wanted: float
+) -> Outcome:
+    """For an asymptotic interval, which need not throw its looks away. `total` adds samples up to a number.
+
+    With a heavy tail, one large term can spoil a planned look, and each fresh one would be dearer than the last.
+    """
+    most = _most_samples(run, work)
+    size = min(max(pilot_size(work), int(min(_TAIL_SAMPLES, _TAIL_WORK / work))), most)
+    while (error := judge(outcome := total(size, run.risk * _ADDING_SHARE))) > wanted:
+        if run.should_stop() or size == most:
+            run.stopped, run.precision_met = run.stopped or "work-limit", False
+            break
+        size = min(most, int(size * min(max(error / wanted, _LEAST_ADDED), _GROWTH)))
+    return outcome
+
+
+def _most_samples(run: Run, work: float) -> int:
+    return run.settings.samples or (10**15 if run.settings.time_limit else max(1000, int(MOST_WORK / work)))
 
 
 def _to_precision(
@@ -66,9 +91,10 @@ def _to_precision(
     judge: Callable[[Outcome], tuple[float, str | None]],
     work: float,
     wanted: float,
+    least_work: float,
 ) -> Outcome:
-    most = run.settings.samples or (10**15 if run.settings.time_limit else max(1000, int(MOST_WORK / work)))
-    size, is_planned, left = min(pilot_size(work), most), False, run.risk
+    most = _most_samples(run, work)
+    size, is_planned, left = min(max(pilot_size(work), int(least_work / work)), most), False, run.risk
     best: Outcome | None = None
     while True:
         risk = left * (_PLANNED_SHARE if is_planned or size == most else _PILOT_SHARE)

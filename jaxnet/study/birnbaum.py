@@ -18,8 +18,9 @@ from jaxnet.inspection.choice import is_gridlike
 from jaxnet.inspection.inspector import Effects
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers
+from jaxnet.study.looks import Look, Measured
 from jaxnet.study.samplers import Source
-from jaxnet.study.study import Look, Measured, Study
+from jaxnet.study.study import Study
 
 _RANGE, _ERROR = 1000, 0.03  # arcs within this factor of the most important are wanted to this standard error
 _SWING_WORK, _FEWEST_SWUNG, _MOST_SWUNG = 3_000_000, 2000, 2_000_000  # fewer states resolve no arc that is worth 1%

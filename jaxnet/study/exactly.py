@@ -13,7 +13,8 @@ from jaxnet.estimation.run import Run
 from jaxnet.network.problem import Integers, Problem
 from jaxnet.network.question import THE_POINT, about_arc, about_network
 from jaxnet.results import Measure
-from jaxnet.study.study import Measured, can_list, unit_of
+from jaxnet.study.looks import Measured
+from jaxnet.study.study import can_list, unit_of
 from jaxnet.yearly.exact import solving as yearly
 
 _NOTHING = exactly(np.zeros(0))

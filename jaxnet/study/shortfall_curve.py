@@ -12,7 +12,8 @@ from jaxnet.inspection.inspector import Effects
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Integers, Problem
 from jaxnet.study import exactly
-from jaxnet.study.study import Look, Measured, Study
+from jaxnet.study.looks import Look, Measured
+from jaxnet.study.study import Study
 
 _FALL = 10  # states that fail at one capacity say little of a shortfall this many times smaller
 _MOST_EXPERIMENTS = 8  # each is a study of its own, so the last takes all the points that are left

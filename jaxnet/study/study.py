@@ -2,26 +2,26 @@
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any, Literal
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from jaxnet.estimation.estimates import Answer
-from jaxnet.estimation.failures import Blindness, Failures
-from jaxnet.estimation.figures import Figures, between, exactly
-from jaxnet.estimation.means import Means
+from jaxnet.estimation.failures import Failures
+from jaxnet.estimation.figures import between, exactly
 from jaxnet.estimation.plain import all_failures, is_listable
 from jaxnet.estimation.run import DEFAULT_WORK, Run
-from jaxnet.estimation.singles import Control, Singles
-from jaxnet.estimation.stopping import sample_enough
+from jaxnet.estimation.singles import Control
+from jaxnet.estimation.stopping import add_until_precise, sample_enough
+from jaxnet.estimation.tilted import SparseSampler
 from jaxnet.inspection.choice import inspector_for
-from jaxnet.inspection.inspector import Effects, Inspector, Worth, lessening, saving
+from jaxnet.inspection.inspector import Inspector, Worth, lessening, saving
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Floats, Integers, Problem
-from jaxnet.results import Interval, Measure
+from jaxnet.network.problem import Floats, Problem
+from jaxnet.results import Measure
+from jaxnet.study.looks import Look, Measured
 from jaxnet.study.samplers import Source, source_for
+from jaxnet.study.totals import Totals, loss_of
 
 _MOST_ARCS_LISTED = 300  # up to here no inspector leaves a trial out
 _CHUNK_WORK, _CELLS_A_CHUNK = 400_000, 2**24  # between two looks at the clock; of dense effects
@@ -31,47 +31,6 @@ _GROWTH = 15  # from one chunk to the next: a dearer kind of state then turns up
 _CONTROL_WORK = 4_000_000  # all the fatal outages of a 10,000-bus grid take about a tenth of this
 _DEFAULT_WORK_PER_ARC, _MOST_DEFAULT_WORK = 1000, 15_000_000  # a large grid has many more arcs to tell apart
 _MOST_WEIGHTED = 200_000  # by default; these give a few tenths of a percent
-
-
-@dataclass(frozen=True, eq=False)
-class Look:
-    """What to measure. An effect is 0 in a state that works."""
-
-    effects: Callable[[Outages], tuple[Integers, Effects]]  # the shortfalls [states], and [states, columns]
-    reach: Floats  # [columns], the most that an effect can be
-    control: Literal["sum", "sole"] | None = None
-    onsets: Integers | None = None  # [onsets], ascending: an effect counts at those that cover the state's shortfall
-    cells: int = 0  # how many figures it makes of a state, if they are many and none is left out for being 0
-    keeps: bool = False  # whether `Means.difference_error` will be asked
-
-
-@dataclass(frozen=True, eq=False)
-class Measured:
-    """In the problem's units."""
-
-    method: str
-    samples: int
-    before: Figures  # [], the unreliability or the expected shortfall
-    interval: Interval
-    least: float  # what `before` is for certain
-    figures: Figures  # [columns], or [onsets, columns]
-    means: Means | None = None
-    blindness: Blindness = field(default_factory=lambda: Blindness(0.0))
-    floor: Floats = field(default_factory=lambda: np.zeros(0))  # [columns], what one more draw could add
-    left: Floats | None = None  # for exact gains, the measure afterwards, in its own right
-    answer: Answer | None = None  # an exact reliability, with the digits of both its sides
-
-    def of_measure(self) -> float:
-        """The relative error of the measure itself."""
-        return float(self.before.relative_errors)
-
-    def of_largest(self) -> float:
-        """That of the largest figure. If all are 0, it is how large they may be beside the measure."""
-        best = np.unravel_index(self.figures.value.argmax(), self.figures.value.shape)
-        if self.figures.value[best]:
-            return float(self.figures[best].relative_errors)
-        half, size = float(self.figures.ci[1].max()) / 2, float(self.before.value)
-        return half / size if size else np.inf if half else 0
 
 
 class Study:
@@ -122,10 +81,14 @@ class Study:
         if not self.is_sampled:
             return self._exact(0.0, self._zeros(look))
         control, work = self._control(look), self.work_of(look.effects, look.cells)
+        wanted = self.run.settings.rel_error
+        if wanted is not None and self.measure == "shortfall" and isinstance(self.source.sampler, SparseSampler):
+            total = partial(self._sampled, self._totals(look, control), work=work)
+            return add_until_precise(self.run, total, judge, work, wanted)
         most = _MOST_WEIGHTED if self.source.sampler.method == "rare" else 2_000_000
         return sample_enough(
             self.run,
-            lambda samples, risk: self._sampled(look, control, samples, risk, work),
+            lambda samples, risk: self._sampled(self._totals(look, control), samples, risk, work),
             lambda found: (judge(found), found.blindness.doubt),
             work,
             self.run.default_samples(self.in_default_work(work), most),
@@ -133,7 +96,7 @@ class Study:
 
     def sampled(self, look: Look, samples: int, work: float) -> Measured:
         """A side experiment of a given size, whatever the run asks for."""
-        return self._sampled(look, None, samples, self.run.risk, work)
+        return self._sampled(self._totals(look, None), samples, self.run.risk, work)
 
     def in_default_work(self, work: float) -> float:
         """The work of a sample, scaled so that `Run.default_samples` spends this study's default."""
@@ -154,8 +117,8 @@ class Study:
             if size < samples or self.run.should_stop():
                 return work
 
-    def chunks(self, samples: int, work: float) -> Iterator[tuple[int, list[Failures]]]:
-        """A fresh experiment, in portions of so many samples. It ends early if the run does."""
+    def chunks(self, samples: int, work: float, *, is_fresh: bool = True) -> Iterator[tuple[int, list[Failures]]]:
+        """An experiment, or more of the last, in portions of so many samples. It ends early if the run does."""
         sampler = self.source.sampler
         cells = len(self.problem.top) * max(sampler.failing_share, 0.01) if hasattr(self.inspector, "solver") else 1
         most, start, done = min(sampler.chunk_size - 1, _CELLS_A_CHUNK / cells), self.inspector.spent, 0
@@ -165,13 +128,11 @@ class Study:
             seen = (self.inspector.spent - start) / max(done, 1)
             return int(min(most, _CHUNK_WORK / max(work, seen), _GROWTH * max(self._tried, done))) + 1
 
-        sampler.begin()
+        if is_fresh:
+            sampler.begin()
         for size in self.run.portions(samples, next_size):
             yield size, sampler.draw(size, self.run.next_key())
             done += size
-
-    def _loss(self, shortfalls: Integers) -> Any:
-        return shortfalls > 0 if self.measure == "reliability" else shortfalls.astype(float)
 
     def _listed(self, look: Look) -> Measured:
         states, chances = all_failures(self.inspector)
@@ -179,7 +140,7 @@ class Study:
         counts = [True] if look.onsets is None else [shortfalls <= onset for onset in look.onsets]
         effects = effects.astype(float)
         values = np.array([(chances * each) @ effects for each in counts]).reshape(self._zeros(look).shape)
-        return self._exact(float(chances @ self._loss(shortfalls)), values)
+        return self._exact(float(chances @ loss_of(shortfalls, self.measure)), values)
 
     def _zeros(self, look: Look) -> Floats:
         return np.zeros(len(look.reach) if look.onsets is None else (len(look.onsets), len(look.reach)))
@@ -212,73 +173,14 @@ class Study:
         parts.append(sparse.csr_array((len(states) - done, len(look.reach))))
         return Control(singles, sparse.vstack(parts, format="csr", dtype=float), look.control == "sole")
 
-    def _sampled(self, look: Look, control: Control | None, samples: int, risk: float, work: float) -> Measured:
-        from scipy.sparse import csr_array
+    def _sampled(self, totals: Totals, samples: int, risk: float, work: float) -> Measured:
+        """Add to `totals` until they hold so many `samples`."""
+        for size, parts in self.chunks(samples - totals.samples, work, is_fresh=not totals.samples):
+            totals.add(size, parts)
+        return totals.measured(risk)
 
-        sampler, singles, drawn, largest = self.source.sampler, self.source.singles, 0, 0
-        before = Means(1, self._known(singles))
-        means = Means(len(look.reach), 0.0 if control is None else control.mean, onsets=look.onsets, keeps=look.keeps)
-        for size, parts in self.chunks(samples, work):
-            drawn += size
-            for place, failures in enumerate(parts):
-                shortfalls, effects = look.effects(failures.states)
-                loss, largest = self._loss(shortfalls), max(largest, int(shortfalls.max(initial=0)))
-                if singles is not None:
-                    incidence = singles.incidence(failures.states)
-                    loss = self._unexplained(loss, singles, incidence)
-                    effects = effects if control is None else csr_array(effects).astype(float) - control.of(incidence)
-                before.add(place, failures, loss[:, None])
-                means.add(place, failures, effects, shortfalls)
-        blindness, step, reach = sampler.blindness(), 1.0, 1.0
-        if self.measure == "shortfall":
-            # No sample bounds a shortfall that it has not met. The worst term so far, or a fatal event, stands for it.
-            reach = float(largest or self.problem.demand)
-            typical = np.average(singles.shortfalls - singles.least, weights=singles.chances) if singles else 0
-            step = max(before.largest / drawn / blindness.resolution, float(typical)) or reach
-        is_counted = before.is_counted and self.measure == "reliability" and not blindness.unmeasured
-        before.is_counted = is_counted
-        means.is_counted &= bool(look.reach.max() <= 1)
-        total = before.figures(risk, blindness, step, min(blindness.depth or reach, reach))[0]
-        least = 0.0 if singles is None else self._known(singles) if self.measure == "reliability" else singles.least
-        if self.measure == "shortfall":
-            total = self._with_tail(total, least, blindness, risk)
-        most = np.minimum(look.reach, reach)
-        if not look.cells:  # likewise for effects, such as a plan's gain, that may stay far below their reach
-            is_told = self.measure == "shortfall" and self.source.knows_tail and means.largest > 0
-            step = means.largest / drawn / blindness.resolution if is_told else np.inf
-        figures = means.figures(risk, blindness, np.minimum(most, step), most)
-        kind: Interval = "guaranteed" if is_counted else "asymptotic"
-        return Measured(
-            sampler.method,
-            drawn,
-            total,
-            kind,
-            least,
-            figures.times(look.reach > 0),
-            means,
-            blindness,
-            blindness.resolution * np.minimum(most, step),
-        )
-
-    def _with_tail(self, shortfall: Figures, least: float, blindness: Blindness, risk: float) -> Figures:
-        """Unless the large shortfalls were searched for, the states that no draw has met may lack the whole demand."""
-        unseen = 0.0 if self.source.knows_tail else blindness.resolution * -np.log(risk / 2) + blindness.unmeasured
-        value, (low, high) = np.maximum(shortfall.value, least), shortfall.ci
-        ci = np.array([max(low, least), max(high, value + unseen * self.problem.demand)])
-        return Figures(value, shortfall.std_error, ci).at_most(float(self.problem.demand))
-
-    def _known(self, singles: Singles | None) -> float:
-        """The mean of the control for the measure itself."""
-        if singles is None:
-            return 0.0
-        if self.measure == "reliability":
-            return 1.0 if singles.least else singles.none_and_any[1]
-        return singles.least + float(singles.chances @ (singles.shortfalls - singles.least))
-
-    def _unexplained(self, loss: Any, singles: Singles, incidence: Any) -> Any:
-        if self.measure == "reliability":
-            return loss & (np.diff(incidence.indptr) == 0) & (not singles.least)
-        return loss - singles.least - incidence @ (singles.shortfalls - singles.least).astype(float)
+    def _totals(self, look: Look, control: Control | None) -> Totals:
+        return Totals(self.source, self.measure, float(self.problem.demand), look, control)
 
 
 def unit_of(problem: Problem, measure: Measure) -> float:

@@ -9,7 +9,8 @@ import pytest
 import jaxnet
 from jaxnet.analysis import questions
 from jaxnet.estimation.reduced import Split
-from jaxnet.study.study import Look, Study
+from jaxnet.study.looks import Look
+from jaxnet.study.study import Study
 from tests.grids import tight_region
 from tests.paths import shared
 from tests.truth import fewest_covered, grid
@@ -69,6 +70,16 @@ def test_a_tail_that_plain_samples_would_miss_is_found():
         < 4 * np.std([each.value for each in runs]) / 10
         < 0.1 * truth
     )
+
+
+@pytest.mark.parametrize("seeds", [3, pytest.param(60, marks=pytest.mark.long)])
+def test_samples_that_are_added_until_a_shortfall_is_precise_still_cover(seeds, monkeypatch):
+    monkeypatch.setattr("jaxnet.study.exactly.exact_measure", lambda *_: None)
+    monkeypatch.setattr("jaxnet.estimation.stopping._TAIL_SAMPLES", 0)
+    network, _, truth = tight_region()
+    runs = [jaxnet.shortfall(network, seed=seed, rel_error=0.05) for seed in range(seeds)]
+    assert all(run.precision_met and run.samples and np.ptp(run.ci) <= 0.1 * run.expected_shortfall for run in runs)
+    assert sum(run.ci[0] <= truth <= run.ci[1] for run in runs) >= fewest_covered(seeds)
 
 
 def test_single_outages_are_a_first_decomposition(monkeypatch):
