@@ -64,6 +64,8 @@ class SparseSampler:
         rng = np.random.default_rng(key)
         counts = rng.multinomial(samples, self._shares).tolist()
         states = Outages.joined([draws.draw(count, rng) for draws, count in zip(self._draws, counts, strict=True)])
+        if len(self._draws) > 1:  # tilted states are the dear ones, and each core is dealt a run of states
+            states = states[rng.permutation(samples)]
         failing, states = self._inspector.failing(states)
         weights = np.ones(len(failing))
         if len(self._draws) > 1:

@@ -13,6 +13,7 @@ _MOVE_SHARE = 0.05  # each move is charged this much of the budget on top, so th
 _WHOLE_BUDGET = 10  # with this charge, the move that gains the most is made whatever it costs
 _MOVES = 8  # one look at every arc may take this part of the work
 _FIRST_LOOK = 64  # states, which tell what a look costs
+_GLANCE = 16  # one state in so many mostly shows that an arc needs all of its steps
 _WORK_PER_LOOK = 500  # of the host
 _MOST_SIZES = 64  # of additions that are compared for one arc, which bounds the table of sizes by arcs
 
@@ -60,7 +61,8 @@ class Exchange:
         """Add to one arc at a time, each time the amount that saves the most for its cost."""
         pool, prices, plan = self._pool, self._pool.prices, plan.copy()
         while (room := prices.room(plan) * (np.arange(len(plan)) != barred)).any() and not self._is_late(plan):
-            pool = pool[pool.shortfalls(plan) > 0]
+            if pool.measure == "reliability":  # few states lose all of their shortfall, so there it is not worth a pass
+                pool = pool[pool.shortfalls(plan) > 0]
             steps, gains = self._moves(pool, plan, room, overhead)
             worth = gains / (steps * prices.shares + overhead)
             if not worth.any():
@@ -97,8 +99,13 @@ class Exchange:
         for arc in np.flatnonzero(plan):
             if self._stop():
                 break
-            plan[arc] = 0
-            plan[arc] = -(-(pool.shortfalls(plan) - shortfalls).max(initial=0) // pool.prices.step)
+            without = plan * (np.arange(len(plan)) != arc)
+            for every in (_GLANCE, 1) if len(pool) > _GLANCE * _FIRST_LOOK else (1,):
+                some = np.arange(0, len(pool), every)
+                needed = -(-(pool[some].shortfalls(without) - shortfalls[some]).max(initial=0) // pool.prices.step)
+                if needed == plan[arc]:
+                    break
+            plan[arc] = needed
         return plan
 
 

@@ -66,7 +66,7 @@ class Totals:
             self._with_tail(total, least, blindness, risk) if is_shortfall else total,
             "guaranteed" if before.is_counted else "asymptotic",
             least,
-            means.figures(risk, blindness, np.minimum(most, step), most).times(look.reach > 0),
+            means.figures(risk, blindness, np.minimum(most, step), most).at_most(look.reach),
             means,
             blindness,
             blindness.resolution * np.minimum(most, step),
