@@ -35,6 +35,7 @@ _RARE = 1e-3  # below this, 1% takes tens of millions of plain samples
 _HOST_CORES = 8  # that a machine has for each accelerator, and on which repairs run
 _COMPILING_WORK = 20_000_000  # the most that an accelerator's kernel takes to compile
 _PILOT_WORK, _MOST_IN_A_PILOT = 200_000, 8192  # bound what is spent to learn the cost of a repair
+_GROWTH = 15  # from one batch to the next: a dearer kind of state then turns up only a few times
 _CHUNK_WORK, _OUTAGES_A_CHUNK = 400_000, 2**19  # a look at the clock, and arrays that stay in the cache
 
 
@@ -75,6 +76,7 @@ class RepairedExperiment:
         self._largest = self._smallest.of(problem if arc is None else problem.with_top_capacity(arc, question.largest))
         self._method, self._known = "crude", no_knowledge(question)
         self._draws, self.work = SparseDraws(events_of(problem), problem.probabilities), 1.0
+        self._tried = 1  # samples in the pilot
 
     def decompose(self, run: Run) -> CountedAnswer | None:
         """Set the fatal single outages aside. Returns the answer, if the best and the worst state agree on it."""
@@ -94,8 +96,10 @@ class RepairedExperiment:
         while True:
             tally += self._count(size, run)
             spent = self._smallest.spent - start + WORK_PER_OUTAGE * self._draws.outages * tally.samples
-            self.work = spent / tally.samples
-            size = min(15 * tally.samples, _MOST_IN_A_PILOT - tally.samples, int((_PILOT_WORK - spent) / self.work))
+            self.work, self._tried = spent / tally.samples, tally.samples
+            size = min(
+                _GROWTH * tally.samples, _MOST_IN_A_PILOT - tally.samples, int((_PILOT_WORK - spent) / self.work)
+            )
             if size < tally.samples / 4 or run.should_stop():
                 return CountedAnswer(self._method, self._known, tally, run.risk)
 
@@ -127,8 +131,14 @@ class RepairedExperiment:
         return replace(whole_space(problem, 0), lower=is_drawn.argmax(axis=1).astype(problem.level_type)[None])
 
     def sample(self, run: Run, samples: int, risk: float) -> CountedAnswer:
-        tally, most = Tally(), min(_CHUNK_WORK / self.work, _OUTAGES_A_CHUNK / (1 + self._draws.outages))
-        for size in run.portions(samples, int(most) + 1):
+        tally, start, most = Tally(), self._smallest.spent, _OUTAGES_A_CHUNK / (1 + self._draws.outages)
+
+        def next_size() -> int:
+            """A small pilot may have met none of the dear states, so sizes grow only as their work becomes known."""
+            work = max(self.work, (self._smallest.spent - start) / max(tally.samples, 1))
+            return int(min(most, _CHUNK_WORK / work, _GROWTH * max(self._tried, tally.samples))) + 1
+
+        for size in run.portions(samples, next_size):
             tally += self._count(size, run)
         return CountedAnswer(self._method, self._known, tally, risk)
 
