@@ -8,6 +8,8 @@ import jaxnet
 from jaxnet.results import GainCurves, Surface, Target
 from tests.report import made
 
+OLD_MATPLOTLIB = "ignore:.* deprecated - use |.* argument is deprecated, use "  # it calls pyparsing by former names
+
 
 def line(figure, label):
     return next(each for each in figure.axes[0].lines if each.get_label() == label)
@@ -83,7 +85,7 @@ ODD_RESULTS = [
 ]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", OLD_MATPLOTLIB)
 @pytest.mark.parametrize("result", ODD_RESULTS, ids=lambda result: type(result).__name__)
 def test_odd_results_are_drawn_without_complaint(result):
     assert jaxnet.plot(result)._repr_png_().startswith(b"\x89PNG")
@@ -99,7 +101,7 @@ def test_a_saved_picture_is_the_same_each_time(tmp_path, name, start):
     assert "matplotlib.pyplot" not in sys.modules or not sys.modules["matplotlib.pyplot"].get_fignums()
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", OLD_MATPLOTLIB)
 def test_parallel_arcs_and_loops_each_have_a_path_and_a_colour(tmp_path):
     network = network_of(["st", "st", "ts", "ss", "ss", "tx", "yz"], made.AWKWARD, source="s", sink="t")
     figure = jaxnet.plot_network(network, made.ranking(made.AWKWARD), tmp_path / "a.svg")
@@ -115,7 +117,7 @@ def test_a_hub_is_drawn_beside_each_of_its_neighbours():
     assert [len(marks.get_xdata()) for marks in figure.axes[0].lines] == [32, 17]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", OLD_MATPLOTLIB)
 @pytest.mark.parametrize("pairs", [["aa"], ["ab"], ["ab", "cd"], [(node, node + 1) for node in range(1500)]], ids=len)
 def test_every_node_has_a_place_of_its_own(pairs):
     network = network_of(pairs)
