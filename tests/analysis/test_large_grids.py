@@ -122,4 +122,5 @@ def test_a_run_that_is_stopped_at_once_still_has_a_true_interval(stop):
     assert found.ci[0] <= shortfall <= found.ci[1]
     found = jaxnet.reliability(network, **options)
     assert found.unreliability_ci[0] <= unreliability <= found.unreliability_ci[1]
-    assert found.samples < 100  # a pilot of four states must not size a large batch
+    repaired = jaxnet.reliability(grid(16, 16, demand=4, capacity=2, failure_probability=0.02), **options)
+    assert 0 < repaired.samples < 100  # a pilot of four states must not size a large batch
