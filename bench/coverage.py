@@ -10,6 +10,7 @@ from bench.commands import ANSWERS
 from bench.timing import table
 
 SEEDS = 200
+ROUNDING = 1e-9  # of the known answers
 CASES = [
     ("expansion25", {"method": "crude", "samples": 2000}),
     ("expansion25", {"method": "importance", "rounds": 1, "samples": 2000}),
@@ -34,9 +35,13 @@ def rows() -> Iterator[list]:
         )
         found = [jaxnet.reliability(network, seed=seed, **options) for seed in range(SEEDS)]
         values, errors = np.array([(each.unreliability / truth, each.std_error / truth) for each in found]).T
-        covered = np.mean([each.unreliability_ci[0] <= truth <= each.unreliability_ci[1] for each in found])
+        low, high = np.array([each.unreliability_ci for each in found]).T
+        covered = np.mean((low <= truth * (1 + ROUNDING)) & (truth * (1 - ROUNDING) <= high))
         spread = values.std(ddof=1)
         settings = ", ".join(f"{key} {value}".removeprefix("method ") for key, value in options.items())
+        if spread < ROUNDING:
+            yield [name, settings, found[0].interval, f"{covered:.1%}", "no spread", ""]
+            continue
         bias = (values.mean() - 1) / (spread / SEEDS**0.5)
         yield [
             name,

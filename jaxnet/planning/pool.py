@@ -124,15 +124,15 @@ class Gatherer:
         return float(weights @ present), pool[(least < most) & (weights > 0)]
 
 
-def pooled(samples: list[Sample]) -> Pool:
-    """One of `samples` is of the network as it stands."""
+def pooled(samples: list[Sample], trust: float = 1.0) -> Pool:
+    """One of `samples` is of the network as it stands. All but the finest count only `trust` times their weight."""
     pools: list[Pool] = []
     ranked = sorted(samples, key=lambda sample: (not sample.plan.any(), sample.loss))
     for place, sample in enumerate(ranked):
         pool = sample.pool
         for better in ranked[:place]:
             pool = pool[pool.shortfalls(better.plan) == 0]
-        pools.append(pool)
+        pools.append(replace(pool, weights=pool.weights * trust) if place else pool)
     return merged(pools)
 
 
