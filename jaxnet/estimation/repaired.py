@@ -11,7 +11,7 @@ import numpy as np
 from jaxnet.decomposition.rectangles import Partition, Rectangles, whole_space
 from jaxnet.estimation.estimates import Experiment
 from jaxnet.estimation.rectangle_counts import CountedAnswer, CountedExperiment, Knowledge, no_knowledge
-from jaxnet.estimation.run import Run
+from jaxnet.estimation.run import GROWTH, Run
 from jaxnet.estimation.screening import screened
 from jaxnet.estimation.singles import find_singles
 from jaxnet.flow.choice import narrow_order, platform_of
@@ -35,8 +35,7 @@ _RARE = 1e-3  # below this, 1% takes tens of millions of plain samples
 _HOST_CORES = 8  # that a machine has for each accelerator, and on which repairs run
 _COMPILING_WORK = 20_000_000  # the most that an accelerator's kernel takes to compile
 _PILOT_WORK, _MOST_IN_A_PILOT = 200_000, 8192  # bound what is spent to learn the cost of a repair
-_GROWTH = 15  # from one batch to the next: a dearer kind of state then turns up only a few times
-_CHUNK_WORK, _OUTAGES_A_CHUNK = 400_000, 2**19  # a look at the clock, and arrays that stay in the cache
+_OUTAGES_A_CHUNK = 2**19  # arrays that stay in the cache
 
 
 def repaired(question: Question, run: Run) -> Experiment | CountedAnswer | None:
@@ -97,9 +96,7 @@ class RepairedExperiment:
             tally += self._count(size, run)
             spent = self._smallest.spent - start + WORK_PER_OUTAGE * self._draws.outages * tally.samples
             self.work, self._tried = spent / tally.samples, tally.samples
-            size = min(
-                _GROWTH * tally.samples, _MOST_IN_A_PILOT - tally.samples, int((_PILOT_WORK - spent) / self.work)
-            )
+            size = min(GROWTH * tally.samples, _MOST_IN_A_PILOT - tally.samples, int((_PILOT_WORK - spent) / self.work))
             if size < tally.samples / 4 or run.should_stop():
                 return CountedAnswer(self._method, self._known, tally, run.risk)
 
@@ -131,14 +128,8 @@ class RepairedExperiment:
         return replace(whole_space(problem, 0), lower=is_drawn.argmax(axis=1).astype(problem.level_type)[None])
 
     def sample(self, run: Run, samples: int, risk: float) -> CountedAnswer:
-        tally, start, most = Tally(), self._smallest.spent, _OUTAGES_A_CHUNK / (1 + self._draws.outages)
-
-        def next_size() -> int:
-            """A small pilot may have met none of the dear states, so sizes grow only as their work becomes known."""
-            work = max(self.work, (self._smallest.spent - start) / max(tally.samples, 1))
-            return int(min(most, _CHUNK_WORK / work, _GROWTH * max(self._tried, tally.samples))) + 1
-
-        for size in run.portions(samples, next_size):
+        tally, most = Tally(), _OUTAGES_A_CHUNK / (1 + self._draws.outages)
+        for size in run.growing_portions(samples, most, self.work, self._tried, lambda: self._smallest.spent):
             tally += self._count(size, run)
         return CountedAnswer(self._method, self._known, tally, risk)
 

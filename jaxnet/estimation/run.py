@@ -15,6 +15,8 @@ from jaxnet.sampling.randomness import KeyData, Streams
 from jaxnet.settings import Settings
 
 DEFAULT_WORK = 700_000  # a run that was asked for no size should feel instant beside starting up
+CHUNK_WORK = 400_000  # between two looks at the clock
+GROWTH = 15  # from one batch to the next: a dearer kind of state then turns up only a few times
 _STOP_WORDS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
 
 
@@ -82,6 +84,23 @@ class Run:
             yield size
             done += size
         self.report("sampling", done, samples)
+
+    def growing_portions(
+        self, samples: int, most: float, work: float, tried: int, spent: Callable[[], float]
+    ) -> Iterator[int]:
+        """`portions` where a pilot of `tried` samples found the `work` of one, and `spent` counts the work done.
+
+        A small pilot may have met none of the dear states, so sizes grow only as their work becomes known.
+        """
+        start, done = spent(), 0
+
+        def next_size() -> int:
+            seen = (spent() - start) / max(done, 1)
+            return int(min(most, CHUNK_WORK / max(work, seen), GROWTH * max(tried, done))) + 1
+
+        for size in self.portions(samples, next_size):
+            yield size
+            done += size
 
     def report(self, stage: Stage, done: int, total: int | None = None) -> None:
         if self.settings.progress is not None:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxnet.estimation.failures import Failures
 from jaxnet.estimation.figures import between, exactly
 from jaxnet.estimation.plain import all_failures, is_listable
-from jaxnet.estimation.run import DEFAULT_WORK, Run
+from jaxnet.estimation.run import CHUNK_WORK, DEFAULT_WORK, GROWTH, Run
 from jaxnet.estimation.singles import Control
 from jaxnet.estimation.stopping import add_until_precise, sample_enough
 from jaxnet.estimation.tilted import SparseSampler
@@ -24,10 +24,9 @@ from jaxnet.study.samplers import Source, source_for
 from jaxnet.study.totals import Totals, loss_of
 
 _MOST_ARCS_LISTED = 300  # up to here no inspector leaves a trial out
-_CHUNK_WORK, _CELLS_A_CHUNK = 400_000, 2**24  # between two looks at the clock; of dense effects
+_CELLS_A_CHUNK = 2**24  # bounds the memory of dense effects
 _WORK_PER_CELL = 0.03  # of the host, to add up one figure
 _PILOT_WORK = 30_000  # a few percent of a default run
-_GROWTH = 15  # from one chunk to the next: a dearer kind of state then turns up only a few times
 _CONTROL_WORK = 4_000_000  # all the fatal outages of a 10,000-bus grid take about a tenth of this
 _DEFAULT_WORK_PER_ARC, _MOST_DEFAULT_WORK = 1000, 15_000_000  # a large grid has many more arcs to tell apart
 _MOST_WEIGHTED = 200_000  # by default; these give a few tenths of a percent
@@ -113,7 +112,7 @@ class Study:
                 sampler.work + (self.inspector.spent - start) / samples + _WORK_PER_CELL * cells * sampler.failing_share
             )
             self._tried = samples
-            size = min(_GROWTH * samples, sampler.chunk_size, min(2048, int(_PILOT_WORK / work)) - samples)
+            size = min(GROWTH * samples, sampler.chunk_size, min(2048, int(_PILOT_WORK / work)) - samples)
             if size < samples or self.run.should_stop():
                 return work
 
@@ -121,18 +120,11 @@ class Study:
         """An experiment, or more of the last, in portions of so many samples. It ends early if the run does."""
         sampler = self.source.sampler
         cells = len(self.problem.top) * max(sampler.failing_share, 0.01) if hasattr(self.inspector, "solver") else 1
-        most, start, done = min(sampler.chunk_size - 1, _CELLS_A_CHUNK / cells), self.inspector.spent, 0
-
-        def next_size() -> int:
-            """A small pilot may have met none of the dear states, so sizes grow only as their work becomes known."""
-            seen = (self.inspector.spent - start) / max(done, 1)
-            return int(min(most, _CHUNK_WORK / max(work, seen), _GROWTH * max(self._tried, done))) + 1
-
+        most = min(sampler.chunk_size - 1, _CELLS_A_CHUNK / cells)
         if is_fresh:
             sampler.begin()
-        for size in self.run.portions(samples, next_size):
+        for size in self.run.growing_portions(samples, most, work, self._tried, lambda: self.inspector.spent):
             yield size, sampler.draw(size, self.run.next_key())
-            done += size
 
     def _listed(self, look: Look) -> Measured:
         states, chances = all_failures(self.inspector)
@@ -169,7 +161,7 @@ class Study:
             self.run.report("trying single outages", done, len(states))
             parts.append(sparse.csr_array(look.effects(states[done : done + size])[1]))
             done += parts[-1].shape[0]
-            size = int(min(4 * size, done * _CHUNK_WORK / (self.inspector.spent - start + 1))) + 1
+            size = int(min(4 * size, done * CHUNK_WORK / (self.inspector.spent - start + 1))) + 1
         parts.append(sparse.csr_array((len(states) - done, len(look.reach))))
         return Control(singles, sparse.vstack(parts, format="csr", dtype=float), look.control == "sole")
 
