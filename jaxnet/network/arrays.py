@@ -20,6 +20,7 @@ def from_arrays(
     probabilities: Any = None,
     failure_probabilities: Any = None,
     directed: Any = True,
+    reactances: Any = None,
     ids: Any = None,
     source: object = None,
     sink: object = None,
@@ -34,6 +35,7 @@ def from_arrays(
         probabilities: For each arc the probabilities of its levels, or None. One flat list serves every arc.
         failure_probabilities: For each arc with one capacity, the chance that it is 0 instead, or None.
         directed: Whether each arc is directed.
+        reactances: For each arc its reactance under the DC power flow, or None.
         ids: By default the positions, from 1.
         source, sink, demand, name: As in the JSON format.
     """
@@ -57,6 +59,7 @@ def from_arrays(
         "probabilities": _each(probabilities, count, "probabilities"),
         "failure_probability": _each(_unpacked(failure_probabilities), count, "failure_probabilities"),
         "directed": _each(_unpacked(directed), count, "directed"),
+        "reactance": _each(_unpacked(reactances), count, "reactances"),
         "id": _each(_unpacked(ids), count, "ids"),
     }
     arcs = [dict(zip(columns, entries, strict=True)) for entries in zip(*columns.values(), strict=True)]

@@ -11,12 +11,12 @@ from jaxnet.network import values
 from jaxnet.network.model import Arc, Component, Network, Node, Risk
 from jaxnet.network.shortcuts import plain_arc, plain_node
 
-FORMAT = 2
-"""The newest format. It adds `risks` and `group`, and is written only for a network that has them."""
+FORMAT = 3
+"""The newest format. Format 2 adds `risks` and `group`, and 3 `reactance`. The oldest that serves is written."""
 
 PROBABILITY_KEYS = ("probabilities", "failure_probability", "availability")
 _COMPONENT_KEYS = ("id", "capacity", "capacities", *PROBABILITY_KEYS, "unit_cost", "max_addition", "group")
-_ARC_KEYS = dict.fromkeys((*_COMPONENT_KEYS, "tail", "head", "directed"))
+_ARC_KEYS = dict.fromkeys((*_COMPONENT_KEYS, "tail", "head", "directed", "reactance"))
 _NODE_KEYS = dict.fromkeys((*_COMPONENT_KEYS, "label", "supply", "demand", "through"))
 _RISK_KEYS = dict.fromkeys(("id", "probability", "arcs", "nodes"))
 _HEADING_KEYS = ("source", "sink", "demand", "name", "about")
@@ -116,8 +116,7 @@ def _node_from_record(record: Mapping[str, Any]) -> Node:
 def to_dict(network: Network) -> dict[str, Any]:
     """The dict from which `from_dict` builds an equal network. An amount that no float holds stays a `Decimal`."""
     directed = any(arc.directed for arc in network.arcs)
-    has_groups = any(part.group is not None for part in (*network.arcs, *network.nodes))
-    document: dict[str, Any] = {"format": 2 if network.risks or has_groups else 1}
+    document: dict[str, Any] = {"format": _oldest_format(network)}
     document |= {key: getattr(network, key) for key in ("name", "about") if getattr(network, key)}
     document["directed"] = directed
     document |= {key: getattr(network, key) for key in ("source", "sink") if getattr(network, key) is not None}
@@ -131,9 +130,17 @@ def to_dict(network: Network) -> dict[str, Any]:
     return document
 
 
+def _oldest_format(network: Network) -> int:
+    if any(arc.reactance is not None for arc in network.arcs):
+        return 3
+    return 2 if network.risks or any(part.group is not None for part in (*network.arcs, *network.nodes)) else 1
+
+
 def arc_record(arc: Arc, directed: bool) -> dict[str, Any]:
     """The record of one arc, in a file whose default is `directed`."""
     record = {"id": arc.id, "tail": arc.tail, "head": arc.head, **_level_record(arc), **_extra_record(arc)}
+    if arc.reactance is not None:
+        record["reactance"] = arc.reactance
     return record if arc.directed == directed else record | {"directed": arc.directed}
 
 

@@ -53,17 +53,23 @@ class Component:
 
 @dataclass(frozen=True, kw_only=True)
 class Arc(Component):
-    """A link. An undirected one has one random capacity, which serves either direction."""
+    """A link. An undirected one has one random capacity, which serves either direction.
+
+    A `reactance`, of either sign or 0, ties its flow to the angles of its ends under the DC power flow.
+    """
 
     tail: str
     head: str
     directed: bool = True
+    reactance: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         own = vars(self)
         own["tail"], own["head"] = values.identifier(self.tail, "tail"), values.identifier(self.head, "head")
         _flag(self.directed, "directed")
+        if self.reactance is not None:
+            own["reactance"] = values.reactance(self.reactance)
 
 
 @dataclass(frozen=True, kw_only=True)

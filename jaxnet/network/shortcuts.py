@@ -9,14 +9,14 @@ from typing import Any
 
 from jaxnet.errors import InputError
 from jaxnet.network.model import Arc, Node
-from jaxnet.network.values import ZERO, amount, complement, identifier, probability
+from jaxnet.network.values import ZERO, amount, complement, identifier, probability, reactance
 
-_ARC_KEYS = frozenset(("id", "tail", "head", "capacity", "failure_probability", "directed"))
+_ARC_KEYS = frozenset(("id", "tail", "head", "capacity", "failure_probability", "directed", "reactance"))
 _NODE_KEYS = frozenset(("id", "demand"))
 
 
 def plain_arc(record: Any, position: int, directed: bool) -> Arc | None:
-    """An arc with one capacity, and perhaps a failure probability."""
+    """An arc with one capacity, and perhaps a failure probability and a reactance."""
     if type(record) is not dict or not _ARC_KEYS.issuperset(record):
         return None
     arc = object.__new__(Arc)
@@ -26,6 +26,8 @@ def plain_arc(record: Any, position: int, directed: bool) -> Arc | None:
         own["tail"] = identifier(record["tail"], "")
         own["head"] = identifier(record["head"], "")
         own["directed"] = directed = record.get("directed", directed)
+        if "reactance" in record:
+            own["reactance"] = reactance(record["reactance"])
         top = amount(record["capacity"], "")
         if "failure_probability" in record:
             own["capacities"], own["probabilities"] = (ZERO, top), _chances(str(record["failure_probability"]))

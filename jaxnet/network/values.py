@@ -17,6 +17,7 @@ EXACT = Context(prec=4 * (limits.DECIMAL_EXPONENT + limits.DECIMAL_DIGITS))
 ZERO, ONE = Decimal(0), Decimal(1)
 UNLIMITED = Decimal("Infinity")
 _LEAST, _MOST = Decimal(f"1e-{limits.DECIMAL_EXPONENT}"), Decimal(f"1e{limits.DECIMAL_EXPONENT}")
+_LEAST_FLOAT, _MOST_FLOAT = float(_LEAST), float(_MOST)
 _PLAIN_INTEGER = int(_MOST)
 
 
@@ -69,6 +70,18 @@ def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:
     elif len(str(number)) > limits.DECIMAL_DIGITS:  # That is far quicker to ask than the number of digits.
         limits.check(len(number.as_tuple().digits), limits.DECIMAL_DIGITS, f"digits in {what}")
     return number
+
+
+def reactance(value: object, factor: Decimal = ONE, circuits: Decimal = ONE) -> float:
+    """A reactance of either sign, times a tap ratio or a length, for `circuits` in parallel."""
+    if type(value) is float and factor is circuits is ONE and _LEAST_FLOAT < abs(value) < _MOST_FLOAT:
+        return value
+    number = signed(value, "reactance")
+    amount(number.copy_abs(), "reactance", unlimited=False)
+    if factor is not ONE or circuits is not ONE:
+        factor = amount(factor, "the factor of a reactance", unlimited=False)
+        number = EXACT.divide(EXACT.multiply(number, factor), amount(circuits, "circuits", unlimited=False))
+    return float(number)
 
 
 def probability(value: object, what: str) -> Decimal:

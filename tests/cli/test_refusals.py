@@ -17,7 +17,7 @@ def assert_refused(outcome, starts, words):
         ('"capacity": 1', '"capacity": -1', ["upper", "negative"]),
         ("0.9", "NaN", ["NaN"]),
         ('"capacity": 1, "availability": 0.9', '"capacities": [0, 1], "probabilities": [0.5, 0.6]', ["upper", "sum"]),
-        ('"demand": 2', '"demand": 2, "format": 3', ["format", "3"]),
+        ('"demand": 2', '"demand": 2, "format": 4', ["format", "4"]),
         ("]}", "]", ["line 1"]),
         ('"demand": 2,', "", ["--demand"]),
         ('"source": "s",', "", ["--source"]),

@@ -129,7 +129,7 @@ def test_tuples_of_numpy_integers_are_the_tuples_of_python():
     assert network.find_node((np.int8(1), 1)) == "(1, 1)"
 
 
-@pytest.mark.parametrize("name", ["format1.json", "format2.json"])
+@pytest.mark.parametrize("name", ["format1.json", "format2.json", "format3.json"])
 def test_the_stored_files_make_the_round_trip(name):
     network = read(Path(__file__).with_name(name))
     assert from_networkx(to_networkx(network)) == network

@@ -37,7 +37,7 @@ def test_an_amount_that_no_float_holds_stays_exact():
     [
         ({"source": "s", "sink": "s"}, "the same node"),
         ({"source": "ss"}, "source: unknown node 'ss'; did you mean 's'"),
-        ({"format": 3, "novelty": 1}, "newer"),
+        ({"format": 4, "novelty": 1}, "newer"),
         ({"risks": [{"id": "r", "arcs": ["1"]}]}, r"risk 1 \(id 'r'\): the key 'probability' is missing"),
         ({"risks": [{"id": "r", "probability": 2}]}, "between 0 and 1"),
         ({"risks": [{"id": "r", "probability": 0.1, "arcs": "1"}]}, "arcs must be a list"),

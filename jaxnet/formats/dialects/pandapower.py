@@ -31,7 +31,7 @@ LINES = Dialect(
     ),
     signs=("from_bus to_bus max_i_ka",),
     directed=False,
-    columns={"tail": "from_bus", "head": "to_bus"},
+    columns={"tail": "from_bus", "head": "to_bus", "reactance": "reactance x_ohm_per_km"},
     capacity="max_i_ka",
     factors={"derating": "df", "circuits": "parallel"},
     passed="max_loading_percent",

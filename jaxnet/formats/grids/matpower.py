@@ -1,4 +1,4 @@
-"""The tables of a MATPOWER case as a transport model, by the column numbers of its `caseformat`."""
+"""The tables of a MATPOWER case as a network, by the column numbers of its `caseformat`."""
 
 from collections.abc import Mapping, Sequence
 from operator import itemgetter
@@ -22,7 +22,15 @@ COLUMNS = {
 _KEYS = {
     "bus": {"id": "bus_i", "in_service": "type", "demand": "Pd"},
     "gen": {"head": "bus", "in_service": "status", "capacity": "Pmax"},
-    "branch": {"tail": "fbus", "head": "tbus", "in_service": "status", "capacity": "rateA"},
+    "branch": {
+        "tail": "fbus",
+        "head": "tbus",
+        "in_service": "status",
+        "capacity": "rateA",
+        "reactance": "x",
+        "tap ratio": "ratio",
+        "phase shift": "angle",
+    },
     "dcline": {"tail": "fbus", "head": "tbus", "in_service": "status", "capacity": "Pmax", "reverse_capacity": "Pmin"},
 }
 _CHOICES = {"capacity": ("branch", ("rateA", "rateB", "rateC")), "group": ("bus", ("area", "zone"))}
@@ -35,7 +43,7 @@ def draft(tables: Mapping[str, Matrix], names: Sequence[str], options: Options) 
     columns = {name: _columns(name, tables[name], keys[name]) for name in COLUMNS if name in tables}
     found = Draft(top={"directed": False})
     in_service = _add_buses(found, tables["bus"], columns["bus"], names, keys["bus"].get("group"), options)
-    units = []
+    units, shifted = [], []
     for name in (name for name in ("branch", "dcline", "gen") if name in tables):
         own = columns[name]
         cells = zip(
@@ -51,11 +59,19 @@ def draft(tables: Mapping[str, Matrix], names: Sequence[str], options: Options) 
                 units.append((place, arc))
             elif name == "branch":
                 arc["capacity"] = capacity or values.UNLIMITED
+                arc["reactance"] = own["reactance"][position]
+                if ratio := own["tap ratio"][position]:
+                    with located(place):
+                        arc["reactance"] = values.reactance(arc["reactance"], ratio)
+                if own["phase shift"][position]:
+                    shifted.append(arc["id"])
                 found.add_arc(place, arc)
             else:
                 back = max(own["reverse_capacity"][position].copy_negate(), values.ZERO)
                 found.add_arc(place, arc | {"capacity": max(capacity, values.ZERO), "reverse_capacity": back})
                 note("each DC line is an arc dcline-N that carries up to Pmax, and -Pmin back, without losses")
+    if shifted:
+        note(f"phase shifts are taken as 0 ({len(shifted)}, such as that of {shown(shifted[0])})")
     supply.add_units(found, units, options)
     return found
 

@@ -52,7 +52,7 @@ CHANCE_COLUMNS = (
 _BY_CELLS = ("group", "risks", "length", "in_service", "out_of_service", "capacity_unit")
 """Keys that a heading alone does not settle."""
 _SHARED_COLUMNS = ("capacity", "capacities", *CHANCE_COLUMNS, "unit_cost", "max_addition", *_BY_CELLS)
-EDGE_COLUMNS = ("id", *_SHARED_COLUMNS, "directed", "undirected", "reverse_capacity", "lanes", "circuits")
+EDGE_COLUMNS = ("id", *_SHARED_COLUMNS, "directed", "undirected", "reverse_capacity", "lanes", "circuits", "reactance")
 ARC_COLUMNS = ("tail", "head", *EDGE_COLUMNS)
 NODE_COLUMNS = ("label", *_SHARED_COLUMNS, "supply", "demand", "through")
 NODE_ONLY = ("node", "label", "supply", "demand", "through")

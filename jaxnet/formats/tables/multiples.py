@@ -7,7 +7,7 @@ from decimal import Decimal
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.draft import Record
 from jaxnet.formats.notices import note, warn
-from jaxnet.formats.tables import headings
+from jaxnet.formats.tables import headings, reactances
 from jaxnet.formats.tables.headings import Column
 from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
@@ -69,10 +69,12 @@ def find(listing: Listing) -> None:
         else:
             doubt = f"leaves open whether {shown(capacity)} is for each or for all"
             listing.unsettled(name, doubt, f"to multiply by it, give --column {key}=NAME")
+    reactances.find(listing, [name for name in listing.unread() if _COUNTS["circuits"].fullmatch(headings.stem(name))])
 
 
 def multiply(listing: Listing, records: Sequence[Record], *, is_noted: bool) -> None:
     """Replace each record's counts by capacities for all. `is_noted` if a dialect's rule has said so already."""
+    reactances.settle(listing, records)
     for key in _COUNTS:
         if key not in listing.columns:
             continue

@@ -45,7 +45,7 @@ def read(
     rows = [row for row, _ in served]
     marks = dict.fromkeys(columns, options.decimal) if options.decimal else _marks(rows, columns, listing.usual_mark)
     for key, column in columns.items():
-        _read_column(every if key in _NAME_KEYS else served, key, column, marks[key], key in signed)
+        _read_column(every if key in _NAME_KEYS else served, key, column, marks[key], key in (*signed, "reactance"))
     is_chance_derived = any(key in columns for key in headings.CHANCE_COLUMNS[2:])
     may_repeat = "undirected" in columns or "capacities" in columns
     if is_chance_derived or may_repeat or listing.scales:
@@ -140,6 +140,8 @@ def _number(key: str, cell: object, column: Column, mark: str | None, is_signed:
     given = numerals.number(cell, mark) if isinstance(cell, str) else cell
     number = values.signed(given, key) if is_signed else values.decimal(given, key)
     is_share = isinstance(number, numerals.Share)
+    if key == "reactance":
+        return numerals.percent(number) if column.unit == "%" and not is_share else number
     if key not in PROBABILITY_KEYS:
         if is_share or column.unit == "%":
             advice = "; if it is a probability, give --column failure_probability=NAME" if key == "outage_rate" else ""
