@@ -49,8 +49,8 @@ def adjacencies(stack: Stack) -> Adjacency:
     key = np.where(is_loop, MOST_NODES, owner)
     order = np.argsort(key, axis=1, kind="stable")
     slot = np.argsort(order, axis=1)
-    degrees = np.bincount((each * (MOST_NODES + 1) + key).ravel(), minlength=len(stack) * (MOST_NODES + 1))
-    degrees = degrees.reshape(len(stack), -1)
+    counts = np.bincount((each * (MOST_NODES + 1) + key).ravel(), minlength=len(stack) * (MOST_NODES + 1))
+    degrees = counts.reshape(len(stack), -1)
     return Adjacency(
         first=(np.cumsum(degrees, axis=1) - degrees).astype(np.uint32),
         owner=(owner * ~is_loop)[each, order].astype(np.uint32),

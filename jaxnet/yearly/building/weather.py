@@ -4,6 +4,7 @@ from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.network.scenarios import Scenarios
@@ -13,7 +14,7 @@ _MOST_CELLS = 2**21  # 16 MB of floats at a time
 _LARGEST_FACTOR = 1e150  # the product of two stays finite
 
 
-def distinct_rows(table: Floats | Integers) -> tuple[Integers, Integers]:
+def distinct_rows(table: NDArray[np.number]) -> tuple[Integers, Integers]:
     """One row [kinds] for each distinct line of `table` [rows, columns], and each row's kind [rows]."""
     lines = table[:, (table != table[:1]).any(axis=0)] + 0  # adding 0 turns -0.0 into 0.0
     if lines.shape[1] < 2:  # numbers sort several times as fast as bytes

@@ -112,8 +112,8 @@ def audit(search: Search, random: Generator, stop: Stop) -> Audit:
     mass, _, ladders = max(found, key=lambda each: each[0], default=(0.0, risks, []))
     if mass < max(_NOTABLE * known, 2 * search.pilot.unexplained(catalogue).missing, 1e-300):
         return Audit()
-    favour = np.max([profile for _, profile, _ in found], axis=0)
-    favour = favour / favour.sum()
+    highest = np.max([profile for _, profile, _ in found], axis=0)
+    favour = highest / highest.sum()
     order = np.argsort(-favour, kind="stable")
     is_covered = np.zeros(len(favour), bool)
     is_covered[order] = np.cumsum(favour[order]) - favour[order] < _COVERED

@@ -64,7 +64,7 @@ class Pilot:
 def effective(weights: Floats) -> float:
     """How many equal terms would have the same relative error."""
     scaled = weights / max(float(weights.max(initial=0)), 1e-300)
-    return float(scaled.sum() ** 2 / max(scaled @ scaled, 1e-300))
+    return float(scaled.sum() ** 2 / max(float(scaled @ scaled), 1e-300))
 
 
 def flattened(weights: Floats, wanted: float = _FITTED_TO) -> Floats:
