@@ -9,12 +9,14 @@ from typing import Any, TypedDict
 
 from jaxnet import limits
 from jaxnet.errors import InputError, shown, unknown
+from jaxnet.network.scenarios import Headings
 from jaxnet.network.values import Number
 from jaxnet.results import Progress
 
 METHODS = ("auto", "crude", "importance", "stratified", "exact", "rare")
 # A seed is 64 bits. The tops of `rounds` and `splits` only refuse the absurd.
 RANGES = {"seed": (0, 2**64 - 1), "samples": (1, limits.SAMPLES), "rounds": (0, 10**6), "splits": (0, 10**12)}
+NO_SCENARIOS = "--scenario-column (in Python, scenario_columns=) names a column of --scenarios, and so needs them"
 
 
 class Options(TypedDict, total=False):
@@ -24,6 +26,7 @@ class Options(TypedDict, total=False):
     sink: str | int | None
     demand: Number | None
     scenarios: Any
+    scenario_columns: Headings | None
     key: Any
     seed: int | None
     method: str
@@ -45,6 +48,7 @@ class Settings:
     sink: str | int | None = None
     demand: Number | None = None
     scenarios: Any = None  # paths, a mapping of columns or a DataFrame; checked when they are read
+    scenario_columns: Headings | None = None
     key: Any = None
     seed: int | None = None
     method: str = "auto"
@@ -62,6 +66,8 @@ class Settings:
             raise unknown("method", str(self.method), METHODS)
         if self.key is not None and self.seed is not None:
             raise InputError("give a key or a seed, not both")
+        if self.scenario_columns and self.scenarios is None:
+            raise InputError(NO_SCENARIOS)
         if isinstance(self.key, numbers.Integral):
             object.__setattr__(self, "seed", self.key)
             object.__setattr__(self, "key", None)

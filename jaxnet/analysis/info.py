@@ -3,14 +3,16 @@
 from decimal import Decimal
 
 from jaxnet.analysis import questions
-from jaxnet.errors import warn
+from jaxnet.errors import InputError, warn
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.formats.scenarios import Given, read_scenarios
 from jaxnet.network import leeway, values
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import demand_of
+from jaxnet.network.scenarios import Headings
 from jaxnet.results import Info, ScenarioTable
+from jaxnet.settings import NO_SCENARIOS
 
 
 @host_analysis
@@ -21,6 +23,7 @@ def info(
     sink: str | int | None = None,
     demand: values.Number | None = None,
     scenarios: Given | None = None,
+    scenario_columns: Headings | None = None,
 ) -> Info:
     """Counts, terminals, the demand, the maximum flow with everything at its top level, and how files were read."""
     network = aimed(network, source, sink, demand)
@@ -32,11 +35,16 @@ def info(
         notes.append(questions.UNREACHABLE)
     elif flow is not None and wanted is not None and _falls_short(network, flow, wanted):
         notes.append("the demand is more than the network carries even with every arc at its top level")
-    table = None
+    table, rules = None, network.origin.notes
     if scenarios is not None:
-        read = read_scenarios(scenarios, network)
-        table = ScenarioTable(rows=len(read.weights), total_weight=read.total_weight, columns=read.columns)
+        read = read_scenarios(scenarios, network, columns=scenario_columns)
+        table = ScenarioTable(
+            rows=len(read.weights), total_weight=read.total_weight, period=read.period, columns=read.columns
+        )
         notes += read.warnings
+        rules += read.notes
+    elif scenario_columns:
+        raise InputError(NO_SCENARIOS)
     for note in notes:
         warn(note)
     return Info(
@@ -51,7 +59,7 @@ def info(
         sink=network.sink,
         demand=None if wanted is None else values.plain(wanted),
         max_flow=None if flow is None else values.plain(flow),
-        warnings=(*network.origin.warnings, *network.origin.notes, *notes),
+        warnings=(*network.origin.warnings, *rules, *notes),
         columns=dict(network.origin.columns),
         scenarios=table,
     )

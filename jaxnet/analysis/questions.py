@@ -31,8 +31,8 @@ def begin(network: Network, options: Options) -> tuple[Network, Run]:
     if run.settings.scenarios is not None:
         from jaxnet.formats.scenarios import read_scenarios
 
-        scenarios = read_scenarios(run.settings.scenarios, network)
-        run.settings = replace(run.settings, scenarios=scenarios)
+        scenarios = read_scenarios(run.settings.scenarios, network, columns=run.settings.scenario_columns)
+        run.settings = replace(run.settings, scenarios=scenarios, scenario_columns=None)
     for warning in scenarios.warnings:
         run.warn(warning)
     is_certain = not network.risks and all(len(component.capacities) == 1 for component in network.components)
@@ -112,7 +112,10 @@ def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, 
     """The fields that every `Result` has. A demand that scenarios set is None."""
     scenarios = run.settings.scenarios or one_row()
     demand = demand_of(network) if scenarios.demand is None and not scenarios.demands else None
-    return run.conclude(method, samples) | {"demand": None if demand is None else values.plain(demand)}
+    fields = run.conclude(method, samples)
+    if run.settings.scenarios is not None:
+        fields |= {"period": scenarios.period, "warnings": (*scenarios.notes, *fields["warnings"])}
+    return fields | {"demand": None if demand is None else values.plain(demand)}
 
 
 def present_capacity(network: Network, builder: YearBuilder, arc: int, run: Run) -> Decimal:

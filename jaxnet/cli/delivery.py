@@ -88,7 +88,7 @@ def _width() -> int:
 def _pages(subjects: list[Subject], results: list[Tabular]) -> str:
     pages = (
         f"== {printable(subject.file.name)} ==\n" * (len(subjects) > 1)
-        + tables.page(result, _width(), subject.file.network)
+        + tables.page(result, _width(), subject.file.network, subject.scenarios.notes if subject.scenarios else ())
         for subject, result in zip(subjects, results, strict=False)
     )
     return "\n".join(pages)

@@ -6,11 +6,12 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
-from jaxnet.cli import files, streams
+from jaxnet.cli import files, parsing, streams
 from jaxnet.cli.options import ReportOptions
-from jaxnet.errors import located
+from jaxnet.errors import InputError, located
 from jaxnet.network.model import Network
 from jaxnet.network.scenarios import Scenarios
+from jaxnet.settings import NO_SCENARIOS
 
 Check = Callable[[Network], object]
 
@@ -38,6 +39,8 @@ def read(shared: ReportOptions, warnings: streams.Warnings, check: Check | None)
 
 def _scenarios(shared: ReportOptions, file: files.Input) -> Scenarios | None:
     if not shared.scenarios:
+        if shared.scenario_column:
+            raise InputError(NO_SCENARIOS)
         return None
     from jaxnet.formats.scenarios import read_scenarios
 
@@ -45,6 +48,7 @@ def _scenarios(shared: ReportOptions, file: files.Input) -> Scenarios | None:
         return read_scenarios(
             shared.scenarios,
             file.network,
+            columns=parsing.scenario_columns(shared.scenario_column),
             decimal=shared.decimal,
             encoding=shared.encoding,
             sheet=shared.scenario_sheet,

@@ -31,6 +31,12 @@ class ReportOptions(NetworkOptions):
     scenario_sheet: Annotated[
         Text, option("--scenario-sheet", "NAME", "The sheet that holds the scenarios.", "Reading the file")
     ] = None
+    scenario_column: Annotated[
+        Texts,
+        option(
+            "--scenario-column", "KEY=NAME", "The scenarios' own heading for a key. Repeatable.", "Reading the file"
+        ),
+    ] = None
     json: Annotated[bool, option("--json", None, "Print one JSON document in place of the tables.", _OUTPUT)] = False
     output: Annotated[Text, option("--output", "FILE", "Also save the result as .csv or .json.", _OUTPUT)] = None
     plot: Annotated[Text, option("--plot", "FILE", "Also draw it as .png, .svg or .pdf.", _OUTPUT)] = None

@@ -83,6 +83,16 @@ def points(text: str | None, flag: str) -> list[Decimal] | None:
     return [values.EXACT.fma(index, step, first) for index in range(count)]
 
 
+def scenario_columns(pairs: list[str] | None) -> dict[str, list[str]]:
+    mapping: dict[str, list[str]] = {}
+    for pair in pairs or ():
+        key, equals, name = pair.partition("=")
+        if not equals:
+            raise InputError(f"--scenario-column takes KEY=NAME, as in demand=Load, not {shown(pair)}")
+        mapping.setdefault(key.strip(), []).append(name)
+    return mapping
+
+
 def columns(pairs: list[str] | None) -> dict[str, str]:
     mapping: dict[str, str] = {}
     for pair in pairs or ():

@@ -38,6 +38,7 @@ def result(function: str, network: Network, keywords: dict[str, Any], stopped: S
         "demand": None if demand is None or "scenarios" in keywords else values.plain(demand),
         "confidence": keywords["confidence"],
         "stopped": stopped,
+        "period": keywords["scenarios"].period if "scenarios" in keywords else None,
         "precision_met": None if keywords["rel_error"] is None else False,
         "warnings": (f"stopped while {stage}, before any figure was computed; the bounds say nothing",),
     }

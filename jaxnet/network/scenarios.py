@@ -1,10 +1,14 @@
 """A table of scenarios, with each heading resolved against one network."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
 from jaxnet.network.problem import Floats
+
+Headings = Mapping[str, str | Sequence[str]]
+"""By key, a table's own heading for it, or several."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,11 +31,19 @@ class Scenarios:
     columns: dict[str, str | None] = field(default_factory=dict)  # what each heading was read as; None for a label
     warnings: tuple[str, ...] = ()
     components: tuple[str, ...] = ()  # the ids of the network that it was read for
+    notes: tuple[str, ...] = ()  # rules that were applied. They are not raised, but shown beside a result.
+    span: str | None = None  # the time that the rows cover, where the table tells
 
     @cached_property
     def total_weight(self) -> float:
         """Rounded once, so that ten tenths are 1."""
         return math.fsum(self.weights.tolist())
+
+    @property
+    def period(self) -> str:
+        """What a sum over the rows covers, in words."""
+        rows = len(self.weights)
+        return self.span or f"{rows:,} scenario{'s' * (rows != 1)} of total weight {self.total_weight:,.10g}"
 
     def __repr__(self) -> str:
         return f"<Scenarios: {len(self.weights)} rows, {len(self.columns)} columns>"

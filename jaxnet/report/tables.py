@@ -29,11 +29,12 @@ _MOST_ARCS_OF_A_CUT = 12
 _SHARES = "The shares are sampled, and +/- gives one standard error."
 
 
-def page(result: Tabular, width: int = 80, network: Network | None = None) -> str:
+def page(result: Tabular, width: int = 80, network: Network | None = None, notes: Sequence[str] = ()) -> str:
     """The text that a command prints. Its `network` adds what `result` does not hold, and how it was read."""
     lines = _body(result, width, network)
-    notes = [] if network is None else [f"Note: {note}" for note in network.origin.notes]
-    remarks = [*notes, *(wording.cautions(result) if isinstance(result, Result) else ())]
+    remarks = [f"Note: {note}" for note in (*(() if network is None else network.origin.notes), *notes)]
+    if isinstance(result, Result):
+        remarks = [f"The figures cover {result.period}."] * bool(result.period) + remarks + wording.cautions(result)
     return "\n".join(lines + [part for remark in remarks for part in prose(remark, width)]) + "\n"
 
 
@@ -230,7 +231,8 @@ def _info(result: Info, width: int, network: Network | None) -> list[str]:
     if result.columns:
         lines += ["", *listings.headings(result.columns, "Passed over", width)]
     if (table := result.scenarios) is not None:
-        lines += ["", f"{table.rows:,} scenarios, of total weight {table.total_weight:,.10g}", ""]
+        lines += ["", f"{table.rows:,} scenarios, of total weight {table.total_weight:,.10g}"]
+        lines += [*(prose(f"They cover {table.period}.", width) if "weight" not in table.period else ()), ""]
         lines += listings.headings(table.columns, "Labels", width)
     return lines
 

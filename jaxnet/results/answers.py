@@ -35,7 +35,7 @@ _AS_ROWS = OPTIONAL | {"key": "rows"}  # `rows` cannot be the field's name, sinc
 
 @dataclass(frozen=True, kw_only=True)
 class Result(Tabular):
-    """How an answer was reached."""
+    """How an answer was reached. With scenarios, `period` says what a LOLE or an unserved energy covers."""
 
     method: str
     samples: int
@@ -45,6 +45,7 @@ class Result(Tabular):
     stopped: Stop | None = None
     precision_met: bool | None = None
     trusted: bool = True
+    period: str | None = field(default=None, metadata=OPTIONAL)
     decomposition: Decomposition | None = None
     warnings: tuple[str, ...] = ()
 

@@ -161,6 +161,7 @@ class ScenarioTable:
 
     rows: int
     total_weight: float
+    period: str = ""
     columns: dict[str, str | None]
 
 

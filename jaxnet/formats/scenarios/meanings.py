@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from jaxnet.errors import InputError, shown, unknown
+from jaxnet.formats.scenarios.choices import Choices
 from jaxnet.network.model import NODE_PREFIX, Network
 
 _ALONE = ("weight", "demand", "failure_factor")
@@ -50,8 +51,8 @@ def is_unit(cell: str) -> bool:
 class Meanings:
     """The names of one network, indexed so that a heading costs no search."""
 
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, network: Network, choices: Choices | None = None) -> None:
+        self._network, self.choices = network, choices or Choices(None)
         self._arcs = {arc.id: place for place, arc in enumerate(network.arcs)}
         self._nodes = dict.fromkeys(network.node_ids)
         self._listed = {node.id: node for node in network.nodes}
@@ -107,7 +108,7 @@ class Meanings:
 
     def _split(self, heading: str) -> tuple[str, str, str] | None:
         """The key, the name and the unit. A bare id has no key. An id may itself end like a unit."""
-        found = None
+        found, heading = None, self.choices.key(heading) or heading
         for text, unit in dict.fromkeys([(heading, ""), _without_unit(heading)]):
             start, colon, name = text.partition(":")
             if not colon and _key(start) in _ALONE and (text not in self._arcs or text in _ALONE):

@@ -8,13 +8,14 @@ from typing import Any
 
 from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.formats.notices import gathered
+from jaxnet.formats.scenarios.choices import Choices
 from jaxnet.formats.scenarios.columns import Columns, from_memory
 from jaxnet.formats.scenarios.files import from_file
 from jaxnet.formats.scenarios.joining import joined
 from jaxnet.formats.scenarios.meanings import Meanings
 from jaxnet.formats.tables.headings import listed
 from jaxnet.network.model import Network, aimed
-from jaxnet.network.scenarios import Scenarios
+from jaxnet.network.scenarios import Headings, Scenarios
 
 Given = Scenarios | str | os.PathLike[str] | Mapping[Any, Any] | Sequence[Any] | Any
 """A path, a mapping of columns, a DataFrame, a list of these to join, or what `read_scenarios` returned."""
@@ -25,7 +26,13 @@ _MOST_DOUBTS = 5  # a file meant for another network would otherwise get a warni
 
 
 def read_scenarios(
-    given: Given, network: Network, *, decimal: str | None = None, encoding: str | None = None, sheet: str | None = None
+    given: Given,
+    network: Network,
+    *,
+    columns: Headings | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Scenarios:
     """Read a table of scenarios once, to pass as `scenarios=` to several analyses of `network`.
 
@@ -35,6 +42,7 @@ def read_scenarios(
         given: The path of a CSV, TSV or xlsx file, "example:rts79-load", a mapping of columns, a DataFrame, or a list
             of these, which are joined row by row.
         network: The network whose ids the headings name.
+        columns: The table's own headings for our keys, as in `{"demand": "Load"}`.
         decimal: The decimal mark, "." or ",", where a file's numbers leave it open.
         encoding: The encoding of text files that have no byte-order mark.
         sheet: The sheet of a workbook that holds the table.
@@ -46,13 +54,15 @@ def read_scenarios(
     if isinstance(given, Scenarios):
         if given.components and given.components != network.component_ids:
             raise InputError("these scenarios were read for a network with other arcs; read them again for this one")
+        if columns:
+            raise InputError("these scenarios are read already; name their columns in read_scenarios(columns=...)")
         return given
     if decimal not in (None, ".", ","):
         raise InputError(f"the decimal mark must be '.' or ',', not {shown(decimal)}")
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise InputError("scenarios is an empty list; give a path, a mapping of columns or a DataFrame")
-    meanings, tables, noted = Meanings(network), [], list[str]()
+    meanings, tables, noted = Meanings(network, Choices(columns)), [], list[str]()
     for place, source in enumerate(sources):
         is_path = isinstance(source, str | os.PathLike)
         name = str(source) if is_path else "scenarios" if len(sources) == 1 else f"scenarios[{place}]"
@@ -60,6 +70,7 @@ def read_scenarios(
             tables.append(_table(source, name, meanings, decimal, encoding, sheet))
             noted += notices.warnings
             notices.warnings.clear()
+    meanings.choices.check_used()
     return joined(tables, network, noted + _doubts(tables, meanings))
 
 
