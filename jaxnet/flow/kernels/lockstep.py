@@ -89,7 +89,7 @@ def values(graph: Junctions, capacities: Amount, limits: Amount) -> Amount:
     lanes = min(batch, max(_LEAST_LANES, batch // _STATES_A_LANE))
     is_served = ~(capacities < graph.carried[:, None]).any(axis=0) & _is_tied(graph, capacities, limits)
     is_wanted = (limits > 0) & ~(is_served & (graph.value >= like(graph.value, limits)))
-    places = jnp.cumsum(is_wanted, dtype=jnp.int32)
+    places = _running_count(is_wanted)
     numbers = jnp.arange(batch, dtype=jnp.int32)
     queue = (
         jnp.full(batch + 1, batch, jnp.int32).at[jnp.where(is_wanted, places - 1, batch + 1)].set(numbers, mode="drop")
@@ -103,7 +103,7 @@ def values(graph: Junctions, capacities: Amount, limits: Amount) -> Amount:
 
     def round_(carry: tuple) -> tuple:
         pool, states, is_free, taken, results = carry
-        turns = taken + jnp.cumsum(is_free, dtype=jnp.int32)
+        turns = taken + _running_count(is_free)
         states = jnp.where(is_free, queue[jnp.minimum(turns - 1, batch)], states)
         pool = each(lambda fresh, old: jnp.where(_lanewise(is_free, old), fresh, old), started(states), pool)
         pool = _repair(graph, pool)
@@ -200,6 +200,11 @@ def _deficit(balance: Amount) -> Amount:
 
 def _has_surplus(balance: Amount) -> jax.Array:
     return (balance > 0) & ~is_negative(balance)
+
+
+def _running_count(flags: jax.Array) -> jax.Array:
+    """XLA adds these windows in a tree. Exported for a GPU, JAX 0.12's `cumsum` is a loop over the elements."""
+    return lax.reduce_window(flags.astype(jnp.int32), np.int32(0), lax.add, flags.shape, (1,), [(len(flags) - 1, 0)])
 
 
 def _lanewise(flags: jax.Array, array: jax.Array) -> jax.Array:

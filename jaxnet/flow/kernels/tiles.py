@@ -8,6 +8,7 @@ On any other platform than the one that it is meant for, Pallas interprets the k
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import jax
@@ -21,6 +22,7 @@ TILES = {"tpu": (8, 128), "gpu": (128,)}  # of states: one vector register of a 
 MOST_ROWS = 3584  # of 4 KiB: 14 of the 16 MiB that a TPU gives a kernel. Inputs and outputs count twice.
 MOST_TABLE_WORDS = 3 * 2**16  # 768 KiB of a TPU's 1 MiB of scalar memory
 _WARP = 32  # threads of a GPU that run in step; each takes one state
+_ABSENT_GPU = "NVIDIA A100"  # the oldest kind that Triton serves, so that later ones can run what is lowered for it
 
 
 def rows(count: int, dtype: Any = np.uint32) -> jax.ShapeDtypeStruct:
@@ -73,7 +75,7 @@ def launch(
         def flat(tables: Any, inputs: Any, *others: Any) -> None:
             on_tile(tables, inputs, jax.tree.unflatten(structure, others[: len(leaves)]), *others[len(leaves) :])
 
-        with jax.enable_x64(False):
+        with jax.enable_x64(False), _some_gpu() if actual == platform == "gpu" else nullcontext():
             results = pallas.pallas_call(
                 flat,
                 out_shape=[jax.ShapeDtypeStruct((*leaf.shape, *tiled), leaf.dtype) for leaf in leaves],
@@ -111,6 +113,16 @@ def repeat(count: Any, step: Callable[[jax.Array], None]) -> None:
     """A loop inside a kernel."""
     if not isinstance(count, int) or count:
         lax.fori_loop(np.int32(0), jnp.asarray(count, np.int32), lambda index, _: step(index), None)
+
+
+def _some_gpu() -> AbstractContextManager[Any]:
+    """JAX 0.12 lowers for Triton only if it knows the GPU. So name one, unless the caller has or names one."""
+    mesh = jax.sharding.get_abstract_mesh()
+    named = mesh.abstract_device
+    if (jax.default_backend() if named is None else named.platform) in ("gpu", "cuda", "rocm"):
+        return nullcontext()
+    absent = jax.sharding.AbstractDevice(device_kind=_ABSENT_GPU, num_cores=None, platform="gpu")
+    return jax.sharding.use_abstract_mesh(mesh.update(abstract_device=absent))
 
 
 def _as_table(leaf: Any) -> jax.Array:
