@@ -1,11 +1,11 @@
 """AequilibraE's links. A `direction` of 1 runs from a to b, -1 from b to a, and 0 both ways."""
 
 from jaxnet.errors import InputError, shown
+from jaxnet.formats.cells import is_number
 from jaxnet.formats.dialects.dialect import Dialect, each_way
 from jaxnet.formats.draft import Record
 from jaxnet.formats.options import Options
 from jaxnet.formats.tables import headings
-from jaxnet.formats.tables.lines import is_number
 from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
 

@@ -59,7 +59,8 @@ def choose(
     if "tail" in keys and not headings.header_score(listing.header, columns):
         raise InputError(f"this is not a table of {dialect.name}: its two ends are missing")
     dialect.caveats(listing)
-    listing.passed |= {free[stem] for stem in _stems(dialect.passed) if stem in free}
+    passed = _stems(dialect.passed)
+    listing.passed |= {name for name in listing.header if name not in taken and headings.stem(name) in passed}
     listing.rows = [
         row._replace(cells={name: cell for name, cell in row.cells.items() if not _is_missing(cell)})
         if any(map(_is_missing, row.cells.values()))

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from jaxnet.errors import InputError, located, shown
+from jaxnet.formats.cells import Numbered, adds_up, check_width, clean, is_comment, is_number, is_rule, is_total
 from jaxnet.formats.notices import warn
 from jaxnet.formats.scenarios.columns import Column, Columns, cell_number, check_size
-from jaxnet.formats.scenarios.header import Header, Row, is_number, is_rule
+from jaxnet.formats.scenarios.header import LEAST_RULE, Header
 from jaxnet.formats.scenarios.meanings import Meanings
-from jaxnet.formats.tables.lines import clean, texts
+from jaxnet.formats.tables.lines import texts
 from jaxnet.network.problem import Floats
 
-_TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|summe|gesamt):?")
 _SUMMARY = re.compile(r"(?i)(average|avg|mean|median|max(imum)?|min(imum)?|peak)[.:]?")
 _ROWS_AT_ONCE = 4096  # as Python floats, which take four times the room
 _POINT_STAND_IN = "\x01"  # no text file holds it, and no number
@@ -24,9 +24,9 @@ _TO_COMMA = str.maketrans({".": ",", _POINT_STAND_IN: "."})
 
 
 class Body:
-    def __init__(self, header: Header, meanings: Meanings, word: str) -> None:
-        """`word` is what the file calls a row."""
-        self._header, self._word = header, word
+    def __init__(self, header: Header, meanings: Meanings, word: str, *, is_spaced: bool = False) -> None:
+        """`word` is what the file calls a row, and `is_spaced` says that spaces separate its cells."""
+        self._header, self._word, self._is_spaced = header, word, is_spaced
         self._meanings = []
         check_size(1, len(header.headings))
         for place, heading in enumerate(header.headings):
@@ -40,12 +40,12 @@ class Body:
         self._labels: dict[int, list[str]] = {place: [] for place, each in enumerate(self._meanings) if not each}
         self._blocks: list[Floats] = []  # each [numeric columns, rows]
         self._numbers: list[int] = []
-        self._note: Row | None = None
+        self._note: Numbered | None = None
 
-    def numeric_texts(self, rows: Iterable[Row]) -> Iterator[str]:
+    def numeric_texts(self, rows: Iterable[Numbered]) -> Iterator[str]:
         """The cells that can settle the decimal mark."""
         for _, cells in rows:
-            if not self._is_comment(cells):
+            if not is_comment(cells[0]):
                 yield from (cells[at] for at in self._numeric if at < len(cells) and isinstance(cells[at], str))
 
     def add_plain(self, text: str, first: int, separator: str, mark: str) -> bool:
@@ -73,7 +73,7 @@ class Body:
         self._keep([table[f"c{place}"] for place in self._numeric], range(first, first + len(lines)))
         return True
 
-    def add_rows(self, rows: Iterable[Row], mark: Callable[[], str | None]) -> None:
+    def add_rows(self, rows: Iterable[Numbered], mark: Callable[[], str | None]) -> None:
         """Add rows that may hold comments, totals, notes or numbers as people type them."""
         numbers: list[int] = []
         figures: list[list[float]] = []
@@ -113,21 +113,18 @@ class Body:
         check_size(len(self._numbers), len(self._meanings))
         self._blocks.append(np.array(figures, np.float64).reshape(len(self._numeric), len(self._numbers) - before))
 
-    def _is_comment(self, cells: list[Any]) -> bool:
-        return isinstance(cells[0], str) and cells[0].startswith("#")
-
     def _is_scenario(self, number: int, cells: list[Any]) -> bool:
         place, width = f"{self._word} {number}", len(self._meanings)
         filled = [cell for cell in cells if cell != ""]
-        if is_rule(cells) or (cells[0] == self._header.headings[0] and self._repeats_header(cells)):
+        if is_rule(cells, LEAST_RULE) or (cells[0] == self._header.headings[0] and self._repeats_header(cells)):
             return False
-        if self._is_comment(cells) and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0]):  # but a spreadsheet's #N/A
+        if is_comment(cells[0]) and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0]):  # but a spreadsheet's #N/A
             if 0 in self._labels and len(cells) == width and any(is_number(cells[at]) for at in self._numeric):
                 raise InputError(
                     f"{place}: {shown(cells[0])} may start a comment or a scenario; remove the row or the #"
                 )
             return False
-        if isinstance(filled[0], str) and _TOTAL.fullmatch(filled[0]):
+        if is_total(filled[0]):
             warn(f"{place} was taken for a total, not a scenario")
             return False
         if self._numeric and len(filled) == 1 and re.search(r"[^\W\d]{2}\S* +\S", str(cells[0])):
@@ -135,11 +132,7 @@ class Body:
             return False
         if self._note:
             raise InputError(f"{self._word} {self._note[0]} holds no numbers, only {shown(self._note[1][0])}")
-        if any(cell != "" for cell in cells[width:]):
-            raise InputError(
-                f"{place} has {len(cells)} cells but the header has {width}; "
-                "name every column, and put quotes round a cell that holds the separator"
-            )
+        check_width(place, cells, width, is_spaced=self._is_spaced)
         return True
 
     def _repeats_header(self, cells: list[Any]) -> bool:
@@ -166,10 +159,10 @@ class Body:
             return
         labels = next(iter(self._labels.values()))
         is_summary = _SUMMARY.fullmatch(labels[-1]) and labels[0][:1].isdigit()
-        is_sum = labels[0] and not labels[-1] and np.allclose(figures[:, :-1].sum(axis=1), figures[:, -1], rtol=1e-4)
-        if is_summary or (is_sum and figures.size):
+        is_odd = (labels[0] and not labels[-1]) or (labels[0][:1].isdigit() and not labels[-1][:1].isdigit())
+        if is_summary or (is_odd and adds_up(figures)):
             raise InputError(f"{self._word} {self._numbers[-1]} seems to sum up the rows above it; remove it")
 
 
 def _is_remark(label: str) -> bool:
-    return label.startswith(("#", '"')) or bool(_TOTAL.fullmatch(label))
+    return label.startswith(("#", '"')) or is_total(label)

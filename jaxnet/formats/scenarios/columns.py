@@ -8,9 +8,10 @@ import numpy as np
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
+from jaxnet.formats.cells import clean
 from jaxnet.formats.scenarios.meanings import Meaning, Meanings
 from jaxnet.formats.tables import numerals
-from jaxnet.formats.tables.lines import Unknown, clean
+from jaxnet.formats.tables.lines import Unknown
 from jaxnet.network import values
 from jaxnet.network.problem import Floats
 

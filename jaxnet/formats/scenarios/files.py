@@ -1,8 +1,6 @@
 """A file of scenarios: CSV, TSV or a workbook."""
 
-import csv
 import functools
-import io
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -10,17 +8,17 @@ from itertools import chain, islice
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located
+from jaxnet.formats.cells import USUAL_MARKS, Numbered, is_number, split
 from jaxnet.formats.loading import ZIP, load
 from jaxnet.formats.scenarios.body import Body
 from jaxnet.formats.scenarios.columns import Columns
-from jaxnet.formats.scenarios.header import Header, Row, find_header, is_number
+from jaxnet.formats.scenarios.header import Header, find_header
 from jaxnet.formats.scenarios.meanings import Meanings
 from jaxnet.formats.tables import numerals
-from jaxnet.formats.tables.lines import HEADER_LINES, clean
+from jaxnet.formats.tables.lines import HEADER_LINES
 from jaxnet.formats.text import decode
 
-_SEPARATORS = {"\t": None, ";": ",", "|": None, ",": ".", " ": "."}
-"""With the decimal mark that usually goes with each. Of those that fit equally well, the first is taken."""
+_SEPARATORS = "\t;|, "  # Of those that fit equally well, the first is taken.
 _BLOCK = 2**19  # characters: a hundredth of a second in bulk, and a third of one cell by cell
 _PRINTABLE = bytes([*b"\t\n\r", *range(32, 127)])
 
@@ -50,7 +48,7 @@ def _content(data: bytes, encoding: str | None) -> str | bytes:
 
 def _from_text(text: str, name: str, meanings: Meanings, given_mark: str | None) -> Columns:
     separator, header = _layout(text, meanings)
-    body = Body(header, meanings, "line")
+    body = Body(header, meanings, "line", is_spaced=separator == " ")
     start = 0
     for _ in range(header.last):
         start = _line_end(text, start)
@@ -59,15 +57,15 @@ def _from_text(text: str, name: str, meanings: Meanings, given_mark: str | None)
 
     @functools.cache
     def mark() -> str | None:
-        rows = chain.from_iterable(_rows(block, separator, first) for first, block in _blocks(text, start))
-        usual = "." if len(header.headings) == 1 else _SEPARATORS[separator]
+        rows = chain.from_iterable(split(block, separator, first) for first, block in _blocks(text, start))
+        usual = "." if len(header.headings) == 1 else USUAL_MARKS[separator]
         return given_mark or numerals.decimal_mark(body.numeric_texts(rows), usual)
 
     for first, block in _blocks(text, start):
         has_no_choice = '"' not in block if separator == "," else "." not in block and "," not in block
         bulk_mark = given_mark or ("." if has_no_choice else mark())
         if bulk_mark is None or not body.add_plain(block, first, separator, bulk_mark):
-            body.add_rows(_rows(block, separator, first), mark)
+            body.add_rows(split(block, separator, first), mark)
     lines = functools.cache(lambda: text.split("\n"))
     return body.columns(name, lambda number: not lines()[number - 1].strip(' \t"'))
 
@@ -76,15 +74,15 @@ def _layout(text: str, meanings: Meanings) -> tuple[str, Header]:
     """The separator, and the header under it."""
     start, headers = text[: _line_end(text, _BLOCK)], {}
     for separator in _SEPARATORS:
-        rows: list[Row] = []
+        rows: list[Numbered] = []
         with suppress(InputError):
-            rows.extend(islice(_rows(start, separator, 1), HEADER_LINES))
+            rows.extend(islice(split(start, separator, 1), HEADER_LINES))
         with suppress(InputError):
             headers[separator] = find_header(rows, meanings)
     if " " in headers and not headers[" "].fit[1]:  # Any title splits at spaces, so they must do better than that.
         del headers[" "]
     if not headers:
-        return ",", find_header(list(_rows(start, ",", 1)), meanings)
+        return ",", find_header(list(split(start, ",", 1)), meanings)
     return max(headers.items(), key=lambda pair: (pair[1].fit, len(pair[1].headings) > 1 and not pair[1].fit[1]))
 
 
@@ -103,19 +101,6 @@ def _blocks(text: str, start: int) -> Iterator[tuple[int, str]]:
         block = text[start:end]
         yield first, block
         first, start = first + block.count("\n"), end
-
-
-def _rows(text: str, separator: str, first: int) -> Iterator[Row]:
-    """The rows that are not empty."""
-    lines = (line.strip(" \n") + "\n" for line in io.StringIO(text))
-    reader, number = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True), first
-    try:
-        for row in reader:
-            if any(cells := list(map(clean, row))):
-                yield number, cells
-            number = first + reader.line_num
-    except csv.Error:
-        raise InputError(f"line {number}: a quote is not closed where its cell ends, or the cell is too long") from None
 
 
 def _from_workbook(data: bytes, name: str, meanings: Meanings, given_mark: str | None, sheet: str | None) -> Columns:

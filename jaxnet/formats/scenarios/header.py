@@ -4,21 +4,17 @@ Its headings are the user's own ids, and these are often numbers. So a row of da
 the word "demand". What lies below a row tells them apart.
 """
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jaxnet.errors import InputError
+from jaxnet.formats.cells import Numbered, is_number, is_rule
 from jaxnet.formats.scenarios.meanings import Meanings, is_unit
 from jaxnet.formats.tables.lines import texts
 
-Row = tuple[int, list[Any]]
-"""The number of a line, and its cells."""
-
-_NUMBER = re.compile(r"[+\u2212-]?[.,]?\d[\d\s.,'\u2019]*(?:[eE][+-]?\d+)?\s*%?")
-_RULE = re.compile(r"[-=_*:+` ]*")
+LEAST_RULE = 3  # dashes in a cell of a drawn line. A lone dash is a missing value.
 
 
 class Header(NamedTuple):
@@ -31,19 +27,9 @@ class Header(NamedTuple):
     fit: tuple[bool, ...]
 
 
-def is_number(cell: object) -> bool:
-    return not isinstance(cell, str) or bool(_NUMBER.fullmatch(cell[:200].strip()))
-
-
-def is_rule(cells: Sequence[Any]) -> bool:
-    """Whether a row is a line drawn with dashes. A lone dash is a missing value."""
-    drawn = all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
-    return drawn and any(len(cell) > 2 for cell in cells)
-
-
-def find_header(start: Sequence[Row], meanings: Meanings) -> Header:
+def find_header(start: Sequence[Numbered], meanings: Meanings) -> Header:
     """`start` holds the first rows that are not empty."""
-    rows = [(number, texts(cells)) for number, cells in start if not is_rule(cells)]
+    rows = [(number, texts(cells)) for number, cells in start if not is_rule(cells, LEAST_RULE)]
     if not rows:
         raise InputError("the table is empty")
     later = [cells for _, cells in rows[len(rows) // 2 :]]
@@ -59,7 +45,7 @@ def find_header(start: Sequence[Row], meanings: Meanings) -> Header:
     return Header(number, last, headings, units, fit)
 
 
-def _heads_numbers(rows: Sequence[Row], meanings: Meanings) -> bool:
+def _heads_numbers(rows: Sequence[Numbered], meanings: Meanings) -> bool:
     """Whether the first row has a word that names something, with a number below it."""
     headings = _uncommented(rows[0][1], meanings)
     named = [place for place, cell in enumerate(headings) if not is_number(cell) and meanings.names_something(cell)]
@@ -68,7 +54,7 @@ def _heads_numbers(rows: Sequence[Row], meanings: Meanings) -> bool:
     return is_wide and any(place < len(below) and is_number(below[place]) for place in named)
 
 
-def _first_full(rows: Sequence[Row], usual: int) -> int:
+def _first_full(rows: Sequence[Numbered], usual: int) -> int:
     """The first row that is as full as the data. A column of row names may go without a heading."""
     full = [place for place, (_, cells) in enumerate(rows) if _filled(cells) + (not cells[0]) >= usual]
     return next((place for place in full if not rows[place][1][0].startswith("#")), full[0])

@@ -1,18 +1,15 @@
 """The rows below a table's header, without its units, rules, comments, totals and notes."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
+from jaxnet.formats.cells import adds_up, check_width, is_comment, is_number, is_rule, is_total
 from jaxnet.formats.notices import warn
-from jaxnet.formats.tables import headings
-from jaxnet.formats.tables.lines import Line, is_comment, is_number, texts
+from jaxnet.formats.tables import numerals
+from jaxnet.formats.tables.lines import Line, texts
 from jaxnet.formats.tables.rows import Listing, Row
-
-_RULE = re.compile(r"[-=_*:+` ]*")
-_TOTALS = ("total", "totals", "sum", "grandtotal", "subtotal")
 
 
 def listing(header: Line, lines: Sequence[Line], usual_mark: str | None) -> Listing:
@@ -23,7 +20,7 @@ def listing(header: Line, lines: Sequence[Line], usual_mark: str | None) -> List
     names = texts(titles)
     rows, width = [], len(names)
     for place, cells in lines:
-        if cells == titles or (_RULE.fullmatch(str(cells[0])) and _is_rule(cells)):
+        if cells == titles or is_rule(cells):
             continue
         is_full = len(cells) == width and "" not in cells
         rows.append(Row(place, dict(zip(names, cells))) if is_full else _row(place, cells, names))  # noqa: B905 (slower)
@@ -47,35 +44,70 @@ def trim(listing: Listing, keys: Sequence[str]) -> None:
         if is_comment(first) and not hashes_are_names and first not in heads:
             if is_named and any(map(is_number, row.cells.values())):
                 raise InputError(f"{row.place}: {shown(first)} may start a comment or an arc; remove the row or the #")
-        elif row.cells and ((is_named and len(names) > 1) or headings.stem(str(first)) not in _TOTALS):
+        elif row.cells and ((is_named and len(names) > 1) or not is_total(first)):
             kept.append(row)
-    if len(kept) > 1 and _is_total(kept[-1], names):
-        warn(f"{kept.pop().place} was taken for a row of totals")
-    while kept and len(kept[-1].cells) == 1 and " " in str(note := next(iter(kept[-1].cells.values()))):
-        warn(f"{kept.pop().place} was taken for a note: {shown(note)}")
+        elif is_named:
+            warn(f"{row.place} was taken for a row of totals")
+    while kept:
+        first = _first(kept[-1])
+        if len(kept[-1].cells) == 1 and " " in str(first):
+            warn(f"{kept.pop().place} was taken for a note: {shown(first)}")
+        elif len(kept) > 1 and _is_total(kept, names):
+            warn(f"{kept.pop().place} was taken for a row of totals")
+        else:
+            break
     listing.rows = kept
+    if len(names) > 1:
+        _doubt_totals(kept, names)
 
 
-def _is_total(row: Row, names: Sequence[str]) -> bool:
-    """Where nodes are numbers, a spreadsheet sums them too."""
-    heading, first = next(iter(row.cells.items()))
-    are_sums = all(is_number(row.cells.get(name)) for name in names)
-    return heading not in names and are_sums and headings.stem(str(first)) in _TOTALS
+def _first(row: Row) -> Any:
+    return next(iter(row.cells.values()))
 
 
-def _is_rule(cells: Sequence[Any]) -> bool:
-    return all(isinstance(cell, str) and _RULE.fullmatch(cell) for cell in cells)
+def _is_total(rows: Sequence[Row], names: Sequence[str]) -> bool:
+    """Of the last row. Where nodes are numbers, a spreadsheet sums them too. But a node may be called Total."""
+    heading, first = next(iter(rows[-1].cells.items()))
+    if not is_total(first):
+        return False
+    if heading in names:
+        return not any(first in row.cells.values() for row in rows[:-1]) and adds_up(_figures(rows))
+    return all(is_number(rows[-1].cells.get(name)) for name in names)
+
+
+def _doubt_totals(rows: Sequence[Row], names: Sequence[str]) -> None:
+    """Warn of an arc that is named like a total, or that adds up like one."""
+    suspects = [row for row in rows if is_total(_first(row)) and next(iter(row.cells)) not in names]
+    if rows and all(is_number(rows[-1].cells.get(name)) for name in names) and not is_number(_first(rows[-1])):
+        figures = _figures(rows) if _ends_nowhere(rows, names) else []
+        suspects += [rows[-1]] * (len(figures) > len(names) and adds_up(figures))
+    if suspects:
+        warn(f"{suspects[0].place}: {shown(_first(suspects[0]))} was read as an arc; if it is a total, remove the row")
+
+
+def _ends_nowhere(rows: Sequence[Row], names: Sequence[str]) -> bool:
+    """Whether the last row has an end that no other row has."""
+    others = {row.cells.get(name) for row in rows[:-1] for name in names}
+    return any(rows[-1].cells[name] not in others for name in names)
+
+
+def _figures(rows: Sequence[Row]) -> list[list[float]]:
+    """The columns in which the last row has a number. There are none if one of them holds anything else."""
+    columns = [
+        [str(row.cells.get(name, 0)) for row in rows] for name, cell in rows[-1].cells.items() if is_number(cell)
+    ]
+    mark = numerals.decimal_mark((cell for column in columns for cell in column), ".")
+    try:
+        return [[float(numerals.number(cell, mark)) for cell in column] for column in columns]
+    except InputError:
+        return []
 
 
 def _row(place: str, cells: Sequence[Any], header: Sequence[str]) -> Row:
-    if any(cell != "" for cell in cells[len(header) :]) and not is_comment(cells[0]):
-        raise InputError(
-            f"{place} has {len(cells)} cells but the header has {len(header)}; "
-            "name every column, and put quotes round a cell that holds the separator"
-        )
+    check_width(place, cells, len(header))
     return Row(place, {name: cell for name, cell in zip(header, cells, strict=False) if cell != ""})
 
 
 def _holds_units(row: Row, names: Sequence[str]) -> bool:
     cells = [str(row.cells.get(name, "")) for name in names]
-    return all(_RULE.fullmatch(cell.strip("()[]")) for cell in cells) and not any(map(is_number, row.cells.values()))
+    return is_rule(cell.strip("()[]") for cell in cells) and not any(map(is_number, row.cells.values()))

@@ -7,13 +7,14 @@ from functools import partial
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats import foreign
+from jaxnet.formats.cells import is_number
 from jaxnet.formats.dialects.dialect import Dialect
 from jaxnet.formats.draft import Draft
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options
 from jaxnet.formats.tables import arcs, body, headings
 from jaxnet.formats.tables.headings import Column
-from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, find_header, is_number, is_remark, texts
+from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, find_header, is_remark, texts
 from jaxnet.formats.tables.rows import Listing
 
 

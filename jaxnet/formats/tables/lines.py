@@ -1,7 +1,5 @@
 """A table as rows of cells, whatever file held it, and the search for its header."""
 
-import re
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -15,9 +13,6 @@ Scorer = Callable[[Sequence[str]], int]
 
 HEADER_LINES = 100
 """The header is looked for in this many rows that are not empty: far more than any title takes."""
-
-_NUMBER = re.compile(r"[\d\s.,%eE+-]*\d[\s%]*$|inf$")
-_INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " ", 0x202F: " "}
 
 
 class Table(NamedTuple):
@@ -35,23 +30,9 @@ class Unknown(str):
     cause = ""
 
 
-def is_number(cell: object) -> bool:
-    """Whether a cell looks like a number, with either decimal mark."""
-    return cell is not None and (not isinstance(cell, str) or bool(_NUMBER.match(cell[:200])))
-
-
-def is_comment(cell: object) -> bool:
-    return isinstance(cell, str) and cell.startswith("#")
-
-
 def is_remark(cell: object) -> bool:
     """Whether a row that starts so is a comment in a list with no header, where % starts one too."""
     return isinstance(cell, str) and cell.startswith(("#", "%", "sep="))
-
-
-def clean(cell: str) -> str:
-    """A cell as it looks: without outer spaces or invisible marks, and with each accent written in one way."""
-    return (cell if cell.isascii() else unicodedata.normalize("NFC", cell.translate(_INVISIBLE))).strip()
 
 
 def texts(cells: Sequence[Any]) -> list[str]:

@@ -1,25 +1,22 @@
 """CSV and TSV. The separator is the one under which a header appears."""
 
-import csv
-import io
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
 from jaxnet import limits
 from jaxnet.errors import InputError
-from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, clean, find_header, is_number, is_remark
+from jaxnet.formats.cells import USUAL_MARKS, check_width, is_number, split
+from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, find_header, is_remark
 
-_USUAL_MARKS = {",": ".", ";": ",", "\t": None, "|": None, " ": "."}
-"""Each separator, and the decimal mark that usually goes with it."""
 _START = 2**18  # Characters that settle the separator: a header and some rows of the widest tables met.
 
 
 def table(text: str, score: Scorer) -> Table:
     """The table in `text`. Its rows are split as they are asked for."""
-    separator = max(_USUAL_MARKS, key=lambda each: _fit(text[:_START], each, score))
+    separator = max(USUAL_MARKS, key=lambda each: _fit(text[:_START], each, score))
     lines = _lines(text, separator)
-    return Table(_aligned(lines, score) if separator == " " else lines, _USUAL_MARKS[separator])
+    return Table(_aligned(lines, score) if separator == " " else lines, USUAL_MARKS[separator])
 
 
 def _fit(start: str, separator: str, scorer: Scorer) -> tuple[bool, bool, int, bool, int]:
@@ -38,32 +35,19 @@ def _fit(start: str, separator: str, scorer: Scorer) -> tuple[bool, bool, int, b
 
 
 def _lines(text: str, separator: str) -> Iterator[Line]:
-    rows = (line.strip(" \n") + "\n" for line in io.StringIO(text))
-    reader = csv.reader(rows, delimiter=separator, skipinitialspace=True, strict=True)
-    number, count, cleaned = 1, 0, str.strip if text.isascii() else clean
-    try:
-        for row in reader:
-            cells = list(map(cleaned, row))
-            if any(cells):
-                count += 1
-                if count > limits.ROWS:
-                    limits.check(count, limits.ROWS, "rows or more")
-                yield f"line {number}", cells
-            number = reader.line_num + 1
-    except csv.Error as error:
-        cause = "a cell is too long" if "limit" in str(error) else "a quote is not closed where its cell ends"
-        raise InputError(f"line {number}: {cause}") from None
+    for count, (number, cells) in enumerate(split(text, separator), 1):
+        if count > limits.ROWS:
+            limits.check(count, limits.ROWS, "rows or more")
+        yield f"line {number}", cells
 
 
 def _aligned(lines: Iterator[Line], scorer: Scorer) -> Iterator[Line]:
-    """Spaces cannot show which cell of a short row is the empty one."""
+    """The rows of a table that spaces separate, each as wide as its header."""
     first = list(islice(lines, HEADER_LINES))
     score, start = find_header(first, scorer)
     if score and first[start][1][0] == "#" and len(first[start][1]) == len(first[-1][1]) + 1:  # As NumPy writes it.
         del first[start][1][0]
     for position, (place, cells) in enumerate(chain(first, lines)):
-        if score and position > start and len(cells) != len(first[start][1]) and not cells[0].startswith("#"):
-            raise InputError(
-                f"{place} has {len(cells)} cells but the header has {len(first[start][1])}; separate them with commas"
-            )
+        if score and position > start:
+            check_width(place, cells, len(first[start][1]), is_spaced=True)
         yield place, cells

@@ -15,8 +15,9 @@ from openpyxl.utils.cell import range_boundaries
 
 from jaxnet import limits
 from jaxnet.errors import InputError, shown, unknown
+from jaxnet.formats.cells import clean
 from jaxnet.formats.tables import headings
-from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, Unknown, clean, find_header
+from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, Unknown, find_header
 from jaxnet.formats.tables.numerals import Share
 
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
