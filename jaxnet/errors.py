@@ -2,10 +2,12 @@
 
 import difflib
 import inspect
+import re
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import islice
+from typing import Any
 
 _MOST_COMPARED = 20_000  # names that are searched for a suggestion, so that a huge network's error is not slow
 _LONGEST_SHOWN = 60  # characters of a user's value, so that it cannot swamp the message
@@ -29,6 +31,21 @@ def warn(message: str) -> None:
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in ("jaxnet", "contextlib"):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, JaxnetWarning, stacklevel=level)
+
+
+@contextmanager
+def warnings_ignored(module: str) -> Iterator[None]:
+    """Drop the warnings of modules whose names start so.
+
+    `warnings.catch_warnings` puts back all filters as it found them, and so keeps another thread's for good.
+    """
+    filters: Any = warnings.filters
+    filters.insert(0, own := ("ignore", None, Warning, re.compile(re.escape(module)), 0))
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the filters were reset meanwhile
+            filters.remove(own)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import gc
 import os
 import sys
+import threading
 import time
 from collections.abc import Sequence
 from typing import NoReturn
@@ -12,9 +13,16 @@ from jaxnet.cli.deadline import Clock
 from jaxnet.cli.status import Status
 from jaxnet.errors import InputError
 
+_TURN = threading.RLock()  # a command takes over the process's standard output, warnings and `Clock`
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command line, by default the process's own, and return its exit status."""
+    """Run one command line, by default the process's own, and return its exit status. Threads take turns."""
+    with _TURN:
+        return _status_of(arguments)
+
+
+def _status_of(arguments: Sequence[str] | None) -> int:
     if not Clock.owns_process:
         Clock.started = time.monotonic()
     streams.tolerate_any_text()

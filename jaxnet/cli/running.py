@@ -27,7 +27,8 @@ def run(shared: ReportOptions, function: str, check: inputs.Check | None = None,
         keywords |= parsing.effort(shared)
     delivery.check(shared)
     clock, warnings = Clock(keywords.get("time_limit")), streams.Warnings()
-    with progress.shown("reading") as display, last_resort(clock.is_overdue, lambda: _still_reading(display)):
+    is_due = (lambda: False) if runtime.has_peers() else clock.is_overdue  # Peers would wait for one that gave up.
+    with progress.shown("reading") as display, last_resort(is_due, lambda: _still_reading(display)):
         subjects = inputs.read(shared, warnings, check)
     with interrupts.caught() as interrupt:
         call = _Call(shared, function, keywords, subjects, clock, warnings, interrupt)
@@ -92,7 +93,7 @@ class _Call:
                 left = len(self._subjects) - len(results)
                 results.append(self._computed(self._function, subject.file.network, self._own(subject), prefix, left))
             # Processes must agree on which files they take, and their clocks do not.
-            is_late = self._clock.is_overdue(_FIRST_ANSWER_SECONDS) and not runtime.has_peers()
+            is_late = runtime.in_any_process(self._clock.is_overdue(_FIRST_ANSWER_SECONDS))
             if _was_interrupted(results[-1]) or is_late:
                 break
         return results

@@ -22,6 +22,13 @@ def has_peers() -> bool:
     return bool(os.environ.get("JAXNET_COORDINATOR"))
 
 
+def in_any_process(flag: bool) -> bool:
+    """Whether `flag` holds here or in a peer. All must ask at the same point, once JAX has started."""
+    from jaxnet.sampling import sharding
+
+    return sharding.in_any_process(flag)
+
+
 def start_jax() -> bool:
     """Call once, before anything computes. Returns whether this process is the one that prints and writes."""
     import jax

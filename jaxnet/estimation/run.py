@@ -51,7 +51,7 @@ class Run:
 
     def should_stop(self) -> bool:
         """Whether the clock or the user has ended the run. All processes get the same answer."""
-        interrupt, left = self.settings.interrupt, self.seconds_left
+        interrupt, left = self.settings.interrupt, self._own_seconds_left
         if self._is_over:
             return True
         if interrupt is not None and sharding.in_any_process(interrupt.is_set()):
@@ -62,12 +62,18 @@ class Run:
 
     @property
     def seconds_left(self) -> float | None:
+        """The least that any process has. All must ask at the same point, and get the same answer."""
+        left = self._own_seconds_left
+        return None if left is None else float(sharding.of_each_process(np.array(left, float)).min())
+
+    @property
+    def _own_seconds_left(self) -> float | None:
         return None if self._deadline is None else max(self._deadline - time.monotonic(), 0)
 
     @contextmanager
     def share_of_time(self, share: float) -> Iterator[None]:
         """Inside, only that much of the time that is left may be used, so that what follows has the rest."""
-        deadline, left = self._deadline, self.seconds_left
+        deadline, left = self._deadline, self._own_seconds_left
         if deadline is not None and left is not None:
             self._deadline = deadline - (1 - share) * left
         try:

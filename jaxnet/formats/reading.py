@@ -154,8 +154,8 @@ def check_all_used(options: Options, notices: Notices) -> None:
 @contextmanager
 def _collector_paused() -> Iterator[None]:
     """Reading makes millions of objects and no cycles. Searching them for cycles would take a third of its time."""
-    was_on = gc.isenabled()
-    gc.disable()
+    if was_on := gc.isenabled():  # A thread that found it off must not touch it: another may just have turned it on.
+        gc.disable()
     try:
         yield
     finally:

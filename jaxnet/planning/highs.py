@@ -1,15 +1,13 @@
 """Covering rows under a budget, solved by HiGHS."""
 
-import ctypes
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.planning.prices import Prices
+from jaxnet.planning.quiet import quiet_stdout
+from jaxnet.sampling.sharding import of_first_process
 
 _MOST_NODES, _GAP = 300, 1e-3  # HiGHS stops at either, which bounds its effort without a clock
 _VAST = 10**5  # steps; a variable with more is left continuous, in shares of its range, and rounded afterwards
@@ -28,7 +26,17 @@ class Row(NamedTuple):
 def cheapest_plan(
     prices: Prices, rows: list[Row], costs: Floats, is_all_or_nothing: bool, seconds: float | None
 ) -> tuple[Integers, bool]:
-    """The plan with the least sum of `costs` [losses] times losses, and whether it is proven so."""
+    """The plan with the least sum of `costs` [losses] times losses, and whether it is proven so.
+
+    How far HiGHS gets in `seconds` depends on the host, and every process must go on from the same plan.
+    """
+    found = of_first_process(np.append(*_solved(prices, rows, costs, is_all_or_nothing, seconds)))
+    return found[:-1], bool(found[-1])
+
+
+def _solved(
+    prices: Prices, rows: list[Row], costs: Floats, is_all_or_nothing: bool, seconds: float | None
+) -> tuple[Integers, bool]:
     from scipy import optimize, sparse
 
     plan = np.zeros_like(prices.most)
@@ -44,7 +52,7 @@ def cheapest_plan(
     scale = np.append(np.where(most > _VAST, most, 1), np.ones(len(costs)))
     cells = row.astype(np.int32), column.astype(np.int32)
     matrix = sparse.csc_array((value * scale[column], cells), shape=(len(rows) + 1, len(scale)))
-    with _quiet_stdout():
+    with quiet_stdout:
         solution = optimize.milp(
             np.append(np.zeros(count), 1000 * costs),
             integrality=np.append(most <= _VAST, np.full(len(costs), is_all_or_nothing)),
@@ -60,19 +68,3 @@ def cheapest_plan(
         dearest = int((plan * prices.shares).argmax())
         plan[dearest] = max(0, plan[dearest] + (-excess // prices.cost(dearest)))
     return plan, solution.status == 0
-
-
-@contextmanager
-def _quiet_stdout() -> Iterator[None]:
-    """The HiGHS in some SciPy releases prints a debugging line from C, which would spoil a program's output."""
-    flush = ctypes.CDLL(None if os.name == "posix" else "ucrtbase").fflush
-    flush(None)
-    kept, void = os.dup(1), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(void, 1)
-    try:
-        yield
-    finally:
-        flush(None)
-        os.dup2(kept, 1)
-        os.close(kept)
-        os.close(void)

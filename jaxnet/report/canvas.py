@@ -3,6 +3,7 @@
 import io
 import os
 import textwrap
+import threading
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -17,6 +18,7 @@ from jaxnet.results import Result
 
 MAIN, BAND, FAINT, MUTED, ALERT = "#17558f", "#7fb2dc", "#c4c8cc", "#555b61", "#b3261e"
 
+_RENDERING = threading.RLock()  # Matplotlib's settings belong to all threads
 _UNDATED: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
 _LETTERS_AN_INCH = 15
 
@@ -71,6 +73,10 @@ def saved(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
 def _rendered(figure: Figure, kind: str) -> bytes:
     """The same bytes for the same figure."""
     data = io.BytesIO()
-    with matplotlib.rc_context({"svg.hashsalt": "jaxnet"}):
-        figure.savefig(data, format=kind, metadata=_UNDATED[kind])
+    with _RENDERING:  # Not `rc_context`, which would also undo what other threads set meanwhile.
+        salt, matplotlib.rcParams["svg.hashsalt"] = matplotlib.rcParams["svg.hashsalt"], "jaxnet"
+        try:
+            figure.savefig(data, format=kind, metadata=_UNDATED[kind])
+        finally:
+            matplotlib.rcParams["svg.hashsalt"] = salt
     return data.getvalue()

@@ -85,11 +85,22 @@ def collect_blocks(mesh: Mesh, result_of: Block, inputs: Any, blocks: jax.Array,
 
 def in_any_process(flag: bool) -> bool:
     """Whether `flag` holds anywhere. Every process must ask at the same point of the run."""
+    return bool(of_each_process(np.array(flag)).any())
+
+
+def of_first_process(own: np.ndarray) -> np.ndarray:
+    """What process 0 has for `own`. Every process must ask at the same point of the run."""
+    return of_each_process(own)[0]
+
+
+def of_each_process(own: np.ndarray) -> np.ndarray:
+    """What each has [processes, ...] for `own`. It travels as bytes, which no device rounds to 32 bits."""
     if jax.process_count() == 1:
-        return flag
+        return own[None]
     from jax.experimental import multihost_utils
 
-    return bool(multihost_utils.process_allgather(np.int32(flag)).any())
+    gathered = multihost_utils.process_allgather(np.frombuffer(own.tobytes(), np.uint8))
+    return np.array(gathered).view(own.dtype).reshape(jax.process_count(), *own.shape)
 
 
 def _share(mesh: Mesh, blocks: jax.Array) -> tuple[jax.Array, jax.Array]:

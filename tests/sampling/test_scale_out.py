@@ -35,6 +35,37 @@ options = {"method": "crude", "samples": 10**11, "progress": die, "interrupt": t
 jaxnet.reliability(jaxnet.example("expansion25"), seed=0, **options)
 """
 
+# Only HiGHS sees that the arcs in series help together, and in the second process its time runs out.
+PLANS_ON_UNEQUAL_HOSTS = """
+import json, sys, jax, jaxnet, numpy as np
+from scipy import optimize
+from jaxnet.cli.runtime import start_jax
+from jaxnet.sampling.sharding import of_each_process
+start_jax()
+limits, milp = [], optimize.milp
+def solve(*arguments, options, **keywords):
+    limits.append(options["time_limit"])
+    if jax.process_index():
+        return optimize.OptimizeResult(x=None, status=1)
+    return milp(*arguments, options=options, **keywords)
+optimize.milp = solve
+network = jaxnet.from_arrays(
+    list("sabs"), list("abtt"), [2, 2, 2, 3], failure_probabilities=[0.01] * 3 + [0.4], source="s", sink="t", demand=3.5
+)
+found = jaxnet.plan(network, 4.6, step=0.5, seed=0, method=sys.argv[1], time_limit=1000)
+wide = of_each_process(np.array([2**60 + jax.process_index()]))
+print("\\n" + json.dumps([found.to_dict(), limits, wide.tolist()]))
+"""
+
+LATE_FROM_THE_START = """
+import time
+from jaxnet.cli import deadline, inputs, launch
+deadline.Clock.started -= 2000
+read = inputs.read
+inputs.read = lambda *arguments: time.sleep(0.5) or read(*arguments)
+launch()
+"""
+
 
 @contextmanager
 def started(commands, devices, cache):
@@ -78,6 +109,30 @@ def test_of_two_commands_the_first_prints_one_json_document(tmp_path):
         first, second = (process.communicate(timeout=150)[0] for process in running)
     assert json.loads(first)["samples"] == 100_000
     assert second == ""
+
+
+@pytest.mark.parametrize("method", ["exact", pytest.param("crude", marks=pytest.mark.long)])
+def test_hosts_whose_solvers_get_unequally_far_find_one_plan(tmp_path, method):
+    with started([["-c", PLANS_ON_UNEQUAL_HOSTS, method]] * 2, 1, tmp_path) as running:
+        outputs = [process.communicate(timeout=150) for process in running]
+    assert [process.returncode for process in running] == [0, 0], outputs
+    first, second = (json.loads(printed.splitlines()[-1]) for printed, _ in outputs)
+    assert first == second
+    plan, limits, wide = first
+    assert plan["additions"] == {"1": 1.5, "2": 1.5, "3": 1.5}
+    assert 0 < max(limits) < 1000
+    assert wide == [[2**60], [2**60 + 1]]
+
+
+@pytest.mark.long
+def test_a_host_that_is_past_its_limit_still_joins_and_all_skip_the_same_files(tmp_path):
+    files = ["example:expansion25", "example:bridge"]
+    line = ["shortfall", *files, "--method", "crude", "--samples", "1e14", "--time-limit", "1000", "--json"]
+    with started([["-m", "jaxnet", *line], ["-c", LATE_FROM_THE_START, *line]], 1, tmp_path) as running:
+        outputs = [process.communicate(timeout=150) for process in running]
+    assert [process.returncode for process in running] == [0, 0], outputs
+    document = json.loads(outputs[0][0])
+    assert ([result["stopped"] for result in document["results"]], document["skipped"]) == (["time-limit"], files[1:])
 
 
 def test_a_process_that_dies_gives_an_error_and_no_answer(tmp_path):

@@ -3,10 +3,9 @@
 import ast
 import io
 import re
-import warnings
 from typing import Any
 
-from jaxnet.errors import InputError, shown
+from jaxnet.errors import InputError, shown, warnings_ignored
 from jaxnet.formats.draft import Draft
 from jaxnet.formats.options import Options
 from jaxnet.formats.tables import arcs, headings
@@ -44,7 +43,7 @@ def _attributes(text: str, place: str) -> dict[str, Any]:
     found = None
     if len(text) <= _LONGEST_DICT:
         try:
-            with warnings.catch_warnings(action="ignore"):
+            with warnings_ignored("<unknown>"):  # the parser's name for text that is in no file
                 found = ast.literal_eval(_INFINITY.sub("'inf'", _NUMPY_SCALAR.sub(r"\1", text or "{}")))
         except (ValueError, SyntaxError, TypeError, MemoryError, RecursionError):
             pass

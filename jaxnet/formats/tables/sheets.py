@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,7 +13,7 @@ import openpyxl
 from openpyxl.utils.cell import range_boundaries
 
 from jaxnet import limits
-from jaxnet.errors import InputError, shown, unknown
+from jaxnet.errors import InputError, shown, unknown, warnings_ignored
 from jaxnet.formats.cells import clean
 from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, Unknown, find_header
@@ -47,8 +46,7 @@ def table(data: bytes, score: Scorer, title: str | None, likely: str = "") -> Ta
 def _library_errors() -> Iterator[None]:
     """openpyxl has no error of its own for a damaged file, and warns of features that do not matter here."""
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="openpyxl")
+        with warnings_ignored("openpyxl"):
             yield
     except InputError:
         raise
