@@ -205,7 +205,7 @@ def test_warnings(load, content, expected):
         ("from,to,capacity,failure rate\ns,t,1,0.1\n", "--column failure_probability=NAME"),
         ("from,to,capacity,failure rate (per km),mttr\ns,t,1,0.1,5\n", "unit"),
         ("from,to,capacity,mttf,mttr\ns,t,1,,5\n", "needs an mttf"),
-        ("from,to,capacity,mttf,mttr\ns,t,1,0,0\n", "is 0"),
+        ("from,to,capacity,mttf,mttr\ns,t,1,0,5\n", "is 0"),
         ("from,to,capacity,mttf (years),mttr\ns,t,1,3,5\n", "state both"),
         ("from,to,capacities,probabilities\ns,t,0 1,0.5 0.4\n", "line 2: probabilities sum to 0.9"),
         ("from,to,capacity,directed\ns,t,1,maybe\n", "true or false"),

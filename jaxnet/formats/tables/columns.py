@@ -7,7 +7,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats.draft import Record
 from jaxnet.formats.notices import warn
 from jaxnet.formats.options import Options
-from jaxnet.formats.tables import headings, multiples, outages, records, row_units, service
+from jaxnet.formats.tables import chances, headings, multiples, outages, records, row_units, service
 from jaxnet.formats.tables.headings import Column
 from jaxnet.formats.tables.rows import Listing
 
@@ -29,15 +29,16 @@ def read(listing: Listing, options: Options, signed: Collection[str] = ()) -> li
     """One record a row, after a look at the cells for the columns that headings alone do not settle."""
     _find_group(listing)
     _find_risks(listing, options)
-    find_measures(listing)
+    find_measures(listing, options)
     return records.read(listing, options, service.in_service(listing, options), signed)
 
 
-def find_measures(listing: Listing) -> None:
-    """Find the length that a rate is for, and the units that rows state."""
+def find_measures(listing: Listing, options: Options) -> None:
+    """Find the length that a rate is for, the units that rows state, and further columns of chances."""
     outages.find_length(listing)
     row_units.apply(listing)
     outages.check_length(listing)
+    chances.settle_columns(listing, options)
 
 
 def read_nodes(listing: Listing, options: Options) -> list[Record]:

@@ -21,7 +21,8 @@ SYNONYMS = {
     "capacities": "levels capacitylevels",
     "probabilities": "probs levelprobabilities",
     "failure_probability": """failureprob failprob failprobability probabilityoffailure probfail probfailure pfail
-        pfailure unavailability unreliability outageprobability forcedoutagerate for""",
+        pfailure unavailability unreliability outageprobability forcedoutagerate for efor eford xeford wefor
+        weford equivalentforcedoutagerate equivalentforcedoutageratedemand equivalentdemandforcedoutagerate""",
     "availability": "avail reliability uptime",
     "mttf": "meantimetofailure mtbf meantimebetweenfailures",
     "mttr": "meantimetorepair repairtime",
@@ -49,6 +50,8 @@ CHANCE_COLUMNS = (
     "outage_rate",
     "outage_duration",
 )
+PLAIN_CHANCES = ("failure_probability", "availability")
+"""Keys that several columns may state, if they agree."""
 _BY_CELLS = ("group", "risks", "length", "in_service", "out_of_service", "capacity_unit")
 """Keys that a heading alone does not settle."""
 _SHARED_COLUMNS = ("capacity", "capacities", *CHANCE_COLUMNS, "unit_cost", "max_addition", *_BY_CELLS)
@@ -86,6 +89,7 @@ _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"[^\W_]+|[%‰]")
 _CHANCE_HINT = re.compile(
     r"prob(?!l|e)|fail|avail|reliab|outage|outrate|chance|downtime|mt[tb][fr]|^(p|q|pf|pof|risk|lambda)$"
+    r"|eford|(?<!b)efor(?![a-z])|^[wx]?efor"
 )
 _LONGEST_NAME = 200  # characters of a heading that are parsed, so that a huge cell is no slower than a name
 
@@ -115,7 +119,8 @@ def match(names: Sequence[str], chosen: Mapping[str, str], keys: Collection[str]
         candidates["outage_duration"] = []  # Alone, a "duration" may be a travel time.
     for key, given in candidates.items():
         if given and key not in found:
-            if len(given) > 1 and key not in ("id", "label"):
+            is_compared = key in PLAIN_CHANCES and len(set(given)) == len(given)
+            if len(given) > 1 and key not in ("id", "label") and not is_compared:
                 raise InputError(
                     f"both {shown(given[0])} and {shown(given[1])} could be the {key}; "
                     f"rename one, or choose with --column {key}=NAME"
@@ -189,7 +194,9 @@ def called(wanted: str, names: Sequence[str]) -> list[str]:
     """Those of `names` that a user means by `wanted`: the ones spelt most like it."""
     spelt = [name for name in names if name == wanted]
     same = spelt or [name for name in names if name.casefold() == wanted.strip().casefold()]
-    return same or [name for name in names if stem(name) == stem(wanted) and unit(wanted) in ("", unit(name))]
+    alike = same or [name for name in names if stem(name) == stem(wanted)]
+    # A user may add the per cent sign that a heading lacks.
+    return same or [name for name in alike if unit(wanted) in ("", unit(name) or "%")]
 
 
 def has_any(names: Sequence[str], keys: Collection[str]) -> bool:

@@ -12,7 +12,8 @@ from jaxnet.formats.tables.opening import open_table
 from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
 
-_ARC_NAMES = {"id": f"id {headings.SYNONYMS['id']} unit gen generator"}
+_UNIT_IDS = "genuid genname generatorname unitname unit gen generator unitid genid generatorid"
+_ARC_NAMES = {"id": f"id {headings.SYNONYMS['id']} {_UNIT_IDS}"}
 _NODE_NAMES = {
     "id": "id nodeid node busid busi busnumber bus junction site vertex nodename name busname",
     "label": "label name nodename busname",
@@ -71,7 +72,7 @@ def nodes(path: str, options: Options) -> Keyed:
 def risks(path: str, options: Options) -> Keyed:
     """The table of `--risks`. A probability may be stated in any of the ways that an arc's may."""
     listing, chosen = _listing(path, options, "risk", _RISK_NAMES, _RISK_KEYS)
-    columns.find_measures(listing)
+    columns.find_measures(listing, options)
     found = records.read(listing, options, None)
     for row, record in zip(listing.rows, found, strict=True):
         with located(row.place):

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from jaxnet.errors import InputError, shown
-from jaxnet.formats.notices import warn
+from jaxnet.formats.notices import note, warn
 from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.headings import METRES, MINUTES, Column
 from jaxnet.formats.tables.rows import Listing
@@ -75,14 +75,19 @@ def _rate_unit(column: Column) -> tuple[int, Decimal | None, str]:
 def settle(record: dict[str, Any], columns: Mapping[str, Column]) -> None:
     """Leave at most a `failure_probability` in `record`. Where it states that in several ways, they must agree."""
     stated: dict[str, Decimal] = {}
-    if "failure_probability" in record:
-        stated["failure_probability"] = values.probability(record.pop("failure_probability"), "failure_probability")
-    if "availability" in record:
-        stated["availability"] = values.EXACT.subtract(
-            1, values.probability(record.pop("availability"), "availability")
-        )
+    for base in headings.PLAIN_CHANCES:
+        for key in [key for key in record if key.partition(" ")[0] == base]:
+            chance = values.probability(record.pop(key), base)
+            stated[key] = values.EXACT.subtract(1, chance) if base == "availability" else chance
     length = record.pop("length", None)
     repairs = {key: record.pop(key) for key in _REPAIR_KEYS if key in record}
+    if _is_all_zero(record, repairs):
+        repairs = {}
+        for key in ("mttf", "outage_rate"):
+            record.pop(key, None)
+        if not stated and "probabilities" not in record:
+            note("a row whose outage rate and times are all 0 never fails")
+            stated["mttf"] = values.ZERO
     for key in ("mttf", "outage_rate"):
         if key in record:
             value = record.pop(key)
@@ -107,9 +112,18 @@ def settle(record: dict[str, Any], columns: Mapping[str, Column]) -> None:
         if abs(other - chance) > _AGREEMENT * min(chance, 1 - chance):
             raise InputError(
                 f"{shown(columns[first].name)} gives a failure probability of {chance:.4g} but "
-                f"{shown(columns[key].name)} gives {other:.4g}; choose one, as in --column {key}=NAME"
+                f"{shown(columns[key].name)} gives {other:.4g}; choose one, as in --column {key.partition(' ')[0]}=NAME"
             )
     record["failure_probability"] = chance
+
+
+def _is_all_zero(record: Mapping[str, Any], repairs: Mapping[str, Any]) -> bool:
+    """Data sheets fill in zeros for what never fails, or has its chance in another column."""
+    if record.get("mttf") or record.get("outage_rate"):
+        return False
+    if "outage_rate" in record and "mttf" not in record:
+        return not any(repairs.values())
+    return bool(repairs) and not any(repairs.values())
 
 
 def _whole_rate(rate: Decimal, length: Decimal | None, columns: Mapping[str, Column]) -> Decimal:
@@ -136,7 +150,7 @@ def _share_down(key: str, value: object, repairs: Mapping[str, object], columns:
             raise InputError(f"only one of {shown(column.name)} and {shown(repair.name)} states its unit; state both")
         up = _ARITHMETIC.multiply(amount, _minutes(column, column.unit or "hours"))
     if not up:
-        raise InputError(f"{shown(column.name)} is 0; for something that never fails, leave both times empty")
+        raise InputError(f"{shown(column.name)} is 0; for something that never fails, leave both times empty or 0")
     return _ARITHMETIC.divide(down, _ARITHMETIC.add(up, down))
 
 

@@ -30,11 +30,11 @@ def read(
 ) -> list[Record]:
     """One record a row. Of a row that is out of service only the names are read. `signed` keys may be negative."""
     columns = {key: column for key, column in listing.columns.items() if _holds_values(key)}
-    for key in PROBABILITY_KEYS:
-        if key in columns and key not in options.columns and columns[key].unit not in _FRACTION_UNITS:
+    for key, column in columns.items():
+        if _base(key) in PROBABILITY_KEYS and key not in options.columns and column.unit not in _FRACTION_UNITS:
             raise InputError(
-                f"the unit of {shown(columns[key].name)} is not known; if it holds plain probabilities, "
-                f"say so with --column {key}=NAME"
+                f"the unit of {shown(column.name)} is not known; if it holds plain probabilities, "
+                f"say so with --column {_base(key)}=NAME"
             )
     records = [dict(row.settled) for row in listing.rows]
     every = served = list(zip(listing.rows, records, strict=True))
@@ -46,7 +46,7 @@ def read(
     marks = dict.fromkeys(columns, options.decimal) if options.decimal else _marks(rows, columns, listing.usual_mark)
     for key, column in columns.items():
         _read_column(every if key in _NAME_KEYS else served, key, column, marks[key], key in (*signed, "reactance"))
-    is_chance_derived = any(key in columns for key in headings.CHANCE_COLUMNS[2:])
+    is_chance_derived = any(key in headings.CHANCE_COLUMNS[2:] or " " in key for key in columns)
     may_repeat = "undirected" in columns or "capacities" in columns
     if is_chance_derived or may_repeat or listing.scales:
         for position, (row, record) in enumerate(every):
@@ -61,16 +61,21 @@ def read(
     return records
 
 
+def _base(key: str) -> str:
+    """The key of which this may be a second column."""
+    return key.partition(" ")[0]
+
+
 def _holds_values(key: str) -> bool:
-    return "service" not in key and not key.endswith("_unit")
+    return "service" not in _base(key) and not _base(key).endswith("_unit")
 
 
 def _read_column(
     pairs: Sequence[tuple[Row, Record]], key: str, column: Column, mark: str | None, is_signed: bool
 ) -> None:
-    name = column.name
+    name, base = column.name, _base(key)
     cells: list[Any] = [row.cells.get(name) for row, _ in pairs]
-    if (plain := _plain_values(cells, key, column, mark)) is not None:
+    if (plain := _plain_values(cells, base, column, mark)) is not None:
         for (_, record), value in zip(pairs, plain, strict=True):
             record[key] = value
         return
@@ -79,10 +84,12 @@ def _read_column(
         try:
             if type(cell) is str:
                 record[key] = (
-                    known[cell] if cell in known else known.setdefault(cell, _value(key, cell, column, mark, is_signed))
+                    known[cell]
+                    if cell in known
+                    else known.setdefault(cell, _value(base, cell, column, mark, is_signed))
                 )
             elif cell is not None:
-                record[key] = _value(key, cell, column, mark, is_signed)
+                record[key] = _value(base, cell, column, mark, is_signed)
         except InputError as error:
             raise InputError(f"{row.place}, {shown(name)}: {error}") from None
 
@@ -151,7 +158,10 @@ def _number(key: str, cell: object, column: Column, mark: str | None, is_signed:
             raise InputError(f"{number} is ambiguous under a heading in per cent; write {number}% or {number * 100}%")
         return numerals.percent(number)
     elif 1 < number <= 100 and not is_share:
-        raise InputError(f"{key} must be between 0 and 1, not {number}; for per cent, put % in the cell or the heading")
+        raise InputError(
+            f"{key} must be between 0 and 1, not {number}; for per cent, put % in the cell or the heading, "
+            f"or give --column {shown(f'{key}={column.name} %')}"
+        )
     return number
 
 

@@ -30,6 +30,13 @@ _TIME_KEYS = ("mttf", "mttr", "outage_duration")
 _UNIT_HEADING = re.compile(r"(.*?)(units?|uom|unitofmeasure(?:ment)?|einheit|unité|unidad)")
 
 
+def size(unit: str) -> tuple[int, int] | None:
+    """Which thing a unit measures, and its size among the units of that thing. None if it is not known."""
+    spelt = re.sub(r"[\s^]", "", unicodedata.normalize("NFKC", unit).replace(" per ", "/"))
+    bits, folded = 8 if _BYTES.fullmatch(spelt) else 1, spelt.casefold()
+    return next(((kind, sizes[folded] * bits) for kind, sizes in enumerate(_FAMILIES) if folded in sizes), None)
+
+
 def apply(listing: Listing) -> None:
     """Give columns the unit that their rows state. Where rows differ, bring them to one unit or refuse."""
     amounts = [key for key in _AMOUNT_KEYS if key in listing.columns]
