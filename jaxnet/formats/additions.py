@@ -79,11 +79,24 @@ def listed(cell: object, known: Names) -> list[str]:
     return [known.find(name) for name in names if name in known or headings.stem(name) not in ("", "none")]
 
 
+def arc_called(draft: Draft, name: str) -> str:
+    """The id of the arc that has `name` as its alias, or else `name`."""
+    meant = draft.aliases.get(" ".join(name.split()), [name])
+    if len(meant) > 1:
+        raise InputError(f"{len(meant)} arcs are called {shown(name)}; name each by its id: {headings.listed(meant)}")
+    return meant[0]
+
+
 def _attach(draft: Draft, table: Keyed) -> None:
     positions = {arc["id"]: position for position, arc in enumerate(draft.arcs)}
-    known = Names(positions)
+    known, seen = Names([*positions, *draft.left_out, *draft.aliases]), dict[str, str]()
     for record, place in zip(table.records, table.places, strict=True):
         record["id"] = known.find(record["id"])
+        if draft.aliases:
+            with located(place):
+                record["id"] = arc_called(draft, record["id"])
+                if (earlier := seen.setdefault(record["id"], place)) != place:
+                    raise InputError(f"{earlier} names {shown(record['id'])} too")
         if record["id"] in positions:
             position = positions[record["id"]]
             arc = draft.arcs[position]
@@ -95,7 +108,7 @@ def _attach(draft: Draft, table: Keyed) -> None:
             draft.arc_places[position] += f" with {table.path}, {place}"
         elif record["id"] not in draft.left_out:
             with located(place):
-                raise unknown("arc", record["id"], positions)
+                raise unknown("arc", record["id"], [*positions, *draft.aliases])
     if unused := [record["id"] for record in table.records if record["id"] not in positions]:
         warn(f"rows for arcs that were left out have no effect ({len(unused)}, such as {shown(unused[0])})")
 

@@ -8,7 +8,7 @@ from jaxnet.formats import additions
 from jaxnet.formats.additions import Additions
 from jaxnet.formats.draft import DRAFT_KEYS, Draft, Record, lacks
 from jaxnet.formats.lookalikes import Names
-from jaxnet.formats.notices import note, warn
+from jaxnet.formats.notices import also_called, note, warn
 from jaxnet.formats.options import Options
 from jaxnet.network import values
 from jaxnet.network.document import PROBABILITY_KEYS, build
@@ -21,6 +21,7 @@ def assemble(draft: Draft, options: Options, added: Additions) -> Network:
     """The network of `draft`, which is used up."""
     draft.top["directed"] = options.direction(draft.top.get("directed", True))
     draft.top.setdefault("risks", [])
+    _settle_aliases(draft)
     is_plain = not any(added) and all(map(DRAFT_KEYS.isdisjoint, (*draft.arcs, *draft.nodes)))
     if not is_plain:
         draft.settle_names()
@@ -32,6 +33,20 @@ def assemble(draft: Draft, options: Options, added: Additions) -> Network:
         _split_directions(draft)
     top = draft.top | {"arcs": draft.arcs, "nodes": draft.nodes}
     return build(top, {"arc": draft.arc_places, "node": draft.node_places})
+
+
+def _settle_aliases(draft: Draft) -> None:
+    """A name that is one arc's id and another's alias means the id."""
+    if not draft.aliases:
+        return
+    ids = {arc["id"] for arc in draft.arcs} | draft.left_out
+    if clashing := [name for name in draft.aliases if name in ids]:
+        name, other = shown(clashing[0]), shown(draft.aliases[clashing[0]][0])
+        warn(f"{name} is the name of {other} and the id of another arc; where a name is both, it means the id")
+    draft.aliases = {name: arcs for name, arcs in draft.aliases.items() if name not in ids}
+    also_called(
+        {name: arcs[0] for name, arcs in draft.aliases.items() if len(arcs) == 1 and arcs[0] not in draft.left_out}
+    )
 
 
 def _leave_out(draft: Draft) -> None:
@@ -113,14 +128,19 @@ def _gather_risks(draft: Draft, added: Additions) -> None:
                         raise unknown("risk", name, by_id)
                 members[name, kind].append(record["id"])
     gone = draft.left_out - {arc["id"] for arc in draft.arcs}
-    known = {"arcs": Names([*gone, *(arc["id"] for arc in draft.arcs)]), "nodes": additions.node_ids(draft)}
+    known = {
+        "arcs": Names([*gone, *(arc["id"] for arc in draft.arcs), *draft.aliases]),
+        "nodes": additions.node_ids(draft),
+    }
     for risk in risks:
         for kind, ids in known.items():
             named = [name for cell in risk.get(kind, ()) for name in additions.listed(cell, ids)]
             risk[kind] = named + members[risk["id"], kind]
         if added.risks and not risk["arcs"] and not risk["nodes"]:
             warn(f"the risk {shown(risk['id'])} strikes nothing; name it in a 'risks' column of the arcs or nodes")
-        risk["arcs"] = [name for name in risk["arcs"] if name not in gone]
+        with located(f"risk {shown(risk['id'])}"):
+            struck = [additions.arc_called(draft, name) for name in risk["arcs"]]
+        risk["arcs"] = [name for name in struck if name not in gone]
 
 
 def _split_directions(draft: Draft) -> None:

@@ -26,6 +26,8 @@ class Draft:
     """The ids of a grid's generating units. None for a file of a kind that has none."""
     left_out: set[str] = field(default_factory=set)
     """The ids of rows that the reader dropped, which other files may still name."""
+    aliases: dict[str, list[str]] = field(default_factory=dict)
+    """By a name that the file has for arcs beside their ids: those arcs, whether they are in service or not."""
     format: str | None = None
     """Where only the content, once parsed, tells it."""
 
@@ -36,6 +38,11 @@ class Draft:
     def add_node(self, place: str, record: Record) -> None:
         self.nodes.append(record)
         self.node_places.append(place)
+
+    def add_alias(self, name: str, arc: str) -> None:
+        """Give `arc` a second name. Runs of spaces in it count as one, and one that is blank is none."""
+        if (name := " ".join(name.split())) and name != arc:
+            self.aliases.setdefault(name, []).append(arc)
 
     def settle_names(self) -> None:
         """Make ids and ends text, and give each arc without an id its position, so that it keeps that."""

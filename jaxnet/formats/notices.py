@@ -21,11 +21,12 @@ class Notices:
     notes: dict[str, None] = field(default_factory=dict)
     columns: dict[str, str | None] = field(default_factory=dict)
     headings: dict[str, None] = field(default_factory=dict)
+    aliases: dict[str, str] = field(default_factory=dict)
 
     def origin(self, format: str) -> Origin:
         """All that was said so far."""
         said = {"warnings": tuple(self.warnings), "notes": tuple(self.notes)}
-        return Origin(format=format, dialect=self.dialect, columns=self.columns, **said)
+        return Origin(format=format, dialect=self.dialect, columns=self.columns, aliases=self.aliases, **said)
 
 
 _held: ContextVar[Notices] = ContextVar("held")
@@ -46,6 +47,11 @@ def recognised(dialect: str, rule: str) -> None:
     """Record whose table this is, and the rule that follows."""
     _held.get().dialect = dialect
     note(rule)
+
+
+def also_called(aliases: Mapping[str, str]) -> None:
+    """Record the arc that each second name means."""
+    _held.get().aliases |= aliases
 
 
 def read_as(keys: Mapping[str, str | None], table: str = "") -> None:

@@ -227,10 +227,12 @@ class Network:
         return labelled[0]
 
     def find_component(self, name: object) -> int:
-        """The position in `components` of the arc, or limiting node, with this name."""
+        """The position in `components` of the arc, or limiting node, with this id or, failing that, this alias."""
         text = values.identifier(name, "an arc's id")
         if text not in self._component_positions:
-            raise unknown("arc", text, self.component_ids)
+            text = self.origin.aliases.get(text, text)
+        if text not in self._component_positions:
+            raise unknown("arc", text, [*self.component_ids, *self.origin.aliases])
         return self._component_positions[text]
 
 

@@ -13,6 +13,8 @@ class Origin:
     """The tool whose table was recognised."""
     columns: Mapping[str, str | None] = field(default_factory=dict, hash=False)
     """For each column or attribute, the key that it was read as, or None."""
+    aliases: Mapping[str, str] = field(default_factory=dict, hash=False)
+    """For each second name that the file gives an arc, such as a unit's `gen_name`, the arc's id."""
     warnings: tuple[str, ...] = ()
     """As they were raised while reading."""
     notes: tuple[str, ...] = ()

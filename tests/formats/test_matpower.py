@@ -1,7 +1,9 @@
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 
+import jaxnet
 from jaxnet.errors import JaxnetWarning
 from jaxnet.formats.reading import read
 from tests.formats.flows import links
@@ -9,8 +11,9 @@ from tests.formats.samples import CASE
 
 pytestmark = pytest.mark.filterwarnings("error")
 
+FIELD = Path(__file__).with_name("field")
 ARCS = ["branch-1: 1-2 inf", "branch-3: 30-2 120", "gen-2: supply>1 100"]
-NODES = [("1", None, None), ("2", 10, None), ("30", None, Decimal("90.5")), ("supply", float("inf"), None)]
+NODES = [("1", None, None), ("2", 10, None), ("30", None, Decimal("110.5")), ("supply", float("inf"), None)]
 WRITTEN_AS = {
     "plain": CASE,
     "Windows line ends": CASE.replace("\n", "\r\n"),
@@ -40,7 +43,7 @@ def test_one_case_written_in_many_ways(load, content):
 
 def test_units_do_not_take_the_probability_of_branches(load):
     network = load(CASE, "case.txt", failure_probability=0.25)
-    assert not network.arcs[-1].is_random and "--unit-failure-probability" in network.origin.notes[0]
+    assert not network.arcs[-1].is_random and "--unit-failure-probability" in network.origin.notes[-1]
 
 
 def test_names_ratings_and_areas(load, refusal):
@@ -89,14 +92,12 @@ def test_the_tables_as_a_folder_of_csv_files(load, saved):
 @pytest.mark.parametrize(
     ("content", "expected"),
     [
-        (CASE + "[PD, QD] = idx_bus;\nmpc.bus(:, PD) = mpc.bus(:, PD) / 1e3;", "line 24: 'mpc.bus(:, PD) = "),
         (CASE + "mpc = scale_load(2, mpc);", "line 23: 'mpc = scale_load(2, mpc)' computes"),
-        (CASE + "if true, x = 1; end", "line 23: 'if true' computes"),
         (CASE.replace("0.9;\n];", "0.9;\n] / 1e3;"), "line 5: 'mpc.bus = [' computes"),
         (CASE.replace("0.9;\n];", "0.9;\n]';"), "line 5: 'mpc.bus = [' computes"),
-        (CASE.replace("90.5", "181/2"), "line 8: '181/2' in mpc.bus is not a number"),
-        (CASE.replace("90.5", "95 - 4.5"), "line 8: '-' in mpc.bus"),
-        (CASE.replace("90.5", "95-4.5"), "line 8: Pd must be a number"),
+        (CASE.replace("90.5", "90.5.1"), "line 8: Pd must be a number"),
+        (CASE.replace("\t0\t-20", "\t0\t-Inf"), "line 14: the load, -Pmin, must be finite"),
+        (CASE.replace("0.1\t0\t120", "NaN\t0\t120"), "line 20: reactance is NaN"),
         (CASE.replace("90.5", "NaN"), "line 8: Pd is NaN"),
         (CASE[:-20], "line 21: the file ends before 'mpc.branch', from line 17, is closed"),
         (CASE.partition("mpc.branch")[0], "line 16: the file ends with no mpc.branch"),
@@ -115,3 +116,59 @@ def test_refusals(refusal, content, expected):
 def test_comments_in_any_code_page(load):
     with pytest.warns(JaxnetWarning, match="line 2: .* not UTF-8"):
         assert links(load(CASE.replace("Four buses", "四节点系统").encode("gbk"), "case.m")) == ARCS
+
+
+def test_a_dispatchable_load_is_a_load():
+    network = read(FIELD / "dispatchable-load.m", unit_failure_probability=0.1)
+    assert [node.demand for node in network.nodes] == [None, 60, 90, None]
+    assert "a load of -Pmin (1, such as 'gen-3')" in network.origin.notes[0]
+    assert jaxnet.reliability(network, method="exact").unreliability == pytest.approx(0.19)
+
+
+def test_which_units_are_loads(load):
+    units = [(1, 1, 50, -50), (2, 1, 0, -3), (2, 1, -4, -4), (30, 0, 0, -7), (30, 1, 0, 0), (4, 1, 0, -9)]
+    rows = ";".join(f"{bus} 0 0 0 0 1 100 {status} {most} {least}" for bus, status, most, least in units)
+    network = load(f"{CASE}mpc.gen = [{rows}];", "case.m")
+    assert [(node.supply, node.demand) for node in network.nodes[:3]] == [(None, None), (10, 7), (None, 90.5)]
+    assert links(network)[2:] == ["gen-1: supply>1 50"]
+    assert not any(node.demand for node in load(CASE, "case.m", sink=2).nodes)
+
+
+def test_units_are_found_by_name(saved):
+    path = FIELD / "named-units.m"
+    network = read(path, attach=FIELD / "named-units.csv")
+    assert jaxnet.reliability(network, method="exact").unreliability == pytest.approx(0.19)
+    assert network == read(path, attach=saved("id,FOR\ngen-1,0.1\ngen-2,0.1", "ids.csv"))
+    assert network == read(path, attach=saved("gen_name,FOR\nALDER_CT_2,0.1\ngen-1,0.1", "mixed.csv"))
+    assert network.origin.aliases == {"ALDER_CT_1": "gen-1", "ALDER_CT_2": "gen-2"}
+    assert network.components[network.find_component("ALDER_CT_2")].id == "gen-2"
+    year = saved("demand,ALDER_CT_2,failure_probability:ALDER_CT_1\n150,40,0.5\n90,80,0.5", "year.csv")
+    assert jaxnet.reliability(network, scenarios=year, method="exact").lole == pytest.approx(1.5)
+    risky = read(path, risks=saved("id,probability,arcs\ngas,0.01,ALDER_CT_1|gen-2|BIRCH_WIND", "risks.csv"))
+    assert risky.risks[0].arcs == ("gen-1", "gen-2")
+    with pytest.warns(JaxnetWarning, match="left out have no effect"):
+        read(path, attach=saved("id,FOR\nBIRCH_WIND,0.1", "idle.csv"))
+
+
+@pytest.mark.parametrize(
+    "names", ["{'a', 'b', 'c', 'd'}'", "{'a'; 'b'; 'c'; 'd'}", "{\n'a' 'x'\n'b' ... 'y'\n'x' % 'z'\n'c' 'x';'d' 'x'}"]
+)
+def test_lists_of_names(load, names):
+    assert load(f"{CASE}mpc.gen_name = {names};", "case.m").origin.aliases == {"b": "gen-2"}
+
+
+def test_names_that_leave_it_open(load, refusal, saved):
+    named = CASE + "mpc.gen_name = {'a'; 'b'; 'a'; 'd'};"
+    for rows, expected in [
+        ("a,0.1", "line 2: 2 arcs are called 'a'; name each by its id: 'gen-1', 'gen-3'"),
+        ("b,0.1\ngen-2,0.2", "line 3: line 2 names 'gen-2' too"),
+        ("B,0.1", "did you mean 'b'"),
+    ]:
+        assert expected in refusal(named, "case.m", attach=saved("id,FOR\n" + rows, "units.csv"))
+    for names, expected in [
+        ("{'a' 'x'; 'b' 'y'}", "it has 2 names for 4 units"),
+        ("{'a'; 'b'; 'c'; 'd'}; mpc.gen_name{2} = 'e'", "a later statement changes it"),
+        ("{''; 'gen-1'; ''; ''}", "where a name is both, it means the id"),
+    ]:
+        with pytest.warns(JaxnetWarning, match=expected):
+            assert not load(f"{CASE}mpc.gen_name = {names};", "case.m").origin.aliases

@@ -1,88 +1,83 @@
 """The tables of a MATPOWER case as a network, by the column numbers of its `caseformat`."""
 
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from operator import itemgetter
 from typing import Any
 
 from jaxnet.errors import InputError, located, shown, unknown
-from jaxnet.formats.draft import Draft
-from jaxnet.formats.grids import supply
+from jaxnet.formats.draft import Draft, Record
+from jaxnet.formats.grids import matlab, supply
+from jaxnet.formats.grids.caseformat import COLUMNS
 from jaxnet.formats.grids.matlab import Matrix
 from jaxnet.formats.notices import note, read_as, warn
 from jaxnet.formats.options import Options
 from jaxnet.formats.tables import headings
 from jaxnet.network import values
 
-COLUMNS = {
-    "bus": "bus_i type Pd Qd Gs Bs area Vm Va baseKV zone Vmax Vmin".split(),  # noqa: SIM905
-    "gen": "bus Pg Qg Qmax Qmin Vg mBase status Pmax Pmin".split(),  # noqa: SIM905
-    "branch": "fbus tbus r x b rateA rateB rateC ratio angle status angmin angmax".split(),  # noqa: SIM905
-    "dcline": "fbus tbus status Pf Pt Qf Qt Vf Vt Pmin Pmax".split(),  # noqa: SIM905
-}
+Columns = Mapping[str, list[Any]]
+"""Of one table, by key: the ids of buses as text, and the other numbers."""
+
+_ENDS = {"tail": "fbus", "head": "tbus", "in_service": "status"}
+_FOR_DC = {"reactance": "x", "reactance ratio": "ratio", "reactance shift": "angle"}
 _KEYS = {
     "bus": {"id": "bus_i", "in_service": "type", "demand": "Pd"},
-    "gen": {"head": "bus", "in_service": "status", "capacity": "Pmax"},
-    "branch": {
-        "tail": "fbus",
-        "head": "tbus",
-        "in_service": "status",
-        "capacity": "rateA",
-        "reactance": "x",
-        "tap ratio": "ratio",
-        "phase shift": "angle",
-    },
-    "dcline": {"tail": "fbus", "head": "tbus", "in_service": "status", "capacity": "Pmax", "reverse_capacity": "Pmin"},
+    "gen": {"head": "bus", "in_service": "status", "capacity": "Pmax", "demand": "Pmin"},
+    "branch": {**_ENDS, "capacity": "rateA", **_FOR_DC},
+    "dcline": {**_ENDS, "capacity": "Pmax", "reverse_capacity": "Pmin"},
 }
 _CHOICES = {"capacity": ("branch", ("rateA", "rateB", "rateC")), "group": ("bus", ("area", "zone"))}
 _ISOLATED = 4  # MATPOWER's type for a bus that is out of service
 
 
-def draft(tables: Mapping[str, Matrix], names: Sequence[str], options: Options) -> Draft:
-    """The grid of the `tables` bus, gen, branch and perhaps dcline. `names` are those of the buses, if any."""
-    keys = _chosen(options)
-    columns = {name: _columns(name, tables[name], keys[name]) for name in COLUMNS if name in tables}
-    found = Draft(top={"directed": False})
-    in_service = _add_buses(found, tables["bus"], columns["bus"], names, keys["bus"].get("group"), options)
-    units, shifted = [], []
-    for name in (name for name in ("branch", "dcline", "gen") if name in tables):
-        own = columns[name]
-        cells = zip(
-            tables[name], own.get("tail", own["head"]), own["head"], own["in_service"], own["capacity"], strict=True
-        )
-        for position, ((place, _), tail, head, status, capacity) in enumerate(cells):
-            if tail not in in_service or head not in in_service:
-                raise InputError(f"{place}: there is no bus {shown(head if tail in in_service else tail)}")
-            arc = {"id": f"{name}-{position + 1}", "tail": tail, "head": head, "capacity": capacity}
-            if not (status > 0 and in_service[tail] and in_service[head]) or (name == "gen" and capacity <= 0):
-                found.left_out.add(arc["id"])
-            elif name == "gen":
-                units.append((place, arc))
-            elif name == "branch":
-                arc["capacity"] = capacity or values.UNLIMITED
-                arc["reactance"] = own["reactance"][position]
-                if ratio := own["tap ratio"][position]:
-                    with located(place):
-                        arc["reactance"] = values.reactance(arc["reactance"], ratio)
-                if own["phase shift"][position]:
-                    shifted.append(arc["id"])
-                found.add_arc(place, arc)
-            else:
-                back = max(own["reverse_capacity"][position].copy_negate(), values.ZERO)
-                found.add_arc(place, arc | {"capacity": max(capacity, values.ZERO), "reverse_capacity": back})
-                note("each DC line is an arc dcline-N that carries up to Pmax, and -Pmin back, without losses")
-    if shifted:
-        note(f"phase shifts are taken as 0 ({len(shifted)}, such as that of {shown(shifted[0])})")
+def draft(
+    tables: Mapping[str, Matrix],
+    names: Sequence[str],
+    options: Options,
+    computed: Mapping[str, Mapping[int, str]] | None = None,
+) -> Draft:
+    """The grid of the `tables` bus, gen, branch and perhaps dcline. `names` are those of the buses, if any.
+
+    `computed` has, by table and column, the statements that leave numbers other than those of `tables`.
+    """
+    keys = chosen(options)
+    columns = {
+        name: _columns(name, tables[name], keys[name], (computed or {}).get(name, {}))
+        for name in COLUMNS
+        if name in tables
+    }
+    return grid({name: [place for place, _ in tables[name]] for name in columns}, columns, names, options)
+
+
+def grid(
+    places: Mapping[str, Sequence[str]], tables: Mapping[str, Columns], names: Sequence[str], options: Options
+) -> Draft:
+    """The grid of `tables` whose rows are at `places`. Any but bus, gen and dcline holds branches.
+
+    An arc's id is its table's name and its row's number, unless the table has ids.
+    """
+    found, buses = Draft(top={"directed": False}), tables["bus"]
+    in_service: dict[str, bool] = {}
+    for place, bus, kind in zip(places["bus"], buses["id"], buses["in_service"], strict=True):
+        if bus in in_service:
+            raise InputError(f"{place}: bus {bus} is listed twice")
+        in_service[bus] = kind != _ISOLATED
+    served = {name: _served(found, name, places[name], tables[name], in_service) for name in tables if name != "bus"}
+    units, loads = _units(found, served.pop("gen"), tables["gen"], options)
+    _add_buses(found, places["bus"], buses, loads, names, options)
+    for name, arcs in served.items():
+        (_add_dc_lines if name == "dcline" else _add_branches)(found, arcs, tables[name])
     supply.add_units(found, units, options)
     return found
 
 
-def _chosen(options: Options) -> dict[str, dict[str, str]]:
+def chosen(options: Options) -> dict[str, dict[str, str]]:
     """The column of each key in each table."""
     keys = {name: dict(own) for name, own in _KEYS.items()}
     for key, wanted in options.unclaimed.items():
         with located("--column"):
             if key not in _CHOICES:
-                raise InputError("in a MATPOWER case, choose only capacity=rateB or rateC, and group=area or zone")
+                raise InputError("in a grid's case, choose only capacity=rateB or rateC, and group=area or zone")
             table, choices = _CHOICES[key]
             if not (same := headings.called(wanted, choices)):
                 raise unknown("column", wanted, choices)
@@ -90,10 +85,17 @@ def _chosen(options: Options) -> dict[str, dict[str, str]]:
     return keys
 
 
-def _columns(name: str, rows: Matrix, keys: Mapping[str, str]) -> dict[str, list[Any]]:
-    """By key: the ids of buses as text, and the other numbers."""
+def _columns(name: str, rows: Matrix, keys: dict[str, str], computed: Mapping[int, str]) -> Columns:
     width = len(rows[0][1].split()) if rows else len(COLUMNS[name])
-    by_title = {title: key for key, title in keys.items()}
+    if name == "gen" and width <= COLUMNS[name].index("Pmin"):
+        del keys["demand"]
+    for key, title in list(keys.items()):
+        if (statement := computed.get(COLUMNS[name].index(title))) and key in keys:
+            if key not in _FOR_DC:
+                raise InputError(f"{statement} the column {title}, and {matlab.REMEDY}")
+            warn(f"{statement} the column {title}, so no reactance was read")
+            keys = {key: title for key, title in keys.items() if key not in _FOR_DC}
+    by_title = {title: key.partition(" ")[0] for key, title in keys.items() if title != "angle"}
     read_as({title: by_title.get(title) for title in COLUMNS[name][:width]}, name + ".")
     positions = [COLUMNS[name].index(title) for title in keys.values()]
     if (last := max(positions)) >= width:
@@ -103,12 +105,15 @@ def _columns(name: str, rows: Matrix, keys: Mapping[str, str]) -> dict[str, list
     pick, picked = itemgetter(*positions), []
     for place, row in rows:
         if len(cells := row.split()) != width:
-            raise InputError(f"{place} has {len(cells)} numbers but the first row of {name} has {width}")
+            raise matlab.uneven(place, len(cells), name, width)
         picked += pick(cells)
     columns = {}
     for at, (key, title) in enumerate(keys.items()):
-        convert = _bus if key in ("id", "tail", "head") else values.signed
         texts = picked[at :: len(keys)]
+        if key == "reactance" or (name, key) == ("gen", "demand"):  # Read only in the rows that need them.
+            columns[key] = texts
+            continue
+        convert = _bus if key in ("id", "tail", "head") else values.signed
         known: dict[str, Any] = dict.fromkeys(texts)
         try:
             for text in known:
@@ -116,6 +121,11 @@ def _columns(name: str, rows: Matrix, keys: Mapping[str, str]) -> dict[str, list
         except InputError as error:
             raise InputError(f"{rows[texts.index(text)][0]}: {error}") from None
         columns[key] = [known[text] for text in texts]
+    if "group" in columns:
+        columns["group"] = [
+            f"{keys['group']}-{values.identifier(number, place + ': ' + keys['group'])}"
+            for (place, _), number in zip(rows, columns["group"], strict=True)
+        ]
     return columns
 
 
@@ -128,29 +138,85 @@ def _bus(text: str, title: str) -> str:
     return str(int(number))
 
 
+Served = list[tuple[int, str, Record]]
+"""The rows in service: the position of each, its place and its arc."""
+
+
+def _served(found: Draft, name: str, places: Sequence[str], own: Columns, buses: Mapping[str, bool]) -> Served:
+    ids = own.get("id") or [f"{name}-{number}" for number in range(1, len(places) + 1)]
+    cells = zip(places, ids, own.get("tail", own["head"]), own["head"], own["in_service"], own["capacity"], strict=True)
+    served = []
+    for position, (place, arc, tail, head, status, capacity) in enumerate(cells):
+        if tail not in buses or head not in buses:
+            raise InputError(f"{place}: there is no bus {shown(head if tail in buses else tail)}")
+        if status > 0 and buses[tail] and buses[head]:
+            served.append((position, place, {"id": arc, "tail": tail, "head": head, "capacity": capacity}))
+        else:
+            found.left_out.add(arc)
+    return served
+
+
+def _units(
+    found: Draft, rows: Served, own: Columns, options: Options
+) -> tuple[list[tuple[str, Record]], dict[str, Decimal]]:
+    """The units that supply, and by bus the load of those that can only consume."""
+    units, consuming = [], []
+    loads: dict[str, Decimal] = {}
+    for position, place, arc in rows:
+        if arc["capacity"] > 0:
+            units.append((place, arc))
+            continue
+        found.left_out.add(arc["id"])
+        with located(place):
+            pmin = values.signed(own["demand"][position], "Pmin") if "demand" in own else values.ZERO
+            if (least := min(pmin, arc["capacity"])) < 0:
+                load = values.amount(least.copy_negate(), "the load, -Pmin,", unlimited=False)
+                loads[arc["head"]] = values.EXACT.add(loads.get(arc["head"], 0), load)
+                consuming.append(arc["id"])
+    if consuming and not options.has_sink:
+        note(f"each unit that can only consume is a load of -Pmin ({len(consuming)}, such as {shown(consuming[0])})")
+    return units, loads
+
+
+def _add_branches(found: Draft, rows: Served, own: Columns) -> None:
+    for _, place, arc in rows:
+        arc["capacity"] = arc["capacity"] or values.UNLIMITED
+        found.add_arc(place, arc)
+    if "reactance" not in own:
+        return
+    reactances, ratios, shifts = (own[key] for key in _FOR_DC)
+    try:
+        for position, place, arc in rows:  # noqa: B007 (the place serves the error)
+            ratio = ratios[position]
+            arc["reactance"] = values.reactance(reactances[position], ratio) if ratio else reactances[position]
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+    if shifted := [arc["id"] for position, _, arc in rows if shifts[position]]:
+        note(f"phase shifts are taken as 0 ({len(shifted)}, such as that of {shown(shifted[0])})")
+
+
+def _add_dc_lines(found: Draft, rows: Served, own: Columns) -> None:
+    for position, place, arc in rows:
+        back = max(own["reverse_capacity"][position].copy_negate(), values.ZERO)
+        found.add_arc(place, arc | {"capacity": max(arc["capacity"], values.ZERO), "reverse_capacity": back})
+        note("each DC line is an arc dcline-N that carries up to Pmax, and -Pmin back, without losses")
+
+
 def _add_buses(
     found: Draft,
-    rows: Matrix,
-    columns: Mapping[str, list[Any]],
+    places: Sequence[str],
+    own: Columns,
+    loads: Mapping[str, Decimal],
     names: Sequence[str],
-    group: str | None,
     options: Options,
-) -> dict[str, bool]:
-    """Gives, by id, whether each bus is in service."""
-    if names and len(names) != len(rows):
-        warn(f"bus_name was not read: it has {len(names)} names for {len(rows)} buses")
-        names = ()
-    in_service: dict[str, bool] = {}
-    for position, (place, _) in enumerate(rows):
-        bus = columns["id"][position]
-        if bus in in_service:
-            raise InputError(f"{place}: bus {bus} is listed twice")
-        in_service[bus] = columns["in_service"][position] != _ISOLATED
-        if in_service[bus]:
-            node = {"id": bus} | supply.load_keys(columns["demand"][position], options)
+) -> None:
+    for position, (place, bus) in enumerate(zip(places, own["id"], strict=True)):
+        if own["in_service"][position] != _ISOLATED:
+            node = {"id": bus} | supply.load_keys(own["demand"][position], options)
+            if bus in loads:
+                node |= supply.load_keys(values.EXACT.add(node.get("demand", 0), loads[bus]), options)
             if names and names[position].strip():
                 node["label"] = " ".join(names[position].split())
-            if group:
-                node["group"] = f"{group}-{values.identifier(columns['group'][position], f'{place}: {group}')}"
+            if "group" in own and own["group"][position] is not None:
+                node["group"] = own["group"][position]
             found.add_node(place, node)
-    return in_service

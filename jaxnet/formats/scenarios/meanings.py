@@ -63,6 +63,9 @@ class Meanings:
         for place, component in enumerate(network.components):
             if component.group is not None:
                 self._component_groups[component.group].append(place)
+        for name, arc in network.origin.aliases.items():
+            if arc in self._arcs and not self._is_id(name):
+                self._arcs[name] = self._arcs[arc]
         self._comparisons = 0
 
     def names_something(self, heading: str) -> bool:
