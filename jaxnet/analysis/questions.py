@@ -120,7 +120,7 @@ def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, 
 
 def present_capacity(network: Network, builder: YearBuilder, arc: int, run: Run) -> Decimal:
     """The capacity from which `arc` is expanded. One of 0 is not built yet, whatever its column says."""
-    own = network.components[arc].capacities[-1]
+    own = (run.settings.scenarios or one_row()).nameplates.get(arc, network.components[arc].capacities[-1])
     if not own and (peak := builder.nameplate(arc)):
         run.warn(f"the arc is not built yet; its column is taken as its profile at a capacity of {values.plain(peak)}")
     return own and builder.nameplate(arc)

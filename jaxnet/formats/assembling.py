@@ -14,7 +14,7 @@ from jaxnet.network import values
 from jaxnet.network.document import PROBABILITY_KEYS, build
 from jaxnet.network.model import Network
 
-_REVERSE = "-reverse"
+REVERSE = "-reverse"
 
 
 def assemble(draft: Draft, options: Options, added: Additions) -> Network:
@@ -160,11 +160,12 @@ def _split_directions(draft: Draft) -> None:
             continue
         if reverse and arc.get("capacities") is not None:
             raise InputError(f"{place}: an arc with several levels cannot have a reverse capacity; give it two rows")
-        arc["directed"] = not reverse or reverse != arc.get("capacity")
-        if reverse and arc["directed"]:
-            name = arc["id"] + _REVERSE
+        is_pair = arc.pop("two_arcs", False)  # The directions differ in some scenario, if not here.
+        arc["directed"] = is_pair or not reverse or reverse != arc.get("capacity")
+        if is_pair or (reverse and arc["directed"]):
+            name = arc["id"] + REVERSE
             while name in taken:
-                name += _REVERSE
+                name += REVERSE
             taken.add(twins.setdefault(arc["id"], name))
             draft.add_arc(place, arc | {"id": name, "tail": arc["head"], "head": arc["tail"], "capacity": reverse})
     for risk in draft.top["risks"]:

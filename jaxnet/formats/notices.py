@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import Any
 
 from jaxnet import errors
 from jaxnet.errors import located
@@ -25,7 +26,7 @@ class Notices:
 
     def origin(self, format: str) -> Origin:
         """All that was said so far."""
-        said = {"warnings": tuple(self.warnings), "notes": tuple(self.notes)}
+        said: dict[str, Any] = {"warnings": tuple(self.warnings), "notes": tuple(self.notes)}
         return Origin(format=format, dialect=self.dialect, columns=self.columns, aliases=self.aliases, **said)
 
 

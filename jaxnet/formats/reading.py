@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import NamedTuple
@@ -133,7 +134,10 @@ def read(
         network = aimed(network, source, sink, demand)
         check_all_used(options, notices)
         warn_of_lookalikes(network)
-        return with_origin(network, notices.origin(format))
+        origin = notices.origin(format)
+        if isinstance(content, Path) and format == "folder":
+            origin = replace(origin, folder=str(content.resolve()), options=dict(vars(options)))
+        return with_origin(network, origin)
 
 
 def check_all_used(options: Options, notices: Notices) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,3 +20,7 @@ class Origin:
     """As they were raised while reading."""
     notes: tuple[str, ...] = ()
     """Rules that were applied and that the user may not expect. They are not raised, but shown beside a result."""
+    folder: str | None = None
+    """The full path, if the network was a folder."""
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False, repr=False)
+    """Those with which a folder was read. Its snapshots are read with the same."""

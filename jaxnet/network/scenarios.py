@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 
 from jaxnet.network.problem import Floats
@@ -25,6 +26,7 @@ class Scenarios:
     demands: dict[tuple[str, ...], Floats] = field(default_factory=dict)  # what these nodes share in proportion
     supplies: dict[tuple[str, ...], Floats] = field(default_factory=dict)
     capacities: dict[int, Floats] = field(default_factory=dict)
+    nameplates: dict[int, Decimal] = field(default_factory=dict)  # the ratings that some of those are shares of
     failure_probabilities: dict[int, Floats] = field(default_factory=dict)
     failure_factors: list[tuple[tuple[int, ...], Floats]] = field(default_factory=list)  # these multiply together
     labels: dict[str, list[str]] = field(default_factory=dict)  # the columns that say nothing of the network

@@ -61,6 +61,11 @@ LINKS = Dialect(
     adjust=_adjust_link,
 )
 
-GENERATORS = LINKS._replace(
-    columns={"id": "name", "head": "bus"}, factors={"capacity_factor": "p_max_pu"}, caveats=lambda listing: None
-)
+
+def _in_a_folder(dialect: Dialect) -> Dialect:
+    """There the limits per unit may change over time, and `grids/pypsa` applies them."""
+    return Dialect(dialect.name, dialect.rule, (), dialect.directed, _ENDS, dialect.capacity, passed=dialect.passed)
+
+
+FOLDER_LINES, FOLDER_LINKS = _in_a_folder(LINES), _in_a_folder(LINKS)
+FOLDER_GENERATORS = FOLDER_LINKS._replace(columns={"id": "name", "head": "bus"})

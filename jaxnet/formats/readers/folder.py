@@ -5,8 +5,10 @@ from pathlib import Path
 
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.draft import Draft
-from jaxnet.formats.grids import matpower, pypsa
+from jaxnet.formats.grids import matpower
 from jaxnet.formats.grids.matlab import Matrix
+from jaxnet.formats.grids.pypsa import peak
+from jaxnet.formats.grids.pypsa.files import tables_in
 from jaxnet.formats.notices import within
 from jaxnet.formats.options import Options
 from jaxnet.formats.tables import headings
@@ -18,14 +20,11 @@ _FIRST_HEADINGS = {"bus": ("busi",), "gen": ("bus", "genbus"), "branch": ("fbus"
 
 def parse(folder: Path, options: Options) -> Draft:
     """The grid of a folder that holds PyPSA's buses.csv, or MATPOWER's bus.csv, gen.csv and branch.csv."""
-    try:
-        files = {file.name.removesuffix(".gz").removesuffix(".csv"): file for file in sorted(folder.glob("*.csv*"))}
-    except OSError as error:
-        raise InputError(f"cannot read it: {(error.strerror or str(error)).lower()}") from None
+    files = tables_in(folder)
     if options.dialect == "none":
         raise InputError("a folder is read only by its tool's rules; with --dialect none, name one of its tables")
     if "buses" in files:
-        found = pypsa.draft(files, options)
+        found = peak.draft(files, options)
     elif files.keys() >= {"bus", "gen", "branch"}:
         tables = {name: _matrix(name, files[name], options) for name in _FIRST_HEADINGS if name in files}
         found = matpower.draft(tables, (), options)

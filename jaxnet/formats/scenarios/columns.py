@@ -33,6 +33,7 @@ class Columns(NamedTuple):
     columns: list[Column]
     numbers: Sequence[int]
     word: str = "row"
+    nameplates: Mapping[int, Decimal] = {}
 
     def place(self, row: int) -> str:
         return f"{self.word} {self.numbers[row]}"

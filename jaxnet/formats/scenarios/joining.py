@@ -33,6 +33,7 @@ def joined(tables: Sequence[Columns], network: Network, warnings: Sequence[str])
     rows = _common_length(tables)
     fields: dict[str, Any] = {name: {} for name in (*_FIELDS.values(), "labels", "columns")}
     fields |= {"weights": np.ones(rows), "failure_factors": []}
+    fields["nameplates"] = {arc: rating for table in tables for arc, rating in table.nameplates.items()}
     seen: dict[tuple[str, object], _Origin] = {}
     for table in tables:
         for column in table.columns:

@@ -13,6 +13,7 @@ from jaxnet.formats.scenarios.columns import Columns, from_memory
 from jaxnet.formats.scenarios.files import from_file
 from jaxnet.formats.scenarios.joining import joined
 from jaxnet.formats.scenarios.meanings import Meanings
+from jaxnet.formats.scenarios.pypsa import Folder, from_folder, with_folders, yielding_weights
 from jaxnet.formats.tables.headings import listed
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.scenarios import Headings, Scenarios
@@ -39,8 +40,8 @@ def read_scenarios(
     What is doubtful is kept in the result's `warnings`, which each analysis reports as its own.
 
     Args:
-        given: The path of a CSV, TSV or xlsx file, "example:rts79-load", a mapping of columns, a DataFrame, or a list
-            of these, which are joined row by row.
+        given: The path of a CSV, TSV or xlsx file or of a PyPSA folder, "example:rts79-load", a mapping of columns, a
+            DataFrame, or a list of these, which are joined row by row.
         network: The network whose ids the headings name.
         columns: The table's own headings for our keys, as in `{"demand": "Load"}`.
         decimal: The decimal mark, "." or ",", where a file's numbers leave it open.
@@ -63,15 +64,18 @@ def read_scenarios(
     if not sources:
         raise InputError("scenarios is an empty list; give a path, a mapping of columns or a DataFrame")
     meanings, tables, noted = Meanings(network, Choices(columns)), [], list[str]()
-    for place, source in enumerate(sources):
-        is_path = isinstance(source, str | os.PathLike)
+    for place, source in enumerate(with_folders(sources, network)):
+        is_path = isinstance(source, str | os.PathLike | Folder)
         name = str(source) if is_path else "scenarios" if len(sources) == 1 else f"scenarios[{place}]"
         with gathered(name) as notices, located(name):
-            tables.append(_table(source, name, meanings, decimal, encoding, sheet))
+            if isinstance(source, Folder):
+                tables.append(from_folder(source, network, decimal, encoding))
+            else:
+                tables.append(_table(source, name, meanings, decimal, encoding, sheet))
             noted += notices.warnings
             notices.warnings.clear()
     meanings.choices.check_used()
-    return joined(tables, network, noted + _doubts(tables, meanings))
+    return joined(yielding_weights(tables), network, noted + _doubts(tables, meanings))
 
 
 def example_tables() -> list[str]:

@@ -84,6 +84,7 @@ _BY_LENGTH = (*LENGTHS, "outagerate", *SYNONYMS["outage_rate"].split())
 _PERCENT_WORDS = ("%", "pct", "percent", "percentage")
 _CAPACITY_UNITS = ("kw", "mw", "gw", "kva", "mva", "bps", "kbps", "mbps", "gbps", "vph", "veh")
 _UNIT_WORDS = {*MINUTES, *_PERCENT_WORDS, *_CAPACITY_UNITS, "in", "per"}
+_MINIMA = ("nom_min", "sum_min", "ang_min", "shift_min")  # PyPSA's lower bounds, which are not in minutes
 _RATE_WORD = re.compile("|".join(["per|in|fit|a|1|1000?", *(f"(1000?)?{unit}" for unit in METRES), *MINUTES]))
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _WORD = re.compile(r"[^\W_]+|[%‰]")
@@ -183,7 +184,7 @@ def _parts(name: str) -> tuple[str, str]:
         if "".join(words[:cut]) in _BY_LENGTH and all(_RATE_WORD.fullmatch(word) for word in words[cut:]):
             words, units = words[:cut], words[cut:] + units
             break
-    while len(words) > 1 and words[-1] in _UNIT_WORDS:
+    while len(words) > 1 and words[-1] in _UNIT_WORDS and "_".join(words[-2:]) not in _MINIMA:
         units.insert(0, words.pop())
     if len(words) > 1 and words[0] in _PERCENT_WORDS:
         units.insert(0, words.pop(0))

@@ -82,6 +82,10 @@ class YearBuilder:
 
     def nameplate(self, arc: int) -> Decimal:
         """The capacity at which `arc` is as the scenarios have it: its own, or for want of one its column's peak."""
+        if (rating := self._scenarios.nameplates.get(arc)) == 0:
+            raise InputError("the arc's profile is a share of a rating of 0, and cannot be scaled; give it a small one")
+        if rating is not None:
+            return rating
         own, column = self._network.components[arc].capacities[-1], self._scenarios.capacities.get(arc)
         return own if column is None or 0 < own < values.UNLIMITED else Decimal(repr(float(column.max())))
 
