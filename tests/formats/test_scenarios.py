@@ -111,8 +111,8 @@ def test_one_column_may_have_decimal_commas_and_row_names_need_no_heading(read):
 
 def test_headings_that_are_numbers_are_told_from_rows_that_hold_ids(read):
     assert listed(read("Loads\nday,1,2.0\n1,1,2\n2,30,1\n").demands) == {("a", "b"): [1, 30], ("c",): [2, 1]}
-    with pytest.raises(InputError, match="no column says anything of the network \\(it has 'hour', 'load'"):
-        read("hour,load\n1,30\n2,30\n")
+    with pytest.raises(InputError, match="no column says anything of the network \\(it has 'hour', 'price'"):
+        read("hour,price\n1,30\n2,30\n")
 
 
 def test_an_open_decimal_mark_is_asked_for(read):

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from jaxnet.errors import InputError, located, shown
+from jaxnet.errors import InputError, shown
 from jaxnet.formats.cells import Numbered, adds_up, check_width, clean, is_comment, is_number, is_rule, is_total
 from jaxnet.formats.notices import warn
 from jaxnet.formats.scenarios.columns import Column, Columns, cell_number, check_size
 from jaxnet.formats.scenarios.header import LEAST_RULE, Header
+from jaxnet.formats.scenarios.headings import read_header
 from jaxnet.formats.scenarios.meanings import Meanings
 from jaxnet.formats.tables.lines import texts
 from jaxnet.network.problem import Floats
@@ -27,13 +28,9 @@ class Body:
     def __init__(self, header: Header, meanings: Meanings, word: str, *, is_spaced: bool = False) -> None:
         """`word` is what the file calls a row, and `is_spaced` says that spaces separate its cells."""
         self._header, self._word, self._is_spaced = header, word, is_spaced
-        self._meanings = []
         check_size(1, len(header.headings))
-        for place, heading in enumerate(header.headings):
-            unit = "".join(header.units[place : place + 1]).strip("()[]-")
-            with located(f"{word} {header.number}, column {shown(heading)}"):
-                meaning = meanings.of(heading)
-                self._meanings.append(meanings.of(f"{heading} ({unit})") or meaning if meaning and unit else meaning)
+        found = read_header(header.headings, header.units, meanings, f"{word} {header.number}, ")
+        self._meanings, self._roles = [each.meaning for each in found], [each.role for each in found]
         if not any(self._meanings) and all(is_number(heading) for heading in header.headings if heading):
             raise InputError(f"{word} {header.number} holds numbers only; start with a header such as hour,demand")
         self._numeric = {place: meaning for place, meaning in enumerate(self._meanings) if meaning}
@@ -89,7 +86,7 @@ class Body:
                 numbers, figures = [], []
         self._keep(np.transpose(figures), numbers)
 
-    def columns(self, name: str, is_blank: Callable[[int], bool]) -> Columns:
+    def columns(self, name: str, is_blank: Callable[[int], bool], marks: tuple[str | None, str | None]) -> Columns:
         """All that was added. `is_blank` tells whether the line with this number is empty."""
         if len(self._meanings) == 1:
             self._check_gaps(is_blank)
@@ -104,8 +101,9 @@ class Body:
             if heading or any(cells[place]):
                 if not heading and place:
                     warn(f"column {place + 1} has no heading, so it is only a label")
-                columns.append(Column(heading or f"(column {place + 1})", self._meanings[place], cells[place]))
-        return Columns(name, columns, self._numbers, self._word)
+                title = heading or f"(column {place + 1})"
+                columns.append(Column(title, self._meanings[place], cells[place], self._roles[place]))
+        return Columns(name, columns, self._numbers, self._word, is_raw=True, marks=marks)
 
     def _keep(self, figures: Any, numbers: Iterable[int]) -> None:
         before = len(self._numbers)

@@ -9,34 +9,77 @@ import numpy as np
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats.cells import clean
-from jaxnet.formats.scenarios.meanings import Meaning, Meanings
+from jaxnet.formats.scenarios.headings import read_header
+from jaxnet.formats.scenarios.meanings import AMOUNTS, Meaning, Meanings
 from jaxnet.formats.tables import numerals
 from jaxnet.formats.tables.lines import Unknown
 from jaxnet.network import values
-from jaxnet.network.problem import Floats
+from jaxnet.network.problem import Floats, Integers
 
 _MOST_ROWS = 10_000_000  # a thousand years of hours
+_BLANKS = frozenset(("", "-", "n/a", "na", "n/e", "nan", "null", "none", "<na>"))
 
 
 class Column(NamedTuple):
-    """A label has no `meaning`, and its cells are text."""
+    """A label has no `meaning`, and its cells are text. It may have a `role` in the table's layout.
+
+    A blank amount is NaN. `numbers` are the lines of the cells, where they are not those of the table's rows.
+    """
 
     heading: str
     meaning: Meaning | None
     cells: Floats | list[str]
+    role: str = ""
+    numbers: Integers | None = None
+
+    @property
+    def labels(self) -> list[str]:
+        assert isinstance(self.cells, list)
+        return self.cells
+
+    @property
+    def figures(self) -> Floats:
+        assert isinstance(self.cells, np.ndarray)
+        return self.cells
+
+    def of(self, rows: Integers) -> "Column":
+        cells = [self.cells[row] for row in rows.tolist()] if isinstance(self.cells, list) else self.cells[rows]
+        return self._replace(cells=cells, numbers=None if self.numbers is None else self.numbers[rows])
 
 
 class Columns(NamedTuple):
-    """One file or mapping. `numbers` has the line, or the row, of each scenario."""
+    """One file or mapping. `numbers` has the line, or the row, of each scenario.
+
+    A table `is_raw` if its layout and its times are still to be looked at. `marks` are the decimal mark that the user
+    gave, and the one that is usual in such a file.
+    """
 
     name: str
     columns: list[Column]
     numbers: Sequence[int]
     word: str = "row"
     nameplates: Mapping[int, Decimal] = {}
+    is_raw: bool = False
+    marks: tuple[str | None, str | None] = (None, ".")
 
-    def place(self, row: int) -> str:
-        return f"{self.word} {self.numbers[row]}"
+    def place(self, row: int, column: Column | None = None) -> str:
+        return f"{self.word} {(self.numbers if column is None or column.numbers is None else column.numbers)[row]}"
+
+    def of(self, rows: Integers) -> "Columns":
+        numbers = np.asarray(self.numbers)[rows].tolist()
+        return self._replace(columns=[column.of(rows) for column in self.columns], numbers=numbers)
+
+    def numbers_in(self, label: Column, meaning: Meaning) -> Floats:
+        """The cells of a label that turns out to hold amounts."""
+        known = dict.fromkeys(label.labels, 0.0)
+        mark = self.marks[0] or numerals.decimal_mark(known, self.marks[1])
+        for cell in known:
+            try:
+                known[cell] = cell_number(cell, meaning, mark)
+            except InputError as error:
+                place = self.place(label.labels.index(cell))
+                raise InputError(f"{place}, column {shown(label.heading)}: {error}") from None
+        return np.array([known[cell] for cell in label.labels])
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -46,16 +89,16 @@ def check_size(rows: int, columns: int) -> None:
 
 
 def cell_number(cell: Any, meaning: Meaning, mark: str | None) -> float:
-    """One cell, before the percent sign of its heading is applied."""
-    if cell is None or (isinstance(cell, str) and not cell.strip()):
-        raise InputError("the cell is blank")
+    """One cell, before the percent sign of its heading is applied. A blank is NaN, which daylight saving may excuse."""
+    if cell is None or (isinstance(cell, str) and cell.strip().casefold() in _BLANKS):
+        return np.nan
     if isinstance(cell, Unknown):
         raise InputError(f"{shown(str(cell))} is not a number: {cell.cause}")
     if isinstance(cell, bool | np.bool_):
         raise InputError(f"{cell} is not a number")
     number = numerals.number(cell, mark) if isinstance(cell, str) else cell
     if isinstance(number, numerals.Share):
-        if meaning.key in ("demand", "supply", "capacity"):
+        if meaning.key in AMOUNTS:
             raise InputError(f"a {meaning.key} is an amount in the network's own unit, not a percentage")
         return float(number.scaleb(2) if meaning.is_percent else number)
     try:
@@ -70,16 +113,17 @@ def from_memory(table: Any, meanings: Meanings, name: str) -> Columns:
     if not named:
         raise InputError("the table has no columns")
     columns: list[Column] = []
-    for heading, given in named:
+    header = read_header([heading for heading, _ in named], [], meanings)
+    for (heading, given), (meaning, role) in zip(named, header, strict=True):
         with located(f"column {shown(heading)}"):
-            cells, meaning = _array(given), meanings.of(heading)
+            cells = _array(given)
             check_size(len(cells), len(named))
             if columns and len(cells) != len(columns[0].cells):
                 first = columns[0]
                 raise InputError(f"it has {len(cells):,} rows, but {shown(first.heading)} has {len(first.cells):,}")
         read = [str(cell) for cell in given] if meaning is None else _floats(cells, heading, meaning)
-        columns.append(Column(heading, meaning, read))
-    return Columns(name, columns, range(1, len(columns[0].cells) + 1))
+        columns.append(Column(heading, meaning, read, role))
+    return Columns(name, columns, range(1, len(columns[0].cells) + 1), is_raw=True)
 
 
 def _items(table: Any) -> list[tuple[Any, Any]]:

@@ -13,7 +13,7 @@ from jaxnet.formats.loading import ZIP, load
 from jaxnet.formats.scenarios.body import Body
 from jaxnet.formats.scenarios.columns import Columns
 from jaxnet.formats.scenarios.header import Header, find_header
-from jaxnet.formats.scenarios.meanings import Meanings
+from jaxnet.formats.scenarios.meanings import Meanings, is_load
 from jaxnet.formats.tables import numerals
 from jaxnet.formats.tables.lines import HEADER_LINES
 from jaxnet.formats.text import decode
@@ -55,10 +55,11 @@ def _from_text(text: str, name: str, meanings: Meanings, given_mark: str | None)
     while text.count('"', 0, start) % 2 and start < min(len(text), _BLOCK) and '"' in text[start:_BLOCK]:
         start = _line_end(text, start)  # A heading may run over several lines.
 
+    usual = "." if len(header.headings) == 1 else USUAL_MARKS[separator]
+
     @functools.cache
     def mark() -> str | None:
         rows = chain.from_iterable(split(block, separator, first) for first, block in _blocks(text, start))
-        usual = "." if len(header.headings) == 1 else USUAL_MARKS[separator]
         return given_mark or numerals.decimal_mark(body.numeric_texts(rows), usual)
 
     for first, block in _blocks(text, start):
@@ -67,7 +68,7 @@ def _from_text(text: str, name: str, meanings: Meanings, given_mark: str | None)
         if bulk_mark is None or not body.add_plain(block, first, separator, bulk_mark):
             body.add_rows(split(block, separator, first), mark)
     lines = functools.cache(lambda: text.split("\n"))
-    return body.columns(name, lambda number: not lines()[number - 1].strip(' \t"'))
+    return body.columns(name, lambda number: not lines()[number - 1].strip(' \t"'), (given_mark, usual))
 
 
 def _layout(text: str, meanings: Meanings) -> tuple[str, Header]:
@@ -79,8 +80,9 @@ def _layout(text: str, meanings: Meanings) -> tuple[str, Header]:
             rows.extend(islice(split(start, separator, 1), HEADER_LINES))
         with suppress(InputError):
             headers[separator] = find_header(rows, meanings)
-    if " " in headers and not headers[" "].fit[1]:  # Any title splits at spaces, so they must do better than that.
-        del headers[" "]
+    if (spaced := headers.pop(" ", None)) is not None:  # Any title splits at spaces, so they must do better than that.
+        is_only = spaced.fit[0] and not any(each.fit[2] or len(each.headings) > 1 for each in headers.values())
+        headers |= {" ": spaced} if spaced.fit[1] or is_only else {}
     if not headers:
         return ",", find_header(list(split(start, ",", 1)), meanings)
     return max(headers.items(), key=lambda pair: (pair[1].fit, len(pair[1].headings) > 1 and not pair[1].fit[1]))
@@ -107,7 +109,10 @@ def _from_workbook(data: bytes, name: str, meanings: Meanings, given_mark: str |
     from jaxnet.formats.tables import sheets  # openpyxl is slow to import.
 
     def score(cells: Sequence[str]) -> int:
-        return max((1 if is_number(cell) else 2 for cell in cells if meanings.names_something(cell)), default=0)
+        return max(
+            (1 if is_number(cell) else 2 for cell in cells if meanings.names_something(cell) or is_load(cell)),
+            default=0,
+        )
 
     table = sheets.table(data, score, sheet)
     rows = [(int(place.split()[-1]), cells) for place, cells in table.lines]
@@ -117,4 +122,4 @@ def _from_workbook(data: bytes, name: str, meanings: Meanings, given_mark: str |
         mark = given_mark or numerals.decimal_mark(body.numeric_texts(below), None)
         body.add_rows(below, lambda: mark)
         filled = {number for number, _ in below}
-        return body.columns(name, lambda number: number not in filled)
+        return body.columns(name, lambda number: number not in filled, (given_mark, "."))

@@ -6,12 +6,12 @@ the word "demand". What lies below a row tells them apart.
 
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import NamedTuple
 
 from jaxnet.errors import InputError
 from jaxnet.formats.cells import Numbered, is_number, is_rule
-from jaxnet.formats.scenarios.meanings import Meanings, is_unit
+from jaxnet.formats.scenarios.meanings import Meanings, is_load
+from jaxnet.formats.scenarios.measures import is_unit
 from jaxnet.formats.tables.lines import texts
 
 LEAST_RULE = 3  # dashes in a cell of a drawn line. A lone dash is a missing value.
@@ -39,7 +39,9 @@ def find_header(start: Sequence[Numbered], meanings: Meanings) -> Header:
     last, units = number, list[str]()
     if place + 2 < len(rows) and _holds_units(rows[place + 1][1], meanings):
         last, units = rows[place + 1]
-    is_read = any(_resolves(heading, meanings) for heading in headings)
+    is_read = any(
+        meanings.resolves(heading) or meanings.choices.mentions(heading) or is_load(heading) for heading in headings
+    )
     is_even = len(headings) == _usual([len(cells) for cells in later])
     fit = (is_read and sure is not None, is_read and is_even, is_read, is_even and len(headings) > 1)
     return Header(number, last, headings, units, fit)
@@ -70,12 +72,6 @@ def _uncommented(cells: list[str], meanings: Meanings) -> list[str]:
 def _holds_units(cells: list[str], meanings: Meanings) -> bool:
     has_units = any(map(is_unit, cells)) or set(cells) == {"", "-"}
     return has_units and not any(is_number(cell) or meanings.names_something(cell) for cell in cells)
-
-
-def _resolves(heading: str, meanings: Meanings) -> bool:
-    with suppress(InputError):
-        return meanings.of(heading) is not None
-    return False
 
 
 def _filled(cells: Sequence[str]) -> int:

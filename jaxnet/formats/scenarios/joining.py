@@ -37,7 +37,7 @@ def joined(tables: Sequence[Columns], network: Network, warnings: Sequence[str])
     seen: dict[tuple[str, object], _Origin] = {}
     for table in tables:
         for column in table.columns:
-            heading, meaning, cells = column
+            heading, meaning, cells, *_ = column
             fields["columns"][heading] = meaning and str(meaning)
             with located(table.name):
                 if _is_repeat(_Origin(table, column), seen):
@@ -45,7 +45,7 @@ def joined(tables: Sequence[Columns], network: Network, warnings: Sequence[str])
                 if meaning is None:
                     fields["labels"][heading] = cells
                 else:
-                    _put(fields, meaning, _checked(table, heading, meaning, np.asarray(cells)))
+                    _put(fields, meaning, _checked(table, column, meaning))
     return Scenarios(**fields, warnings=tuple(warnings), components=network.component_ids)
 
 
@@ -66,7 +66,7 @@ def _common_length(tables: Sequence[Columns]) -> int:
 
 def _is_repeat(own: _Origin, seen: dict[tuple[str, object], _Origin]) -> bool:
     """Whether an earlier column says the same. One that says otherwise of the same thing is refused."""
-    heading, meaning, _ = own.column
+    heading, meaning, *_ = own.column
     if meaning is None:
         claims: list[tuple[str, object]] = [("label", heading.casefold())]
     elif meaning.key == "failure_factor":  # Those of different groups multiply.
@@ -103,12 +103,15 @@ def _plain(label: Any) -> object:
         return label.casefold()
 
 
-def _checked(table: Columns, heading: str, meaning: Meaning, cells: Floats) -> Floats:
+def _checked(table: Columns, column: Column, meaning: Meaning) -> Floats:
+    heading, cells = column.heading, column.figures
     most = (100 if meaning.is_percent else 1) if meaning.key == "failure_probability" else _LARGEST
     is_good = (cells == 0) | ((cells >= _LEAST) & (cells <= most))
     if not is_good.all():
         row = int(is_good.argmin())
-        raise InputError(f"{table.place(row)}, column {shown(heading)}: {_fault(float(cells[row]), meaning, most)}")
+        raise InputError(
+            f"{table.place(row, column)}, column {shown(heading)}: {_fault(float(cells[row]), meaning, most)}"
+        )
     if meaning.key == "weight" and not cells.any():
         raise InputError(f"column {shown(heading)}: every weight is 0")
     if meaning.is_percent:

@@ -1,17 +1,24 @@
 """What a heading says of one network."""
 
 import difflib
+import math
 import re
 from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 from jaxnet.errors import InputError, shown, unknown
 from jaxnet.formats.scenarios.choices import Choices
+from jaxnet.formats.scenarios.measures import LONGEST_HEADING, without_unit
 from jaxnet.network.model import NODE_PREFIX, Network
+from jaxnet.network.problem import demand_of
 
 _ALONE = ("weight", "demand", "failure_factor")
 _WITH_ID = ("demand", "supply", "capacity", "failure_probability", "failure_factor")
+KEYS = tuple(dict.fromkeys((*_ALONE, *_WITH_ID)))
+AMOUNTS = ("demand", "supply", "capacity")
 _GROUP_PREFIX = "group:"
 _LIKE_KEYS = {
     "demand": "load loads demands totaldemand totalload systemload systemdemand netload consumption",
@@ -22,11 +29,9 @@ _LIKE_KEYS = {
     "failure_probability:ID": "failureprobability",
 }
 _CALENDAR = frozenset({"year", "month", "week", "day", "date", "hour", "time", "period", "season", "scenario", "index"})
-_KNOWN_UNITS = r"[kmgt]?(?:wh?|va|bps|bit/s|b/s)|h|hours?|%|p\.?u\.?"
-_UNIT = re.compile(rf"(?i)(.+?)(?:\s*[(\[]([^()\[\]]*)[)\]]|[ _]({_KNOWN_UNITS}))")
-_LONE_UNIT = re.compile(rf"(?i)[(\[][^()\[\]]*[)\]]|{_KNOWN_UNITS}")
 _WHOLE = re.compile(r"(?!0\d)(\d{1,30})(?:[.,]0+)?")
-_LONGEST_HEADING = 500  # beyond this it is no slip of the hand, and comparing it would be slow
+_NUMBERED_AREA = re.compile(r"(?i)(?:area|zone|region)[ _-]?(\d+)")
+_GRID_ARC = re.compile(r"(gen|branch)-\d+")
 _MOST_COMPARISONS = 300_000  # of headings with ids, letter by letter: about a second
 _NEAR = 0.8  # one letter in five may differ
 
@@ -38,21 +43,23 @@ class Meaning(NamedTuple):
     targets: tuple[str, ...] | tuple[int, ...] = ()
     subject: str = ""
     is_percent: bool = False
+    unit: str = ""
+
+    def in_unit(self, unit: str) -> "Meaning":
+        is_percent = unit.casefold() in ("%", "percent")
+        if self.key in AMOUNTS and (is_percent or re.fullmatch(r"(?i)p\.?u\.?", unit)):
+            raise InputError(f"a {self.key} is an amount in the network's own unit, not a share ({unit})")
+        return self._replace(is_percent=is_percent, unit=unit)
 
     def __str__(self) -> str:
         return f"{self.key}:{self.subject}" if self.subject else self.key
-
-
-def is_unit(cell: str) -> bool:
-    """Whether a cell below a heading holds its unit."""
-    return bool(_LONE_UNIT.fullmatch(cell))
 
 
 class Meanings:
     """The names of one network, indexed so that a heading costs no search."""
 
     def __init__(self, network: Network, choices: Choices | None = None) -> None:
-        self._network, self.choices = network, choices or Choices(None)
+        self.network, self.choices = network, choices or Choices(None)
         self._arcs = {arc.id: place for place, arc in enumerate(network.arcs)}
         self._nodes = dict.fromkeys(network.node_ids)
         self._listed = {node.id: node for node in network.nodes}
@@ -64,28 +71,73 @@ class Meanings:
             if component.group is not None:
                 self._component_groups[component.group].append(place)
         for name, arc in network.origin.aliases.items():
-            if arc in self._arcs and not self._is_id(name):
+            if arc in self._arcs and not self.is_id(name):
                 self._arcs[name] = self._arcs[arc]
         self._comparisons = 0
 
     def names_something(self, heading: str) -> bool:
         """Whether the heading is more than a label, be it right or wrong."""
-        return self._split(heading) is not None
+        return self._split(heading) is not None or self.choices.mentions(heading)
 
     def of(self, heading: str) -> Meaning | None:
         """None for a label."""
         if (parts := self._split(heading)) is None:
             return None
         key, name, unit = parts
-        meaning = self._meaning(key, name)
-        is_percent = unit.casefold() in ("%", "percent")
-        if meaning.key in ("demand", "supply", "capacity") and (is_percent or re.fullmatch(r"(?i)p\.?u\.?", unit)):
-            raise InputError(f"a {meaning.key} is an amount in the network's own unit, not a share ({unit})")
-        return meaning._replace(is_percent=is_percent)
+        return self._meaning(key, name).in_unit(unit)
+
+    def resolves(self, heading: str) -> bool:
+        """Whether the heading names something, and rightly."""
+        with suppress(InputError):
+            return self.of(heading) is not None
+        return False
+
+    def is_node(self, name: str) -> bool:
+        return name in self._nodes
+
+    def is_group(self, name: str) -> bool:
+        return name in self._node_groups
+
+    def are_all(self, names: set[str]) -> bool:
+        """Whether these hold every node with a demand, or every arc."""
+        return bool(self.loaded and self.loaded <= names) or all(arc.id in names for arc in self.network.arcs)
+
+    def areas(self, names: Sequence[str]) -> list[str]:
+        """The groups, such as area-1, if all of `names` are the numbers of some. Else none."""
+        groups = [self._areas.get(name, []) for name in names]
+        return [found[0] for found in groups] if all(len(found) == 1 for found in groups) else []
+
+    def stated_demand(self, meaning: Meaning) -> float:
+        """What the network itself gives for a column of demands, or else 0."""
+        if meaning.key != "demand":
+            return 0
+        amounts = [getattr(self._listed.get(str(name)), "demand", None) for name in meaning.targets]
+        total = float(sum(filter(None, amounts or [demand_of(self.network)])))
+        return total if math.isfinite(total) else 0
+
+    @cached_property
+    def loaded(self) -> set[str]:
+        """The nodes that have a demand."""
+        return {node.id for node in self.network.nodes if node.demand}
+
+    @cached_property
+    def is_grid(self) -> bool:
+        """Whether the network came from a power grid's file, which its arcs still show once it is saved as JSON."""
+        if self.network.origin.format == "matpower" or self.network.origin.dialect in ("matpower", "pypsa"):
+            return True
+        return "supply" in self._nodes and any(_GRID_ARC.fullmatch(arc.id) for arc in self.network.arcs)
+
+    @cached_property
+    def _areas(self) -> dict[str, list[str]]:
+        by_number = defaultdict[str, list[str]](list)
+        for group in self._node_groups:
+            if parts := _NUMBERED_AREA.fullmatch(group):
+                by_number[parts[1].lstrip("0") or "0"].append(group)
+        return by_number
 
     def near_id(self, label: str) -> str | None:
         """The id that this label may have been meant for."""
-        folded = _folded(label[:_LONGEST_HEADING])
+        folded = _folded(label[:LONGEST_HEADING])
         if folded in self._ids_folded:
             return self._ids_folded[folded]
         if folded in _CALENDAR or self._comparisons > _MOST_COMPARISONS:
@@ -96,60 +148,60 @@ class Meanings:
 
     def near_key(self, label: str) -> str | None:
         """The heading of ours that this label may have been meant for."""
-        start, colon, name = _without_unit(label)[0].partition(":")
+        start, colon, name = without_unit(label)[0].partition(":")
         folded = _folded(start)
         if folded in _CALENDAR:
             return None
         for key in _WITH_ID:  # with another sign in place of the colon
-            if _key(label[: len(key)]) == key and self._is_id(rest := label[len(key) :].strip(" _-.=/()[]")):
+            if key_of(label[: len(key)]) == key and self.is_id(rest := label[len(key) :].strip(" _-.=/()[]")):
                 return f"{key}:{rest}"
         near = [key for key, words in _LIKE_KEYS.items() if folded in words.split()]
-        near += difflib.get_close_matches(_key(start), (*_ALONE, *_WITH_ID), n=1, cutoff=_NEAR)
+        near += difflib.get_close_matches(key_of(start), (*_ALONE, *_WITH_ID), n=1, cutoff=_NEAR)
         if not near:
             return None
         return f"{near[0].removesuffix(':ID')}:{name.strip()}" if colon else near[0]
 
     def _split(self, heading: str) -> tuple[str, str, str] | None:
         """The key, the name and the unit. A bare id has no key. An id may itself end like a unit."""
-        found, heading = None, self.choices.key(heading) or heading
-        for text, unit in dict.fromkeys([(heading, ""), _without_unit(heading)]):
+        found = None
+        for text, unit in dict.fromkeys([(heading, ""), without_unit(heading)]):
             start, colon, name = text.partition(":")
-            if not colon and _key(start) in _ALONE and (text not in self._arcs or text in _ALONE):
-                return _key(start), "", unit
-            if self._is_id(text):
+            if not colon and key_of(start) in _ALONE and (text not in self._arcs or text in _ALONE):
+                return key_of(start), "", unit
+            if self.is_id(text):
                 return "", text, unit
-            if (whole := _WHOLE.fullmatch(text)) and self._is_id(str(int(whole[1]))):  # 1.0 and 1 name the same thing
-                return "", str(int(whole[1])), unit
-            if colon and _key(start) in _WITH_ID:
-                found = _key(start), name.strip() or " ", unit
-                if self._is_id(bare := found[1].removeprefix(NODE_PREFIX).removeprefix(_GROUP_PREFIX)) or (
+            if (number := whole(text)) and self.is_id(number):
+                return "", number, unit
+            if colon and key_of(start) in _WITH_ID:
+                found = key_of(start), name.strip() or " ", unit
+                if self.is_id(bare := found[1].removeprefix(NODE_PREFIX).removeprefix(_GROUP_PREFIX)) or (
                     bare in self._component_groups or bare in self._labels
                 ):
                     break
         return found
 
-    def _is_id(self, name: str) -> bool:
+    def is_id(self, name: str) -> bool:
         return name in self._arcs or name in self._nodes or name in self._node_groups
 
     def _meaning(self, key: str, name: str) -> Meaning:
         if not key:
             return self._bare(name)
         if not name:
-            return Meaning(key, tuple(range(len(self._network.components))) if key == "failure_factor" else ())
+            return Meaning(key, tuple(range(len(self.network.components))) if key == "failure_factor" else ())
         if key in ("demand", "supply"):
             return self._of_nodes(key, name)
         if key == "failure_factor":
             if name not in self._component_groups:
                 raise unknown("group of arcs", name, self._component_groups)
             return Meaning(key, tuple(self._component_groups[name]), name)
-        place = self._arcs[name] if name in self._arcs else self._network.find_component(name)
-        levels = self._network.components[place].capacities
+        place = self._arcs[name] if name in self._arcs else self.network.find_component(name)
+        levels = self.network.components[place].capacities
         if key == "failure_probability" and len(levels) > 2:
             raise InputError(f"{shown(name)} has {len(levels)} levels, not two; use failure_factor on its group")
         return Meaning(key, (place,), name)
 
     def _bare(self, name: str) -> Meaning:
-        sink = self._network.sink
+        sink = self.network.sink
         may_demand = name == sink or (sink is None and (name in self._nodes or name in self._node_groups))
         if name in self._arcs:
             if may_demand:
@@ -162,7 +214,7 @@ class Meanings:
         return self._of_nodes("demand", name)
 
     def _of_nodes(self, key: str, name: str) -> Meaning:
-        group = name if self._is_id(name) else name.removeprefix(_GROUP_PREFIX)
+        group = name if self.is_id(name) else name.removeprefix(_GROUP_PREFIX)
         if group in self._node_groups:
             if name in self._nodes and self._node_groups[group] != [name]:
                 raise InputError(
@@ -173,11 +225,11 @@ class Meanings:
             bare = name if name in self._nodes else name.removeprefix(NODE_PREFIX)
             if bare not in self._nodes and bare not in self._labels:
                 raise unknown("node or group", bare, [*self._node_groups, *self._nodes])
-            nodes = (bare if bare in self._nodes else self._network.find_node(bare),)
-        if key == "demand" and nodes == (self._network.sink,):
+            nodes = (bare if bare in self._nodes else self.network.find_node(bare),)
+        if key == "demand" and nodes == (self.network.sink,):
             return Meaning("demand")
         role = "sink" if key == "demand" else "source"
-        if (terminal := getattr(self._network, role)) is not None:
+        if (terminal := getattr(self.network, role)) is not None:
             raise InputError(f"the network has one {role}, {shown(terminal)}, so no node has a {key} of its own")
         return Meaning(key, nodes, name)
 
@@ -194,7 +246,7 @@ class Meanings:
 
     @cached_property
     def _labels(self) -> dict[str, str]:
-        return {node.label: node.id for node in self._network.nodes if node.label}
+        return {node.label: node.id for node in self.network.nodes if node.label}
 
     @cached_property
     def _ids_folded(self) -> dict[str, str]:
@@ -202,13 +254,18 @@ class Meanings:
         return {_folded(text): name for text, name in (self._labels | names).items() if _folded(text)}
 
 
-def _key(text: str) -> str:
+def whole(text: str) -> str:
+    """The whole number in `text`, or "". 1.0 and 1 name the same thing."""
+    return str(int(parts[1])) if (parts := _WHOLE.fullmatch(text)) else ""
+
+
+def is_load(heading: str) -> bool:
+    """Whether a heading is another word for the demand."""
+    return _folded(without_unit(heading[:LONGEST_HEADING])[0]) in _LIKE_KEYS["demand"].split()
+
+
+def key_of(text: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.strip().casefold())
-
-
-def _without_unit(heading: str) -> tuple[str, str]:
-    parts = _UNIT.fullmatch(heading) if len(heading) <= _LONGEST_HEADING else None
-    return (parts[1], (parts[2] or parts[3] or "").strip()) if parts else (heading, "")
 
 
 def _folded(name: str) -> str:

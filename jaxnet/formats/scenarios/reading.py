@@ -1,19 +1,22 @@
 """One entry for scenarios in every form."""
 
 import os
-from collections.abc import Mapping, Sequence
-from contextlib import nullcontext
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from importlib import resources
 from typing import Any
 
 from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.formats.notices import gathered
-from jaxnet.formats.scenarios.choices import Choices
+from jaxnet.formats.scenarios.choices import Choices, option
 from jaxnet.formats.scenarios.columns import Columns, from_memory
 from jaxnet.formats.scenarios.files import from_file
+from jaxnet.formats.scenarios.headings import check_keys
 from jaxnet.formats.scenarios.joining import joined
 from jaxnet.formats.scenarios.meanings import Meanings
 from jaxnet.formats.scenarios.pypsa import Folder, from_folder, with_folders, yielding_weights
+from jaxnet.formats.scenarios.shaping import shaped
 from jaxnet.formats.tables.headings import listed
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.scenarios import Headings, Scenarios
@@ -63,19 +66,36 @@ def read_scenarios(
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not sources:
         raise InputError("scenarios is an empty list; give a path, a mapping of columns or a DataFrame")
-    meanings, tables, noted = Meanings(network, Choices(columns)), [], list[str]()
+    meanings, tables, said = Meanings(network, Choices(columns)), [], _Said()
+    check_keys(meanings)
     for place, source in enumerate(with_folders(sources, network)):
         is_path = isinstance(source, str | os.PathLike | Folder)
         name = str(source) if is_path else "scenarios" if len(sources) == 1 else f"scenarios[{place}]"
-        with gathered(name) as notices, located(name):
+        with said.of(name):
             if isinstance(source, Folder):
                 tables.append(from_folder(source, network, decimal, encoding))
             else:
                 tables.append(_table(source, name, meanings, decimal, encoding, sheet))
-            noted += notices.warnings
-            notices.warnings.clear()
     meanings.choices.check_used()
-    return joined(yielding_weights(tables), network, noted + _doubts(tables, meanings))
+    tables, weights, span = shaped(yielding_weights(tables), meanings, said.of)
+    found = joined(tables, network, said.warnings + _doubts(tables, meanings))
+    return replace(found, weights=found.weights if weights is None else weights, notes=tuple(said.notes), span=span)
+
+
+class _Said:
+    """The warnings and notes about all the tables."""
+
+    def __init__(self) -> None:
+        self.warnings, self.notes = list[str](), list[str]()
+
+    @contextmanager
+    def of(self, name: str) -> Iterator[None]:
+        """Put a table's name in front of all that is said inside, and raise none of it but errors."""
+        with gathered(name) as notices, located(name):
+            yield
+            self.warnings += notices.warnings
+            self.notes += [f"{name}: {note}" for note in notices.notes]
+            notices.warnings.clear()
 
 
 def example_tables() -> list[str]:
@@ -107,7 +127,7 @@ def _doubts(tables: Sequence[Columns], meanings: Meanings) -> list[str]:
     doubts, is_near_an_id = [], False
     for table in tables:
         labels, near = [column.heading for column in table.columns if column.meaning is None], []
-        for label in labels:
+        for label in (column.heading for column in table.columns if column.meaning is None and not column.role):
             if (key := meanings.near_key(label)) and key not in read:
                 near.append(f"{table.name}: the column {shown(label)} is only a label; did you mean {shown(key)}?")
             elif name := meanings.near_id(label):
@@ -119,5 +139,8 @@ def _doubts(tables: Sequence[Columns], meanings: Meanings) -> list[str]:
         if len(labels) == len(table.columns):
             doubts.append(f"{table.name}: no column says anything of the network (it has {listed(labels)})")
     if not read and not is_near_an_id:
-        raise InputError(f"{doubts[-1]}; head a column with demand, weight, or the id of an arc or a node")
+        raise InputError(
+            f"{doubts[-1]}; head a column with demand, weight, or the id of an arc or a node, "
+            f"or name one, as in {option('demand', 'NAME')}"
+        )
     return doubts
