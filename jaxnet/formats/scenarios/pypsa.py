@@ -106,9 +106,11 @@ def yielding_weights(tables: Sequence[Columns]) -> list[Columns]:
     """`tables`, where a folder whose snapshots all weigh 1 leaves the weights to a table that states them."""
 
     def unweighed(table: Columns) -> list[Column]:
-        return [each for each in table.columns if each.meaning != _WEIGHT or np.any(np.not_equal(each.cells, 1))]
+        return [
+            each for each in table.columns if str(each.meaning) != _WEIGHT.key or np.any(np.not_equal(each.cells, 1))
+        ]
 
-    if not any(each.meaning == _WEIGHT for table in tables if table.word != _ROW for each in table.columns):
+    if not any(str(each.meaning) == _WEIGHT.key for table in tables if table.word != _ROW for each in table.columns):
         return list(tables)
     return [table._replace(columns=unweighed(table)) if table.word == _ROW else table for table in tables]
 
