@@ -88,7 +88,9 @@ def _fill_in(draft: Draft, options: Options) -> None:
     is_any_random = is_asked or len(certain) < len(draft.arcs)
     if draft.units is None:
         if options.unit_failure_probability is not None:
-            raise InputError("--unit-failure-probability is for the units of a MATPOWER case or a PyPSA folder")
+            raise InputError(
+                "--unit-failure-probability is for the units of a grid, such as a MATPOWER case or a PyPSA folder"
+            )
         kinds = [("arc", "--failure-probability", options.failure_probability, certain)]
     else:
         units = [arc for arc in certain if arc["id"] in draft.units]

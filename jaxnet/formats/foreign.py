@@ -19,7 +19,17 @@ _BYTES = {
     rb"PAR1\x15": "a Parquet file; save it as CSV, as with pandas.read_parquet(FILE).to_csv(OUT)",
     rb"\x00\x00\x27\x0a": f"a shapefile; export its attribute table {_AS_CSV}",
 }
+_SNDLIB = (
+    "an SNDlib file, whose demands between pairs of nodes are not one flow; to ask about one pair, save its links "
+    f"{_AS_CSV}, and give --undirected, --source and --sink"
+)
 _TEXTS = {
+    r"(?i)\A\s*\?SNDlib native format": _SNDLIB,
+    r"(?m)^NODES \([ \t]*\n[ \t]*\S+ \( ": _SNDLIB,
+    r"\A\s*<(?s:.*?)(sndlib\.zib\.de|<networkStructure\b)": _SNDLIB,
+    r"(?im)^[ \t]*new[ \t]+(object=)?\"?circuit\.": (
+        f"an OpenDSS circuit, which is modelled phase by phase; save its lines {_AS_CSV}"
+    ),
     r"(?im)^[ \t]*\[(JUNCTIONS|PIPES|RESERVOIRS|CONDUITS)\][ \t]*(;.*)?$": (
         f"an EPANET or SWMM input file, which gives diameters and no capacities; save its links {_AS_CSV}, "
         "and its demands as a table for --nodes"
@@ -62,11 +72,6 @@ def refuse_json(document: Mapping[str, Any]) -> None:
         raise InputError(
             "this is GeoJSON, which has shapes and no nodes; give each line its two ends, and export the "
             f"attribute table {_AS_CSV} (ogr2ogr -f CSV OUT FILE)"
-        )
-    if document.get("_class") == "pandapowerNet":
-        raise InputError(
-            "this is a pandapower network; save its lines with net.line.to_csv(FILE), or the whole grid as a "
-            "MATPOWER case"
         )
     if "arcs" not in document and document.keys() & {"elements", "adjacency"}:
         raise InputError("this is Cytoscape or adjacency JSON; in NetworkX, save the graph with node_link_data instead")

@@ -15,6 +15,7 @@ from jaxnet.formats import additions, foreign
 from jaxnet.formats.additions import Additions, Paths
 from jaxnet.formats.assembling import assemble
 from jaxnet.formats.draft import Draft
+from jaxnet.formats.grids import kinds
 from jaxnet.formats.loading import ZIP, load
 from jaxnet.formats.lookalikes import warn_of_lookalikes
 from jaxnet.formats.notices import Notices, gathered
@@ -27,7 +28,10 @@ from jaxnet.network.values import Number
 
 class _Format(NamedTuple):
     module: str
-    """In `readers/`. It holds `parse(content, options) -> Draft`, and is imported only for a file of this format."""
+    """In `readers/`. It holds `parse(content, options) -> Draft`, and is imported only for a file of this format.
+
+    For the formats that share `exchange`, it takes the format too.
+    """
     extensions: tuple[str, ...]
     options: tuple[str, ...]
     """Those that apply to it, of the options that do not apply to every format."""
@@ -52,6 +56,7 @@ _FORMATS = {
     "tsv": _Format("delimited", (".tsv",), _NAMED),
     "xlsx": _Format("workbook", (), (*_NAMED, "sheet")),
     "folder": _Format("folder", (), _NAMED),
+    **dict.fromkeys(kinds.KINDS, _Format("exchange", (), ("column",))),
 }
 FORMATS = tuple(_FORMATS)
 _MATPOWER_TABLE = re.compile(rb"mpc\.bus\s*=\s*\[")  # Beyond ASCII, a case has only comments and labels.
@@ -80,7 +85,7 @@ def read(
     sink: object = None,
     demand: Number | None = None,
 ) -> Network:
-    """Read a network from a table, a graph file, a MATPOWER case or a PyPSA folder. Its `origin` says how.
+    """Read a network from a table, a graph file, a grid's case or a PyPSA folder. Its `origin` says how.
 
     Args:
         path: The file, which may be in gzip, or the folder.
@@ -169,19 +174,26 @@ def _collector_paused() -> Iterator[None]:
 
 def _content(path: str | os.PathLike[str], format: str | None, encoding: str | None) -> tuple[bytes | str | Path, str]:
     """What the reader parses, and its format."""
-    if format == "folder" or (format is None and os.path.isdir(os.path.expanduser(path))):
-        return Path(os.path.expanduser(path)), "folder"
-    data = load(path)
+    whole = Path(os.path.expanduser(path))
+    if format == "folder" or (format in (None, "cgmes") and os.path.isdir(whole)):
+        return whole, format or ("cgmes" if kinds.is_cgmes_folder(whole) else "folder")
+    data, extension = load(path), Path(str(path).lower().removesuffix(".gz")).suffix
+    if format == "pwb" or (format is None and extension == ".pwb"):
+        return data, "pwb"
+    if data.startswith(ZIP) and (format == "cgmes" or (format is None and kinds.is_cgmes_archive(data))):
+        return data, "cgmes"
     if format == "xlsx" or (format is None and data.startswith(ZIP)):
         return data, "xlsx"
     is_case = format == "matpower" or (format is None and _MATPOWER_TABLE.search(data, 0, _START) is not None)
+    is_case = is_case or (format or kinds.of_text(data[:_START].decode("latin-1"))) in kinds.KINDS
     text = decode(data, encoding, is_lenient=is_case)
-    return text, format or _recognise(text[:_START], Path(str(path).lower().removesuffix(".gz")).suffix)
+    return text, format or _recognise(text[:_START], extension)
 
 
 def _assembled(content: bytes | str | Path, format: str, options: Options, added: Additions) -> tuple[Network, str]:
     """The network and its format. The draft ends here, before the collector would go through it."""
-    draft: Draft = import_module(f"jaxnet.formats.readers.{_FORMATS[format].module}").parse(content, options)
+    reader = import_module(f"jaxnet.formats.readers.{_FORMATS[format].module}")
+    draft: Draft = reader.parse(content, options, format) if format in kinds.KINDS else reader.parse(content, options)
     return assemble(draft, options, added), draft.format or format
 
 
@@ -196,6 +208,8 @@ def _recognise(start: str, extension: str) -> str:
     for name, known in _FORMATS.items():
         if known.signature and re.search(known.signature, start):
             return name
+    if grid := kinds.of_text(start):
+        return grid
     foreign.refuse_text(start)
     for name, known in _FORMATS.items():
         if extension in known.extensions:

@@ -96,7 +96,7 @@ def test_the_tables_as_a_folder_of_csv_files(load, saved):
         (CASE.replace("0.9;\n];", "0.9;\n] / 1e3;"), "line 5: 'mpc.bus = [' computes"),
         (CASE.replace("0.9;\n];", "0.9;\n]';"), "line 5: 'mpc.bus = [' computes"),
         (CASE.replace("90.5", "90.5.1"), "line 8: Pd must be a number"),
-        (CASE.replace("\t0\t-20", "\t0\t-Inf"), "line 14: the load, -Pmin, must be finite"),
+        (CASE.replace("\t0\t-20", "\t0\t-Inf"), "line 14: the load of a unit that can only consume must be finite"),
         (CASE.replace("0.1\t0\t120", "NaN\t0\t120"), "line 20: reactance is NaN"),
         (CASE.replace("90.5", "NaN"), "line 8: Pd is NaN"),
         (CASE[:-20], "line 21: the file ends before 'mpc.branch', from line 17, is closed"),
@@ -121,7 +121,7 @@ def test_comments_in_any_code_page(load):
 def test_a_dispatchable_load_is_a_load():
     network = read(FIELD / "dispatchable-load.m", unit_failure_probability=0.1)
     assert [node.demand for node in network.nodes] == [None, 60, 90, None]
-    assert "a load of -Pmin (1, such as 'gen-3')" in network.origin.notes[0]
+    assert "as a load (1, such as 'gen-3')" in network.origin.notes[0]
     assert jaxnet.reliability(network, method="exact").unreliability == pytest.approx(0.19)
 
 

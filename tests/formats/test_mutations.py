@@ -47,6 +47,11 @@ SAMPLES = TEXTS | {
     "json": Path(__file__).with_name("format1.json").read_text(encoding="utf-8"),
     "format2": Path(__file__).with_name("format2.json").read_text(encoding="utf-8"),
     "matpower": CASE + "mpc.dcline = [1 2 1 0 0 0 0 1 1 -5 ...\n 10];\nmpc.bus_name = {'a'; 'b'; 'c''s'; 'd'};\n",
+    "format3": Path(__file__).with_name("format3.json").read_text(encoding="utf-8"),
+    "computing": CASE.replace("90.5", "181/2")
+    + "mpc.gen_name = {'a' 'x'; 'b' 'x'; 'c' 'y'; 'd' 'y'};\ndefine_constants; k = mpc.bus(1, BASE_KV)^2;\n"
+    + "if k > 1, mpc.bus(2:end, [PD QD]) = mpc.bus(2:end, [PD, QD]) / sqrt(k); else, k = -1; end\n",
+    "reactances": "from,to,capacity per circuit,circuits,length,reactance/km\n" + "a,b,4,2,30,-0.4\n" * 3,
     "bare": "# no header\n1 2 4\n2 3 5\n1 3 0.5\n",
     "columns": COLUMNS,
     "gmns": "link_id,from_node_id,to_node_id,directed,lanes,capacity\n1,1,2,1,2,900\n2,2,3,0,,\n3,1,3,1,1,5\n",

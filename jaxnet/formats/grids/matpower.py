@@ -27,7 +27,7 @@ _KEYS = {
     "dcline": {**_ENDS, "capacity": "Pmax", "reverse_capacity": "Pmin"},
 }
 _CHOICES = {"capacity": ("branch", ("rateA", "rateB", "rateC")), "group": ("bus", ("area", "zone"))}
-_ISOLATED = 4  # MATPOWER's type for a bus that is out of service
+ISOLATED = 4  # MATPOWER's type for a bus that is out of service
 
 
 def draft(
@@ -61,7 +61,7 @@ def grid(
     for place, bus, kind in zip(places["bus"], buses["id"], buses["in_service"], strict=True):
         if bus in in_service:
             raise InputError(f"{place}: bus {bus} is listed twice")
-        in_service[bus] = kind != _ISOLATED
+        in_service[bus] = kind != ISOLATED
     served = {name: _served(found, name, places[name], tables[name], in_service) for name in tables if name != "bus"}
     units, loads = _units(found, served.pop("gen"), tables["gen"], options)
     _add_buses(found, places["bus"], buses, loads, names, options)
@@ -170,11 +170,11 @@ def _units(
         with located(place):
             pmin = values.signed(own["demand"][position], "Pmin") if "demand" in own else values.ZERO
             if (least := min(pmin, arc["capacity"])) < 0:
-                load = values.amount(least.copy_negate(), "the load, -Pmin,", unlimited=False)
+                load = values.amount(least.copy_negate(), "the load of a unit that can only consume", unlimited=False)
                 loads[arc["head"]] = values.EXACT.add(loads.get(arc["head"], 0), load)
                 consuming.append(arc["id"])
     if consuming and not options.has_sink:
-        note(f"each unit that can only consume is a load of -Pmin ({len(consuming)}, such as {shown(consuming[0])})")
+        note(f"each unit that can only consume is read as a load ({len(consuming)}, such as {shown(consuming[0])})")
     return units, loads
 
 
@@ -211,7 +211,7 @@ def _add_buses(
     options: Options,
 ) -> None:
     for position, (place, bus) in enumerate(zip(places, own["id"], strict=True)):
-        if own["in_service"][position] != _ISOLATED:
+        if own["in_service"][position] != ISOLATED:
             node = {"id": bus} | supply.load_keys(own["demand"][position], options)
             if bus in loads:
                 node |= supply.load_keys(values.EXACT.add(node.get("demand", 0), loads[bus]), options)

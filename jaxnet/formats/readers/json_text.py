@@ -1,4 +1,4 @@
-"""JSON: the project's own format, or else NetworkX's node-link data."""
+"""JSON: the project's own format, or else NetworkX's node-link data or another tool's grid."""
 
 import json
 from collections import Counter
@@ -8,13 +8,18 @@ from typing import Any
 from jaxnet.errors import InputError, shown
 from jaxnet.formats import foreign
 from jaxnet.formats.draft import DRAFT_KEYS, Draft
+from jaxnet.formats.grids import kinds
 from jaxnet.formats.options import Options
 from jaxnet.formats.readers import node_link
 from jaxnet.network.document import checked_risks, place_of, top_fields
 
+_START = 2**13
+
 
 def parse(text: str, options: Options) -> Draft:
     """The network of a JSON document. NaN is let through the parser, for the model to refuse with its place."""
+    if kinds.of_text(text[:_START]) == "jiidm":  # Its writer repeats keys.
+        return _grid(text, options, "jiidm")
     try:
         document = json.loads(text, parse_float=Decimal, parse_constant=Decimal, object_pairs_hook=_object)
     except json.JSONDecodeError as error:
@@ -29,6 +34,8 @@ def parse(text: str, options: Options) -> Draft:
         raise InputError('expected an object with a list of arcs, as in {"arcs": [...]}')
     if node_link.is_node_link(document):
         return node_link.draft(document, options)
+    if grid := kinds.of_json(document):
+        return _grid(text, options, grid)
     foreign.refuse_json(document)
     for flag, given in (("--column", options.unclaimed), ("--dialect", options.dialect not in (None, "none"))):
         if given:
@@ -37,6 +44,12 @@ def parse(text: str, options: Options) -> Draft:
     arcs, nodes = top.pop("arcs"), top.pop("nodes")
     top["risks"] = checked_risks(top["risks"])
     return Draft(arcs, _places("arc", arcs), nodes, _places("node", nodes), top)
+
+
+def _grid(text: str, options: Options, format: str) -> Draft:
+    from jaxnet.formats.readers import exchange  # Only now, since it brings NumPy with it.
+
+    return exchange.parse(text, options, format)
 
 
 def _places(kind: str, records: list[Any]) -> list[str]:
