@@ -30,6 +30,20 @@ def refusal(load):
 
 
 @pytest.fixture
+def written(tmp_path, monkeypatch):
+    """Save texts or bytes as t1.csv and so on in the working folder, and give their names."""
+    monkeypatch.chdir(tmp_path)
+
+    def written(contents):
+        names = [f"t{place}.csv" for place in range(1, len(contents) + 1)]
+        for name, content in zip(names, contents, strict=True):
+            (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return names
+
+    return written
+
+
+@pytest.fixture
 def saved(tmp_path):
     """Save text under a name, and give its path."""
 

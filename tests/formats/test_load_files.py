@@ -24,16 +24,8 @@ HOURS = ",".join(map(str, range(1, 25)))
 
 
 @pytest.fixture
-def read(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def from_files(*contents, network=UNITS, **columns):
-        names = [f"t{place}.csv" for place in range(1, len(contents) + 1)]
-        for name, content in zip(names, contents, strict=True):
-            Path(name).write_text(content, encoding="utf-8")
-        return read_scenarios(names, network, columns=columns)
-
-    return from_files
+def read(written):
+    return lambda *contents, network=UNITS, **columns: read_scenarios(written(contents), network, columns=columns)
 
 
 def table(header, *rows):

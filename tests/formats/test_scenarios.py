@@ -34,16 +34,8 @@ LOADS = [1530.5, 1439.25, 900]
 
 
 @pytest.fixture
-def read(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def from_files(*contents, network=GRID, **options):
-        names = [f"t{place}.csv" for place in range(1, len(contents) + 1)]
-        for name, content in zip(names, contents, strict=True):
-            (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_scenarios(names, network, **options)
-
-    return from_files
+def read(written):
+    return lambda *contents, network=GRID, **options: read_scenarios(written(contents), network, **options)
 
 
 def listed(field):
