@@ -79,7 +79,7 @@ def test_quarter_hours_are_not_hours_and_the_result_says_what_it_covers():
 
 
 @pytest.mark.parametrize(
-    "written",
+    "form",
     [
         "%Y-%m-%d %H:%M",
         "%Y-%m-%dT%H:%M:%SZ",
@@ -100,6 +100,7 @@ def test_quarter_hours_are_not_hours_and_the_result_says_what_it_covers():
         "%H:%M",
         "date,time|%d/%m/%Y,%H:%M",
         "Datum,von,bis|%d.%m.%Y,%H:%M,%H:%M",
+        "date,time|%d.%m.%Y,%H.%M",
         "date,hour|%Y%m%d,%H%M",
         "Date,Hour,Minute|%Y-%m-%d 00:00:00,%H,%M",
         "Year,Month,Day,Hour,Minute|%Y,%m,%d,%H,%M",
@@ -109,8 +110,8 @@ def test_quarter_hours_are_not_hours_and_the_result_says_what_it_covers():
     ],
 )
 @pytest.mark.parametrize("minutes", [5, 30, 60, 180])
-def test_the_step_is_found_however_times_are_written(read, written, minutes):
-    header, bar, pattern = written.rpartition("|")
+def test_the_step_is_found_however_times_are_written(read, form, minutes):
+    header, bar, pattern = form.rpartition("|")
     times = [time.strftime(pattern) for time in series(60, minutes)]
     found = read(at(*times, header=f"{header if bar else 'time'},demand"))
     assert found.weights.tolist() == [minutes / 60] * 60 and found.period.startswith(f"{minutes} hours")
@@ -286,6 +287,7 @@ def test_repeated_times_never_pass_in_silence(read):
     weighed = on("2024-01-15", "17:00", "17:00", header="time,weight,demand", cells="0.5,150")
     assert "repeats the time" in read(weighed).warnings[0]
     assert read(on("2024-01-15", "17:00", "17:00"), label="time").total_weight == 2
+    assert "parts=zone" in said(read("case,zone,demand\nlow,a,5\nlow,b,5\n"))
     assert not said(read(at("winter,1", "winter,2", "summer,1", "summer,2", header="season,hour,demand")))
 
 
@@ -294,6 +296,7 @@ def test_numbers_are_areas_where_they_cannot_be_buses_and_buses_where_they_canno
     arcs = [{"id": f"a{node['id']}", "tail": "s", "head": node["id"], "capacity": 9} for node in nodes]
     grid = jaxnet.from_dict({"source": "s", "nodes": nodes, "arcs": arcs})
     assert demands(read("hour,1,2\n1,5,6\n", network=grid)) == {("101",): [5], ("201",): [6]}
+    assert demands(read("hour,Area 1,AREA_2 (GW)\n1,5,0.06\n", network=AREAS)) == {("2",): [5], ("3",): [60]}
     assert demands(read("hour,2,3\n1,5,6\n", network=AREAS)) == {("2",): [5], ("3",): [6]}
     assert "--column group=area" in read_scenarios(FIELD / "area-numbers.csv", BUSES).warnings[0]
 
@@ -334,6 +337,15 @@ def test_the_user_s_column_takes_the_place_of_ours(read):
     assert table.columns == {"x": "demand"}
     with pytest.raises(InputError, match="and so needs them"):
         jaxnet.reliability(UNITS, scenario_columns={"demand": "x"}, seed=0)
+
+
+@pytest.mark.parametrize("form", ["{},\n,\n", "Details,Values\n{}", "Load\n{}Source: the utility\n", "{}Summe,300\n"])
+def test_a_column_of_loads_is_found_among_titles_and_notes(read, form):
+    assert read(form.format((FIELD / "load-heading.csv").read_text())).demand.tolist() == [150, 150]
+
+
+def test_numbered_columns_that_name_nothing_get_a_warning(read):
+    assert "but '7', '8' name nothing" in said(read("hour,2,7,8\n1,5,5,5\n"))
 
 
 def test_a_load_that_may_be_something_else_stays_a_label(read):

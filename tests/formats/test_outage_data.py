@@ -126,6 +126,7 @@ def test_osm2pgrouting_has_two_columns_for_one_way_streets():
         (FIELD / "total-row.csv").read_text(),
         "id,from,to,capacity\na,1,2,5\nb,2,3,6\nGesamt:,3,5,11\nSource: the utility\n",
         "id,from,to,capacity\na,1,2,5\nb,2,3,6\nSubtotal,3,5,11\nTotal général,3,5,11\n",
+        "capacity,to,from,id\n5,2,1,a\n6,3,2,b\n11,5,3,Summe\n",
         "from,to,capacity\na,2,5\nb,3,6\nTotaal,5,11\n",
     ],
 )

@@ -63,7 +63,8 @@ class Body:
             if any(_is_remark(cell) or cell == heading != "" for cell in cleaned.values()):
                 return False
             labels[place] = [cleaned[cell] for cell in cells]
-        if len(table) != len(lines):
+        is_any_empty = not self._numeric and not all(map(any, zip(*labels.values(), strict=True)))
+        if len(table) != len(lines) or is_any_empty:
             return False
         for place, cells in labels.items():
             self._labels[place] += cells
@@ -125,7 +126,7 @@ class Body:
         if is_total(filled[0]):
             warn(f"{place} was taken for a total, not a scenario")
             return False
-        if self._numeric and len(filled) == 1 and re.search(r"[^\W\d]{2}\S* +\S", str(cells[0])):
+        if (self._numeric or width > 1) and len(filled) == 1 and re.search(r"[^\W\d]{2}\S* +\S", str(cells[0])):
             self._note = self._note or (number, cells)
             return False
         if self._note:

@@ -5,7 +5,7 @@ the word "demand". What lies below a row tells them apart.
 """
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from jaxnet.errors import InputError
@@ -33,8 +33,13 @@ def find_header(start: Sequence[Numbered], meanings: Meanings) -> Header:
     if not rows:
         raise InputError("the table is empty")
     later = [cells for _, cells in rows[len(rows) // 2 :]]
-    sure = next((place for place in range(len(rows)) if _heads_numbers(rows[place : place + 3], meanings)), None)
-    place = _first_full(rows, _usual([_filled(cells) for cells in later])) if sure is None else sure
+    sure, likely = (
+        next((place for place in range(len(rows)) if _heads_numbers(rows[place : place + 3], meanings, names)), None)
+        for names in (meanings.names_something, is_load)
+    )
+    place = _first_full(rows, _usual([_filled(cells) for cells in later]))
+    if sure is not None or (likely is not None and not any(map(meanings.names_something, rows[place][1]))):
+        place = next(each for each in (sure, likely) if each is not None)
     number, headings = rows[place][0], _uncommented(rows[place][1], meanings)
     last, units = number, list[str]()
     if place + 2 < len(rows) and _holds_units(rows[place + 1][1], meanings):
@@ -47,10 +52,10 @@ def find_header(start: Sequence[Numbered], meanings: Meanings) -> Header:
     return Header(number, last, headings, units, fit)
 
 
-def _heads_numbers(rows: Sequence[Numbered], meanings: Meanings) -> bool:
-    """Whether the first row has a word that names something, with a number below it."""
+def _heads_numbers(rows: Sequence[Numbered], meanings: Meanings, names: Callable[[str], bool]) -> bool:
+    """Whether the first row has a word that `names` something, with a number below it."""
     headings = _uncommented(rows[0][1], meanings)
-    named = [place for place, cell in enumerate(headings) if not is_number(cell) and meanings.names_something(cell)]
+    named = [place for place, cell in enumerate(headings) if not is_number(cell) and names(cell)]
     below = next((cells for _, cells in rows[1:] if not _holds_units(cells, meanings)), [])
     is_wide = 2 * _filled(headings) >= _filled(below) and not any(below[len(headings) :])
     return is_wide and any(place < len(below) and is_number(below[place]) for place in named)

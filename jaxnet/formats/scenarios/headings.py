@@ -8,7 +8,7 @@ from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.formats.notices import note, warn
 from jaxnet.formats.scenarios import stamps
 from jaxnet.formats.scenarios.choices import FLAG, ROLES, option
-from jaxnet.formats.scenarios.meanings import KEYS, Meaning, Meanings, whole
+from jaxnet.formats.scenarios.meanings import KEYS, NUMBERED_AREA, Meaning, Meanings, whole
 from jaxnet.formats.scenarios.measures import unit_in, without_unit
 from jaxnet.formats.tables.headings import listed
 
@@ -48,7 +48,7 @@ def read_header(
     if "hours" in keys.values() and not hours:
         raise InputError(f"{FLAG} hours needs headings that number a day's hours, as 1 to 24 do, or give their times")
     if not hours:
-        keys |= _areas(free, meanings)
+        keys |= _spelt_areas(free, meanings) | _areas(free, meanings)
     taken = {str(meanings.of(key)) for key in meanings.choices.keys if key not in ROLES and "*" not in key}
     found = []
     for position, name in enumerate(names):
@@ -104,6 +104,19 @@ def _hours(names: Sequence[str]) -> set[str]:
         if word in _HOUR_WORDS + _OTHER_HOUR_WORDS and is_a_run and len(distinct) in _PARTS_OF_A_DAY:
             return set(numbers)
     return set()
+
+
+def _spelt_areas(names: Sequence[str], meanings: Meanings) -> dict[str, str]:
+    """Keys for headings such as "Area 1", where the group is area-1."""
+    keys = {}
+    for name in names:
+        if (parts := NUMBERED_AREA.fullmatch(without_unit(name)[0])) and not meanings.names_something(name):
+            groups = meanings.areas([whole(parts[1].lstrip("0") or "0")])
+            if groups and groups[0][0].casefold() == name[0].casefold():
+                keys[name] = f"demand:group:{groups[0]}"
+    if keys:
+        note(f"the headings {listed(list(keys))} were read as the groups of those numbers")
+    return keys
 
 
 def _areas(names: Sequence[str], meanings: Meanings) -> dict[str, str]:

@@ -30,7 +30,7 @@ _LIKE_KEYS = {
 }
 _CALENDAR = frozenset({"year", "month", "week", "day", "date", "hour", "time", "period", "season", "scenario", "index"})
 _WHOLE = re.compile(r"(?!0\d)(\d{1,30})(?:[.,]0+)?")
-_NUMBERED_AREA = re.compile(r"(?i)(?:area|zone|region)[ _-]?(\d+)")
+NUMBERED_AREA = re.compile(r"(?i)(?:area|zone|region)[ _-]?(\d+)")
 _GRID_ARC = re.compile(r"(gen|branch)-\d+")
 _MOST_COMPARISONS = 300_000  # of headings with ids, letter by letter: about a second
 _NEAR = 0.8  # one letter in five may differ
@@ -131,7 +131,7 @@ class Meanings:
     def _areas(self) -> dict[str, list[str]]:
         by_number = defaultdict[str, list[str]](list)
         for group in self._node_groups:
-            if parts := _NUMBERED_AREA.fullmatch(group):
+            if parts := NUMBERED_AREA.fullmatch(group):
                 by_number[parts[1].lstrip("0") or "0"].append(group)
         return by_number
 

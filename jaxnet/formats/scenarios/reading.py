@@ -14,7 +14,7 @@ from jaxnet.formats.scenarios.columns import Columns, from_memory
 from jaxnet.formats.scenarios.files import from_file
 from jaxnet.formats.scenarios.headings import check_keys
 from jaxnet.formats.scenarios.joining import joined
-from jaxnet.formats.scenarios.meanings import Meanings
+from jaxnet.formats.scenarios.meanings import Meanings, whole
 from jaxnet.formats.scenarios.pypsa import Folder, from_folder, with_folders, yielding_weights
 from jaxnet.formats.scenarios.shaping import shaped
 from jaxnet.formats.tables.headings import listed
@@ -134,6 +134,9 @@ def _doubts(tables: Sequence[Columns], meanings: Meanings) -> list[str]:
                 near.append(f"{table.name}: the column {shown(label)} is only a label; did you mean {shown(name)}?")
                 is_near_an_id = True
         doubts += near[:_MOST_DOUBTS]
+        numbers = [each.heading for each in table.columns if not (each.meaning or each.role) and whole(each.heading)]
+        if numbers and any(each.meaning and whole(each.heading) for each in table.columns):
+            doubts.append(f"{table.name}: some numbered columns are ids, but {listed(numbers)} name nothing")
         if len(near) > _MOST_DOUBTS:
             doubts.append(f"{table.name}: {len(near) - _MOST_DOUBTS} more labels nearly match an id")
         if len(labels) == len(table.columns):

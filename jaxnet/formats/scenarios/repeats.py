@@ -70,6 +70,8 @@ def check(table: Columns, when: Times | None, *, has_weights: bool) -> None:
         for column in _calendar_labels(table, when)
         if (column.heading in when.headings if when else _is_counter(column))
     ]
+    if not named:
+        _doubt_places(table)
     if not named or (when is not None and (np.diff(when.instants) > 0).all()):
         return
     keys = codes(calendar(table, when), len(table.numbers))
@@ -98,7 +100,19 @@ def check(table: Columns, when: Times | None, *, has_weights: bool) -> None:
     elif is_sure:
         raise InputError(f"{repeat}; remove it, or give {option('label', named[-1].heading)} if each row is a scenario")
     else:
-        warn(f"{repeat}; each row counts as a scenario of its own")
+        hint = f"; to add them up, give {option('parts', telling[0].heading)}" if telling and not has_weights else ""
+        warn(f"{repeat}; each row counts as a scenario of its own{hint}")
+
+
+def _doubt_places(table: Columns) -> None:
+    """With no times to repeat, a heading alone shows that rows may be parts of a scenario."""
+    has_total = any(str(column.meaning) == "demand" for column in table.columns)
+    for column in filter(place_kind, table.columns):
+        if has_total and len(set(column.labels)) > 1:
+            warn(
+                f"{shown(column.heading)} names no places of the network, so each row is a scenario with the whole "
+                f"demand; to add them up, give {option('parts', column.heading)}"
+            )
 
 
 def _is_counter(column: Column) -> bool:
@@ -113,4 +127,6 @@ def _telling(table: Columns, keys: Integers, most: int) -> list[Column]:
     """The labels that tell the rows of one time apart. One with more values than such rows is a measurement."""
     labels = (column for column in table.columns if column.meaning is None)
     few = (column for column in labels if place_kind(column) or is_case(column) or len(set(column.labels)) <= most)
-    return [column for column in few if codes([keys.tolist(), column.labels], len(keys)).max() > keys.max()]
+    told = [(int(codes([keys.tolist(), column.labels], len(keys)).max() - keys.max()), column) for column in few]
+    best = max((count for count, _ in told), default=0)
+    return [column for count, column in told if count and 4 * count >= best]  # A time zone tells one hour a year.

@@ -28,6 +28,7 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T:_ ]?(\d\d)(\d\d)?(\d\d)
 _ISO = re.compile(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:\d\d)?")
 _MONTH_NAMES = "jan feb mar/mär/mrz apr may/mai jun jul aug sep oct/okt nov dec/dez"
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(), 1) for name in names.split("/")}
+_DAY_FIRST, _MONTH_FIRST, _YEAR_FIRST = (2, 1, 0), (2, 0, 1), (0, 1, 2)  # the places of year, month and day
 _LONGEST = 80  # characters, of an interval with both its dates
 
 
@@ -118,7 +119,8 @@ def _seconds(hour: str, minute: str | None, second: str | None, half: str | None
 def _days(texts: Sequence[str]) -> list[float]:
     """Of the orders in which the most are dates, the one that puts them closest together."""
     fields = [_fields(text) for text in texts]
-    readings = [[_day(parts, order) for parts in fields] for order in ((2, 1, 0), (2, 0, 1), (0, 1, 2))]
+    orders = (_MONTH_FIRST, _DAY_FIRST) if "/" in texts[0] else (_DAY_FIRST, _MONTH_FIRST)
+    readings = [[_day(parts, order) for parts in fields] for order in (*orders, _YEAR_FIRST)]
 
     def misfit(days: list[float]) -> tuple[int, float]:
         known = [day for day in days if not np.isnan(day)]
@@ -134,7 +136,6 @@ def _fields(text: str) -> list[str]:
 
 
 def _day(parts: list[str], order: tuple[int, int, int]) -> float:
-    """`order` has the places of the year, the month and the day."""
     if len(parts) != 3:
         return np.nan
     year, name, day = (parts[place] for place in order)

@@ -20,6 +20,8 @@ def step_of(table: Columns, times: Times, *, is_needed: bool) -> float | None:
     instants, rows = np.unique(times.instants, return_index=True)
     instants, rows = instants[~np.isnan(instants)], rows[~np.isnan(instants)]
     gaps = np.diff(instants)
+    if is_needed and not times.has_clock and len(instants) < len(times.instants):
+        note("rows share their dates and give no time of day that can be read, so each weighs 1")
     if not len(gaps):
         return None
     sizes, counts = np.unique(gaps, return_counts=True)

@@ -29,6 +29,7 @@ _WORDS = {
     r"|interval(start|end|beginning|ending).*",
     "other": r"week|weekday|season|quarter|daytype|block",
 }
+_DOTTED_CLOCK = re.compile(r"[0-2]\d\.[0-5][05]|[12]?\d\.(00|15|30|45)")
 _PERIOD_SECONDS = (HOUR, 1800, 900, 600, 300)
 _LEAP_YEAR = 2000  # stands in where a table has months and days but no year
 _CHANGES = {True: ((308, 314), (325, 407), (924, 1007)), False: ((401, 407), (1025, 1107))}
@@ -90,6 +91,8 @@ class _Finder:
         self._counts: dict[str, tuple[Column, Floats]] = {}
         for column in labels:
             part, cells = kind(column), column.labels
+            if part == "time" and not unit(column.heading) and all(map(_DOTTED_CLOCK.fullmatch, cells)):
+                cells = [cell.replace(".", ":") for cell in cells]
             probes = [cells[0], cells[len(cells) // 2], cells[-1]]
             if any(stamps.is_stamp(cell, may_be_numbers=part in ("time", "day", "hour")) for cell in probes):
                 read = stamps.read(cells, may_be_numbers=bool(part))

@@ -65,24 +65,31 @@ def _first(row: Row) -> Any:
     return next(iter(row.cells.values()))
 
 
+def _title(row: Row) -> tuple[str, Any]:
+    """The heading and the cell of a row's first word."""
+    return next(((name, cell) for name, cell in row.cells.items() if not is_number(cell)), ("", ""))
+
+
 def _is_total(rows: Sequence[Row], names: Sequence[str]) -> bool:
     """Of the last row. Where nodes are numbers, a spreadsheet sums them too. But a node may be called Total."""
-    heading, first = next(iter(rows[-1].cells.items()))
-    if not is_total(first):
+    heading, title = _title(rows[-1])
+    if not is_total(title):
         return False
     if heading in names:
-        return not any(first in row.cells.values() for row in rows[:-1]) and adds_up(_figures(rows))
-    return all(is_number(rows[-1].cells.get(name)) for name in names)
+        return not any(title in row.cells.values() for row in rows[:-1]) and adds_up(_figures(rows))
+    are_sums = all(is_number(rows[-1].cells.get(name)) for name in names)
+    return are_sums and (title is _first(rows[-1]) or adds_up(_figures(rows)))
 
 
 def _doubt_totals(rows: Sequence[Row], names: Sequence[str]) -> None:
     """Warn of an arc that is named like a total, or that adds up like one."""
-    suspects = [row for row in rows if is_total(_first(row)) and next(iter(row.cells)) not in names]
-    if rows and all(is_number(rows[-1].cells.get(name)) for name in names) and not is_number(_first(rows[-1])):
+    suspects = [row for row in rows if next(iter(row.cells)) not in names and is_total(_first(row))]
+    if rows and all(is_number(rows[-1].cells.get(name)) for name in names) and _title(rows[-1])[0]:
         figures = _figures(rows) if _ends_nowhere(rows, names) else []
         suspects += [rows[-1]] * (len(figures) > len(names) and adds_up(figures))
     if suspects:
-        warn(f"{suspects[0].place}: {shown(_first(suspects[0]))} was read as an arc; if it is a total, remove the row")
+        place, title = suspects[0].place, _title(suspects[0])[1]
+        warn(f"{place}: {shown(title)} was read as an arc; if it is a total, remove the row")
 
 
 def _ends_nowhere(rows: Sequence[Row], names: Sequence[str]) -> bool:
