@@ -109,8 +109,11 @@ def test_years_of_service_count_only_with_periods(tmp_path):
         ("x,south,150,Load_Shedding,,", False, "left out"),
         ("backstop,south,inf,,5000,", False, "left out"),
         ("VOLL south,south,150,,3000,", False, "left out"),
-        ("backstop,south,150,,5000,", True, "may stand for load shedding"),
-        ("import,south,1e6,,80,", True, None),
+        ("backstop,south,150,,5000,", False, "left out"),
+        ("backstop,south,40,,5000,", True, "may stand for load shedding"),
+        ("backstop,south,1e6,,300,", True, "may stand for load shedding"),
+        ("import,south,1e6,,40,", True, None),
+        ("peaker,south,200,oil,300,", True, None),
         ("Watershed,south,1e6,hydro,5,", True, None),
         ("base load,south,200,coal,20,", True, None),
     ],
@@ -121,6 +124,14 @@ def test_which_generators_stand_for_unserved_load(tmp_path, row, is_kept, said):
     messages = [each for each in (*network.origin.notes, *network.origin.warnings) if "shedding" in each]
     assert (row.split(",")[0] in tops(network)) == is_kept
     assert said in messages[0] if said else not messages
+
+
+def test_the_least_rating_of_one_table_is_no_capacity_either(load):
+    assert tops(load("name,bus0,bus1,s_nom_min,s_nom\nL,a,b,60,5\n")) == {"L": 5}
+
+
+def test_a_series_names_its_components_in_any_letter_case(tmp_path):
+    assert jaxnet.read(write(tmp_path, loads__p_set=",TOWN\n0,7\n")).nodes[1].demand == 7
 
 
 def test_links_and_processes_deliver_by_their_rates(tmp_path):

@@ -1,11 +1,13 @@
 """A PyPSA folder as its own scenarios."""
 
+import json
 import shutil
 
 import pytest
 
 import jaxnet
 from jaxnet import InputError
+from jaxnet.cli import main
 from tests.formats.pypsa_folders import FIELD, columns, quietly, tops, write
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -71,6 +73,15 @@ def test_each_period_has_its_own_units():
 )
 def test_weights(tmp_path, snapshots, weights):
     assert year(write(tmp_path, **SUN, snapshots=snapshots)).weights.tolist() == weights
+
+
+def test_the_command_line_takes_the_folder_twice_and_says_what_it_covers(capfd, monkeypatch):
+    monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: True)
+    folder = str(FIELD / "pypsa-three-hours")
+    assert main(["reliability", folder, "--scenarios", folder, "--unit-failure-probability", "0.1", "--json"]) == 0
+    printed = json.loads(capfd.readouterr().out)
+    assert printed["lole"] == pytest.approx(1.14)
+    assert printed["period"] == "2 snapshots of total weight 6, from 2024-01-15 00:00:00 to 2024-01-15 03:00:00"
 
 
 def test_limits_of_branches_follow_their_series(tmp_path):

@@ -59,6 +59,7 @@ class Columns(NamedTuple):
     numbers: Sequence[int]
     word: str = "row"
     nameplates: Mapping[int, Decimal] = {}
+    span: str | None = None
     is_raw: bool = False
     marks: tuple[str | None, str | None] = (None, ".")
 

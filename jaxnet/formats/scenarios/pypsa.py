@@ -99,20 +99,22 @@ def from_folder(folder: Folder, network: Network, decimal: str | None, encoding:
     check_size(rows, len(amounted))
     columns = [Column(heading, None, cells) for heading, cells in model.snapshots.labels.items()]
     columns += [Column(heading, meaning, np.resize(cells, rows)) for heading, meaning, cells in amounted]
-    return Columns(str(folder), columns, range(1, rows + 1), _ROW, nameplates=nameplates)
+    return Columns(str(folder), columns, range(1, rows + 1), _ROW, nameplates=nameplates, span=model.snapshots.span)
 
 
 def yielding_weights(tables: Sequence[Columns]) -> list[Columns]:
     """`tables`, where a folder whose snapshots all weigh 1 leaves the weights to a table that states them."""
 
-    def unweighed(table: Columns) -> list[Column]:
-        return [
-            each for each in table.columns if str(each.meaning) != _WEIGHT.key or np.any(np.not_equal(each.cells, 1))
-        ]
+    def is_weight(column: Column) -> bool:
+        return str(column.meaning) == _WEIGHT.key
 
-    if not any(str(each.meaning) == _WEIGHT.key for table in tables if table.word != _ROW for each in table.columns):
+    def unweighed(table: Columns) -> Columns:
+        kept = [each for each in table.columns if not is_weight(each) or np.any(np.not_equal(each.cells, 1))]
+        return table._replace(columns=kept, span=None)
+
+    if not any(is_weight(each) for table in tables if table.word != _ROW for each in table.columns):
         return list(tables)
-    return [table._replace(columns=unweighed(table)) if table.word == _ROW else table for table in tables]
+    return [unweighed(table) if table.word == _ROW else table for table in tables]
 
 
 def _read(files: Files, options: Options) -> tuple[Export, list[str]]:

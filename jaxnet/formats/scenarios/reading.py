@@ -78,6 +78,7 @@ def read_scenarios(
                 tables.append(_table(source, name, meanings, decimal, encoding, sheet))
     meanings.choices.check_used()
     tables, weights, span = shaped(yielding_weights(tables), meanings, said.of)
+    span = next(filter(None, (span, *(table.span for table in tables))), None)
     found = joined(tables, network, said.warnings + _doubts(tables, meanings))
     return replace(found, weights=found.weights if weights is None else weights, notes=tuple(said.notes), span=span)
 

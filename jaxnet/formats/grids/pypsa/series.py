@@ -61,9 +61,13 @@ def read(file: Path, names: Names, options: Options) -> Series:
 
 def _places(titles: Sequence[Any], names: Names) -> dict[str, int]:
     """The position of each component's column."""
-    header = [names.find(str(title)) for title in titles]
-    limits.check(len(header), limits.COLUMNS, "columns")
-    if header[0] in names and header[0] not in _INDEX_LEVELS:
+    limits.check(len(titles), limits.COLUMNS, "columns")
+    folded = {name.casefold(): name for name in names.ids}
+    folded = folded if len(folded) == len(names.ids) else {}  # Letter case tells some names apart.
+    header = [
+        names.find(title) if title in names else folded.get(title.casefold(), title) for title in map(str, titles)
+    ]
+    if titles[0] in names and header[0] not in _INDEX_LEVELS:
         raise InputError(f"the first column must name the snapshots, but it is headed by {shown(header[0])}")
     if len(header) == 1:
         raise InputError("it has one column; PyPSA writes the snapshots, and then a column for each component")

@@ -28,6 +28,13 @@ class Snapshots(NamedTuple):
     def name(self, row: int) -> str:
         return " ".join(labels[row] for labels in self.labels.values())
 
+    @property
+    def span(self) -> str:
+        """What a sum over them covers, in words."""
+        rows = len(self.weights)
+        ends = f", from {self.name(0)} to {self.name(-1)}" if rows > 1 else ""
+        return f"{rows:,} snapshot{'s' * (rows != 1)} of total weight {self.weights.sum():,.10g}{ends}"
+
 
 def read(files: Files, series: Sequence[Series], options: Options) -> Snapshots:
     """Those of snapshots.csv, or else of the first of `series`. Each of these must have a row for each, in order."""

@@ -156,10 +156,12 @@ class ComponentTable:
         found = {}
         for attribute in _IN_TIME.get(self.name, ()):
             if name := self.series_file(attribute):
+                names = Names(self.names)
                 with within(self.files[name].name):
-                    found[attribute] = series.read(self.files[name], Names(self.names), self.options)
+                    found[attribute] = series.read(self.files[name], names, self.options)
         if found and len(set(self.names)) < len(self):
-            row = next(row for row, name in enumerate(self.names) if self.names.index(name) < row)
+            firsts = {name: row for row, name in reversed(list(enumerate(self.names)))}
+            row = next(row for row, name in enumerate(self.names) if firsts[name] < row)
             raise InputError(f"{self.place(row)}: the name {shown(self.names[row])} is taken by an earlier row")
         return found
 
