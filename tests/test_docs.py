@@ -26,6 +26,7 @@ def test_examples_run(page, tmp_path, monkeypatch):
     effort = ["--samples", "2000"] * (page.name == "guide.md")  # The long test below runs it as it stands.
     for language, title, body in BLOCK.findall(text):
         if title:
+            Path(title).parent.mkdir(exist_ok=True)
             Path(title).write_text(body)
         elif language == "python":
             exec(compile(body, page.name, "exec"), names)

@@ -170,6 +170,11 @@ def test_what_a_network_cannot_hold_is_named(tmp_path, tables, named):
         jaxnet.read(write(tmp_path, **tables))
 
 
+def test_pypsas_times_and_rates_are_no_outage_data(tmp_path):
+    generators = "name,bus,p_nom,min_down_time,down_time_before,discount_rate\ng,north,9,4,2,0.07\n"
+    assert not jaxnet.read(write(tmp_path, generators=generators)).arcs[1].is_random
+
+
 def test_defaults_that_are_written_out_get_no_warning(tmp_path):
     generators = "name,bus,p_nom,p_set,committable,e_sum_min,e_sum_max,ramp_limit_up,lifetime,sign\n"
     network = jaxnet.read(write(tmp_path, generators=generators + "g,north,inf,,False,-inf,inf,,inf,1.0\n"))

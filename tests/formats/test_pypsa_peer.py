@@ -232,6 +232,14 @@ def test_every_attribute_is_used_or_named_or_known_to_be_idle(kind, tmp_path):
             assert after != before or (is_named and said != said_before), (attribute, given)
 
 
+@pytest.mark.parametrize("kind", ["Generator", "Line", "Transformer", "Link", "Process"])
+def test_no_attribute_is_taken_for_outage_data(kind, tmp_path):
+    defaults = pypsa.Network().components[kind].defaults.drop(["active", "lifetime"])
+    inputs = defaults[defaults.status.str.startswith("Input")]
+    changes = {name: {bool: True, int: 2, float: 0.5}.get(typ) for name, typ in inputs.typ.items() if typ is not str}
+    assert "probabilit" not in reading(one_of_each(kind, changes), tmp_path)[1]
+
+
 def test_every_other_component_is_named_or_known_to_be_idle(tmp_path):
     n = one_of_each("", {})
     read = {"Bus", "Load", "Generator", "Line", "Transformer", "Link", "Process", "LineType", "TransformerType"}

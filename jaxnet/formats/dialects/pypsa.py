@@ -13,6 +13,11 @@ from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
 
 _ENDS = {"id": "name", "tail": "bus0", "head": "bus1"}
+_PASSED = """num_parallel s_nom_extendable p_nom_extendable committable discount_rate min_up_time min_down_time
+    up_time_before down_time_before maintainable maintenance_duration maintenance_events cyclic_delay s_nom_mod
+    s_nom_min s_nom_max s_nom_set p_nom_mod p_nom_min p_nom_max p_nom_set p_init v_ang_min v_ang_max phase_shift
+    phase_shift_min phase_shift_max build_year lifetime q_set"""
+"""PyPSA's own attributes, which could pass for outage data that we failed to read."""
 
 
 def _adjust_line(record: Record, listing: Listing, options: Options) -> None:
@@ -43,7 +48,7 @@ LINES = Dialect(
     columns=_ENDS,
     capacity="s_nom s_nom_opt",
     factors={"capacity_factor": "s_max_pu"},
-    passed="num_parallel s_nom_extendable",
+    passed=_PASSED,
     adjust=_adjust_line,
 )
 
@@ -55,7 +60,7 @@ LINKS = Dialect(
     columns=_ENDS,
     capacity="p_nom p_nom_opt",
     factors={"capacity_factor": "p_max_pu", "reverse_factor": "p_min_pu"},
-    passed="num_parallel p_nom_extendable committable",
+    passed=_PASSED,
     signed=("capacity_factor", "reverse_factor"),
     caveats=_warn_of_conversion,
     adjust=_adjust_link,
