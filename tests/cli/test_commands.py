@@ -230,6 +230,15 @@ def test_scenarios_are_joined_recorded_and_answered_row_by_row(cli, folder):
     assert cli("shortfall pair.json --scenarios load.csv --json").document["eue"] == pytest.approx(3.6)
 
 
+def test_a_load_file_s_own_heading_its_step_and_its_period(cli, folder):
+    (folder / "meter.csv").write_text("time,Zähler\n2024-01-15 17:00,2\n2024-01-15 17:30,2\n", encoding="utf-8")
+    line = "reliability pair.json --scenarios meter.csv --scenario-column demand=Zähler"
+    document, page = cli(f"{line} --json").document, cli(line).out
+    assert document["lole"] == pytest.approx(0.28) and "each row weighs 0.5 hours" in document["warnings"][0]
+    assert f"The figures cover {document['period']}." in page and "Note: meter.csv: the times step" in page
+    assert "needs them" in cli("reliability pair.json --scenario-column demand=x").err
+
+
 @pytest.mark.parametrize("command", [*ANALYSES, "info"])
 def test_every_command_takes_scenarios(cli, command):
     outcome = cli(f"{command} pair.json --scenarios load.csv")

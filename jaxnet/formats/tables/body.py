@@ -11,6 +11,8 @@ from jaxnet.formats.tables import numerals
 from jaxnet.formats.tables.lines import Line, texts
 from jaxnet.formats.tables.rows import Listing, Row
 
+_FEW_ROWS = 100
+
 
 def listing(header: Line, lines: Sequence[Line], usual_mark: str | None) -> Listing:
     """`lines` under their `header`."""
@@ -83,19 +85,21 @@ def _is_total(rows: Sequence[Row], names: Sequence[str]) -> bool:
 
 def _doubt_totals(rows: Sequence[Row], names: Sequence[str]) -> None:
     """Warn of an arc that is named like a total, or that adds up like one."""
-    suspects = [row for row in rows if next(iter(row.cells)) not in names and is_total(_first(row))]
-    if rows and all(is_number(rows[-1].cells.get(name)) for name in names) and _title(rows[-1])[0]:
-        figures = _figures(rows) if _ends_nowhere(rows, names) else []
+    suspects = [row for row in rows if is_total(_first(row)) and next(iter(row.cells)) not in names]
+    if rows and _title(rows[-1])[0] and _may_sum_its_ends(rows, names):
+        figures = _figures(rows)
         suspects += [rows[-1]] * (len(figures) > len(names) and adds_up(figures))
     if suspects:
         place, title = suspects[0].place, _title(suspects[0])[1]
         warn(f"{place}: {shown(title)} was read as an arc; if it is a total, remove the row")
 
 
-def _ends_nowhere(rows: Sequence[Row], names: Sequence[str]) -> bool:
-    """Whether the last row has an end that no other row has."""
-    others = {row.cells.get(name) for row in rows[:-1] for name in names}
-    return any(rows[-1].cells[name] not in others for name in names)
+def _may_sum_its_ends(rows: Sequence[Row], names: Sequence[str]) -> bool:
+    """A quick test, on a few rows, that spares nearly every table the parsing of all its numbers."""
+    ends = [[str(row.cells.get(name)) for row in rows[-_FEW_ROWS:]] for name in names]
+    if not all(cell.isdecimal() and len(cell) < 20 for cells in ends for cell in cells):
+        return False
+    return all(sum(map(int, cells[:-1])) <= int(cells[-1]) for cells in ends)
 
 
 def _figures(rows: Sequence[Row]) -> list[list[float]]:

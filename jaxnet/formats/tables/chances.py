@@ -10,6 +10,7 @@ from jaxnet.formats.tables import headings, numerals
 from jaxnet.formats.tables.headings import Column
 from jaxnet.formats.tables.rows import Listing
 
+_SHARES = ("0", "0.", "0,", "1")  # how numbers up to 1 start, so that most columns need not be parsed twice
 _SELDOM_OUT = Decimal("0.5")  # a typical unit is out for less of the time than this
 
 
@@ -29,7 +30,8 @@ def settle_columns(listing: Listing, options: Options) -> None:
 
 def _unit(key: str, name: str, listing: Listing, options: Options) -> str:
     """One number above 1 may be a slip. Several, and most of a column, are percentages without their sign."""
-    if "prob" in headings.stem(name):
+    stem, cells = headings.stem(name), (row.cells.get(name, "0") for row in listing.rows)
+    if "prob" in stem or ("efor" not in stem and all(isinstance(cell, str) and cell[:2] in _SHARES for cell in cells)):
         return ""
     numbers = [number for number in _numbers(listing, name, options) if number]
     above = sum(number > 1 for number in numbers)
@@ -37,7 +39,7 @@ def _unit(key: str, name: str, listing: Listing, options: Options) -> str:
         say = note if above == len(numbers) else warn
         say(f"{shown(name)} holds numbers above 1, so all of it was read as per cent")
         return "%"
-    if not above and numbers and "efor" in headings.stem(name) and min(numbers) >= _SELDOM_OUT:
+    if not above and numbers and "efor" in stem and min(numbers) >= _SELDOM_OUT:
         warn(f"{shown(name)} was read as shares of 1; if it is in per cent, give --column {shown(f'{key}={name} %')}")
     return ""
 

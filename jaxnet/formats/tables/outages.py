@@ -1,7 +1,7 @@
 """The chance that something is down, from any of the ways in which data sheets state it."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Context, Decimal
 from functools import lru_cache
 from typing import Any
@@ -72,16 +72,24 @@ def _rate_unit(column: Column) -> tuple[int, Decimal | None, str]:
     return _minutes(column, column.unit), None, ""
 
 
-def settle(record: dict[str, Any], columns: Mapping[str, Column]) -> None:
+def plain_keys(columns: Mapping[str, Column]) -> list[tuple[str, str]]:
+    """Each key that may state a chance outright, with the key of which it is a first or a second column."""
+    seconds = [(key, key.partition(" ")[0]) for key in columns if " " in key]
+    return [(key, key) for key in headings.PLAIN_CHANCES] + [
+        each for each in seconds if each[1] in headings.PLAIN_CHANCES
+    ]
+
+
+def settle(record: dict[str, Any], columns: Mapping[str, Column], plain: Sequence[tuple[str, str]]) -> None:
     """Leave at most a `failure_probability` in `record`. Where it states that in several ways, they must agree."""
     stated: dict[str, Decimal] = {}
-    for base in headings.PLAIN_CHANCES:
-        for key in [key for key in record if key.partition(" ")[0] == base]:
+    for key, base in plain:
+        if key in record:
             chance = values.probability(record.pop(key), base)
             stated[key] = values.EXACT.subtract(1, chance) if base == "availability" else chance
     length = record.pop("length", None)
     repairs = {key: record.pop(key) for key in _REPAIR_KEYS if key in record}
-    if _is_all_zero(record, repairs):
+    if (repairs or "outage_rate" in record) and _is_all_zero(record, repairs):
         repairs = {}
         for key in ("mttf", "outage_rate"):
             record.pop(key, None)

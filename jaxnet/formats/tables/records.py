@@ -49,12 +49,13 @@ def read(
     is_chance_derived = any(key in headings.CHANCE_COLUMNS[2:] or " " in key for key in columns)
     may_repeat = "undirected" in columns or "capacities" in columns
     if is_chance_derived or may_repeat or listing.scales:
+        plain = outages.plain_keys(columns)
         for position, (row, record) in enumerate(every):
             try:
                 for key, scales in listing.scales.items():
                     _rescale(record, key, scales[position])
                 if is_chance_derived:
-                    outages.settle(record, columns)
+                    outages.settle(record, columns, plain)
                 _drop_repeats(record)
             except InputError as error:
                 raise InputError(f"{row.place}: {error}") from None
