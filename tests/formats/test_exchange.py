@@ -171,7 +171,8 @@ def test_sections_are_known_by_their_place(load, token, comment):
         (TWO_BUSES.replace(", 33, 0, 0, 60.00", "").replace("FIXED ", ""), "states no revision"),
         (TWO_BUSES.replace("LOAD DATA, BEGIN FIXED SHUNT", "GENERATOR"), "line 8: by its place this ends the load"),
         (TWO_BUSES.replace("  300.00,", " -300.00,"), "branch-1, from bus 1 to 2: capacity is negative"),
-        (TWO_BUSES.replace("2,'1 ',1,", "7,'1 ',1,"), "PSS/E RAW file: PSS/E .raw read error: load references unknown"),
+        (TWO_BUSES.replace("2,'1 ',1,", "7,'1 ',1,"), "line 7: powerio cannot read it as a PSS/E RAW file: load ref"),
+        ("\n" + PLANNER.replace(" 151.8,0", " high,0"), "line 35: powerio cannot read it"),
     ],
     ids=lambda value: ascii(value[-24:]),
 )
@@ -187,6 +188,7 @@ def test_doubtful_numbers_are_named(load):
     assert "stands for no stated limit" in said(load(TWO_BUSES.replace("100.0,   200.000", "100.0, 9999"), "a.raw"))
     assert "state no maximum output" in said(load(TWO_BUSES.replace("100.0,   200.000", "100.0, 0"), "a.raw"))
     assert "none limits the flow" in said(load(TWO_BUSES.replace("300.00", "0"), "a.raw"))
+    assert "cut short" in said(load(written("ucte").rstrip(), "a.uct"))
     assert "DC lines may be missing" in said(load(TWO_BUSES.removesuffix("Q\n"), "a.raw"))
 
 

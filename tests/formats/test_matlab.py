@@ -125,6 +125,7 @@ def test_a_column_counts_only_if_it_is_asked_for(load, refusal):
         ("mpc.bus(:, PD) = sqrt(-1)", "not a finite real number"),
         ("mpc.bus(:, PD) = 9^9^9^9^9^9^9", "not a finite real number"),
         ("mpc.bus(:, PD) = " + "(" * 500 + "1" + ")" * 500, "nested too deeply"),
+        ("mpc.gen = [1 0 0 0 0 1 100 1 1e999999999999 1-1]", "outside the limits"),
         ("mpc.bus(:, PD) *= 2", "computes"),
         ("mpc.bus = mpc.bus(1, :)", "computes"),
         ("mpc.('bus') = 1", "computes"),

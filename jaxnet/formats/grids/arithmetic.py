@@ -7,7 +7,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping, Sequence
-from decimal import Context, Decimal, localcontext
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal, localcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ Positions = list[int] | None
 """Rows or columns, from 0. None is all of them."""
 
 _WORKING = Context(prec=34, Emax=308, Emin=-308)
-_KEPT = Context(prec=15)  # What a double holds for certain, so that 1 / 3 * 3 is 1.
+_KEPT = Context(prec=15, Emax=MAX_EMAX, Emin=MIN_EMIN)  # What a double holds for certain, so that 1 / 3 * 3 is 1.
 _DEEPEST = 30
 _TOKEN = re.compile(
     r"((?:[ \t]|\.\.\..*+\n?|[%#].*+)*+)"

@@ -20,7 +20,6 @@ def prepared(text: str) -> str:
 
     PSS/E knows a section by its place. `powerio` knows it by that comment, and passes over one that has none.
     """
-    text = text.lstrip()
     if (header := _HEADER.match(text)) is None:
         raise InputError("the file ends within the three lines that open a PSS/E RAW file")
     fields = re.split(r"\s*,\s*|\s+", header[2].strip())

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import zipfile
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,7 +22,7 @@ from jaxnet.formats.options import Options
 INSTALL = "pip install 'jaxnet-reliability[grids]'"
 _VERSION = 2  # Of powerio's own JSON, which alone has the names of buses.
 _LONGEST = 400  # letters of one of its messages
-_CODE = re.compile(r"^[A-Z_]+(\.[A-Z_]+)+: ")
+_CODE = re.compile(r"^[A-Z_]+(\.[A-Z_]+)+: (.{1,30} read error: )?")
 _ON_WRITING = re.compile(r"[:;] (preserved only|fresh CGMES emission)\b.*")
 _BY_RECORD = re.compile(r"\.(FIELD|ELEMENT|VALUE|RETAINED)_")
 """Findings of these codes may come once for each record."""
@@ -36,11 +37,15 @@ def parse(content: str | bytes | Path, options: Options, format: str) -> Draft:
         raise InputError(f"this is {title}, which needs the extra 'grids'; install it with {INSTALL}") from None
     if options.dialect not in (None, "none"):
         raise InputError(f"--dialect does not apply to the {format} format")
+    if format == "psse":
+        content = psse.prepared(str(content))
     try:
-        module = powerio.parse(_source(content, format), format=KINDS[format].token)
+        module = powerio.parse(_source(content), format=KINDS[format].token)
         document = json.loads(powerio.serialize(module).artifacts[0].data or "")
     except powerio.PowerIOError as error:
-        raise InputError(f"powerio cannot read it as {title}: {_CODE.sub('', str(error))[:_LONGEST]}") from None
+        place = _faulty_line(str(content), str(error)) if format == "psse" else ""
+        cause = _CODE.sub("", str(error))[:_LONGEST]
+        raise InputError(f"{place}powerio cannot read it as {title}: {cause}") from None
     if document["version"] != _VERSION:
         raise InputError(f"powerio {powerio.__version__} is not one that this jaxnet knows; run {INSTALL}")
     if document["value"]["type"] != "powerio.BalancedNetwork":
@@ -56,11 +61,29 @@ def parse(content: str | bytes | Path, options: Options, format: str) -> Draft:
             raise InputError(f"a table of this pandapower network is not as pandapower writes it ({cause})") from None
     elif format == "powermodels":
         _keep_numbers(grid, json.loads(str(content)))
+    elif format == "ucte" and not str(content).endswith("\n"):
+        warn("the last line has no end, and the format has no mark of its own end; is the file cut short?")
     _pass_on(module.diagnostics)
     return balanced.draft(grid, format, options)
 
 
-def _source(content: str | bytes | Path, format: str) -> Any:
+def _faulty_line(text: str, fault: str) -> str:
+    """`powerio` names no line of a RAW file, so it is the first up to which the file has that fault."""
+    import powerio
+
+    def is_faulty(count: int) -> bool:
+        try:
+            powerio.parse(_source("".join(lines[:count])), format="psse")
+        except powerio.PowerIOError as error:
+            return str(error) == fault
+        return False
+
+    lines = re.findall(r".*\n", text)
+    first = bisect_left(range(len(lines) + 1), True, lo=1, key=is_faulty)
+    return f"line {first}: " if first < len(lines) else ""
+
+
+def _source(content: str | bytes | Path) -> Any:
     """What is already in memory is handed over so, and can then name no other file."""
     if isinstance(content, Path):
         limits.check(
@@ -68,8 +91,7 @@ def _source(content: str | bytes | Path, format: str) -> Any:
         )
         return content
     if isinstance(content, str):
-        text = psse.prepared(content) if format == "psse" else content
-        return re.sub(r"\A\s*<\?xml[^>]*>", "", text).encode()  # Its declared encoding no longer holds.
+        return re.sub(r"\A\s*<\?xml[^>]*>", "", content).lstrip().encode()  # Its declared encoding no longer holds.
     if content.startswith(ZIP):
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
