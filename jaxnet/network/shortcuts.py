@@ -12,7 +12,7 @@ from jaxnet.network.model import Arc, Node
 from jaxnet.network.values import ZERO, amount, complement, identifier, probability, reactance
 
 _ARC_KEYS = frozenset(("id", "tail", "head", "capacity", "failure_probability", "directed", "reactance"))
-_NODE_KEYS = frozenset(("id", "demand"))
+_NODE_KEYS = frozenset(("id", "label", "demand"))
 
 
 def plain_arc(record: Any, position: int, directed: bool) -> Arc | None:
@@ -39,13 +39,15 @@ def plain_arc(record: Any, position: int, directed: bool) -> Arc | None:
 
 
 def plain_node(record: Any) -> Node | None:
-    """A node that has at most a demand."""
+    """A node that has at most a label and a demand."""
     if type(record) is not dict or not _NODE_KEYS.issuperset(record):
         return None
     node = object.__new__(Node)
     own = node.__dict__
     try:
         own["id"] = identifier(record["id"], "")
+        if "label" in record:
+            own["label"] = identifier(record["label"], "")
         if "demand" in record:
             own["demand"] = amount(record["demand"], "", unlimited=False)
     except (KeyError, InputError):

@@ -74,12 +74,8 @@ def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:
 
 def reactance(value: object, factor: Decimal = ONE, circuits: Decimal = ONE) -> float:
     """A reactance of either sign, times a tap ratio or a length, for `circuits` in parallel."""
-    if factor is circuits is ONE and isinstance(value, (float, str, Decimal)):
-        try:
-            if _LEAST_FLOAT < abs(quick := float(str(value) if type(value) is not float else value)) < _MOST_FLOAT:
-                return quick
-        except ValueError:
-            pass
+    if type(value) is float and factor is circuits is ONE and _LEAST_FLOAT < abs(value) < _MOST_FLOAT:
+        return value
     number = signed(value, "reactance")
     amount(number.copy_abs(), "reactance", unlimited=False)
     if factor is not ONE or circuits is not ONE:

@@ -29,7 +29,7 @@ _COMPARISON = re.compile(r"([=<>~!]=|[<>])")
 _COMPARED = {"==": "eq", "~=": "ne", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
 _REACHES_OUT = re.compile(r"(?<![\w.])(?:eval(?:c|in)?|feval|assignin)\b")
 _PLAIN_LETTERS = dict.fromkeys(map(ord, "0123456789.eE \t\n,+-"))
-_OPERATOR = re.compile(r"[+-](?:(?<=[0-9.].)|(?![0-9.]))")
+_OPERATORS = [re.compile(sign + r"(?:(?<=[0-9.].)|(?![0-9.]))") for sign in ("-", r"\+")]  # Apart, they are quicker.
 _NUMBER = re.compile(r"[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][+-]?[0-9]{1,9})?|[Ii]nf|NaN|nan)")
 _LONGEST_VALUE = 10_000  # letters of a variable's value. Longer ones are tables of costs and the like.
 _FREE_WORK = 200_000  # numbers worked on, beside one for each letter of the file
@@ -251,7 +251,7 @@ def uneven(place: str, count: int, name: str, width: int) -> InputError:
 
 def _is_plain(text: str) -> bool:
     """Whether `text` has only what numbers are made of, and no sign that adds or subtracts."""
-    return not text.translate(_PLAIN_LETTERS) and not _OPERATOR.search(text)
+    return not text.translate(_PLAIN_LETTERS) and not any(sign.search(text) for sign in _OPERATORS)
 
 
 def _rows(body: str, first_line: int) -> Matrix:

@@ -1,5 +1,6 @@
 """The tables of a MATPOWER case as a network, by the column numbers of its `caseformat`."""
 
+import re
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from operator import itemgetter
@@ -26,6 +27,7 @@ _KEYS = {
     "branch": {**_ENDS, "capacity": "rateA", **_FOR_DC},
     "dcline": {**_ENDS, "capacity": "Pmax", "reverse_capacity": "Pmin"},
 }
+_PLAIN_BUSES = re.compile("(?:[1-9][0-9]*+ )*+")
 _CHOICES = {"capacity": ("branch", ("rateA", "rateB", "rateC")), "group": ("bus", ("area", "zone"))}
 ISOLATED = 4  # MATPOWER's type for a bus that is out of service
 
@@ -110,10 +112,11 @@ def _columns(name: str, rows: Matrix, keys: dict[str, str], computed: Mapping[in
     columns = {}
     for at, (key, title) in enumerate(keys.items()):
         texts = picked[at :: len(keys)]
-        if key == "reactance" or (name, key) == ("gen", "demand"):  # Read only in the rows that need them.
+        convert = _bus if key in ("id", "tail", "head") else values.signed
+        is_read_later = key == "reactance" or (name, key) == ("gen", "demand")  # Only in the rows that need them.
+        if is_read_later or (convert is _bus and _PLAIN_BUSES.fullmatch(" ".join(texts) + " ")):
             columns[key] = texts
             continue
-        convert = _bus if key in ("id", "tail", "head") else values.signed
         known: dict[str, Any] = dict.fromkeys(texts)
         try:
             for text in known:
@@ -130,8 +133,6 @@ def _columns(name: str, rows: Matrix, keys: dict[str, str], computed: Mapping[in
 
 
 def _bus(text: str, title: str) -> str:
-    if text.isdecimal() and text.isascii() and text[0] != "0":
-        return text
     number = values.amount(text, title, unlimited=False)
     if number != number.to_integral_value():
         raise InputError(f"{title} must be a whole number, not {shown(text)}")
@@ -185,12 +186,12 @@ def _add_branches(found: Draft, rows: Served, own: Columns) -> None:
     if "reactance" not in own:
         return
     reactances, ratios, shifts = (own[key] for key in _FOR_DC)
-    try:
-        for position, place, arc in rows:  # noqa: B007 (the place serves the error)
-            ratio = ratios[position]
-            arc["reactance"] = values.reactance(reactances[position], ratio) if ratio else reactances[position]
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+    for position, _, arc in rows:
+        try:
+            x, ratio = float(reactances[position]), ratios[position]
+            arc["reactance"] = float(f"{x * float(ratio):.15g}") if ratio and ratio != 1 else x  # As decimals multiply.
+        except ValueError:
+            arc["reactance"] = reactances[position]  # The model refuses it, with its place.
     if shifted := [arc["id"] for position, _, arc in rows if shifts[position]]:
         note(f"phase shifts are taken as 0 ({len(shifted)}, such as that of {shown(shifted[0])})")
 
