@@ -180,6 +180,26 @@ def test_refusals(refusal, content, expected):
     assert expected in refusal(content, "a.raw")
 
 
+def test_sections_under_other_names(load):
+    text = PLANNER.replace("GENERATOR DATA", "Machines").replace("BRANCH DATA", "Non-transformer branch data")
+    assert load(text, "a.raw") == load(PLANNER, "a.raw")
+
+
+def test_the_columns_of_the_common_data_format_stay_in_place(load):
+    text = """ 01/15/24 MADE UP              100.0  2024 W two buses
+BUS DATA FOLLOWS                             2 ITEMS
+   1 Alder     HV  1  1  3 1.000    0.0      0.0      0.0     21.5     0.0     0.0  1.000     0.0     0.0   0.0    0.0
+   2 Birch     HV  1  1  0 1.000    0.0     21.5      0.0      0.0     0.0     0.0  0.0       0.0     0.0   0.0    0.0
+-999
+BRANCH DATA FOLLOWS                          1 ITEMS
+   1    2  1  1 1 0  0.01000   0.05000     0.0000    50     0     0    0 0  0.0       0.0 0.0    0.0     0.0    0.0
+-999
+END OF DATA
+"""
+    network = load(text, "case.txt")
+    assert (links(network)[0], network.arcs[0].reactance, network.nodes[1].demand) == ("branch-1: 1-2 50", 0.05, 21.5)
+
+
 def test_a_pslf_case_that_is_cut_short(refusal):
     assert "no end marker" in refusal(written("pslf").rpartition(b"end")[0], "a.epc")
 

@@ -43,7 +43,8 @@ def prepared(text: str) -> str:
     parts, start = [text[: header.end()]], 0
     for position, end in enumerate(ends[: len(sections) - 1]):
         comment = (end[1] or "").upper()
-        if "BEGIN" not in comment:
+        is_vital = position < sections.index("TRANSFORMER")
+        if not (any(f"BEGIN {name} DATA" in comment for name in sections) if is_vital else "BEGIN" in comment):
             if any(f"END OF {name} DATA" in comment for name in sections if name != sections[position]):
                 line = line_at(text, header.end() + end.start())
                 raise InputError(f"line {line}: by its place this ends the {sections[position].lower()} data")

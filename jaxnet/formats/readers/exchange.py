@@ -91,7 +91,7 @@ def _source(content: str | bytes | Path) -> Any:
         )
         return content
     if isinstance(content, str):
-        return re.sub(r"\A\s*<\?xml[^>]*>", "", content).lstrip().encode()  # Its declared encoding no longer holds.
+        return re.sub(r"\A\s*(<\?xml[^>]*>\s*|\n)", "", content).encode()  # Its declared encoding no longer holds.
     if content.startswith(ZIP):
         try:
             with zipfile.ZipFile(io.BytesIO(content)) as archive:
