@@ -26,7 +26,7 @@ class ReportOptions(NetworkOptions):
     ]
     scenarios: Annotated[
         Texts,
-        option("--scenarios", "FILE", "A table with one scenario a row, such as hourly load. Repeatable.", QUESTION),
+        option("--scenarios", "FILE", "A table with one scenario a row, or a PyPSA folder. Repeatable.", QUESTION),
     ] = None
     scenario_sheet: Annotated[
         Text, option("--scenario-sheet", "NAME", "The sheet that holds the scenarios.", "Reading the file")

@@ -170,6 +170,12 @@ def test_what_a_network_cannot_hold_is_named(tmp_path, tables, named):
         jaxnet.read(write(tmp_path, **tables))
 
 
+def test_a_row_of_totals_is_dropped_but_a_part_may_be_called_total(tmp_path):
+    with pytest.warns(jaxnet.JaxnetWarning, match="line 3 was taken for a row of totals"):
+        assert jaxnet.read(write(tmp_path, loads="name,bus,p_set\na,south,5\nTotal,,5\n")).nodes[1].demand == 5
+    assert jaxnet.read(write(tmp_path, loads="name,bus,p_set\na,south,5\nTotal,south,5\n")).nodes[1].demand == 10
+
+
 def test_pypsas_times_and_rates_are_no_outage_data(tmp_path):
     generators = "name,bus,p_nom,min_down_time,down_time_before,discount_rate\ng,north,9,4,2,0.07\n"
     assert not jaxnet.read(write(tmp_path, generators=generators)).arcs[1].is_random

@@ -47,6 +47,16 @@ def test_series_that_were_moved_out_of_their_folder(tmp_path):
         jaxnet.read_scenarios(moved, jaxnet.from_dict(jaxnet.to_dict(network)))
 
 
+def test_series_under_another_name_are_refused_by_naming_the_folder():
+    wind, loads = jaxnet.read(WIND), jaxnet.read(FIELD / "pypsa-two-loads")
+    with pytest.raises(InputError, match=r"'wind' seems to hold shares.*--scenarios .*pypsa-wind"):
+        jaxnet.read_scenarios({"wind": [0.5, 0.9]}, wind)
+    with pytest.raises(InputError, match=r"'south industry' names a load.*--scenarios .*pypsa-two-loads"):
+        jaxnet.read_scenarios({"south": [90], "south industry": [60]}, loads)
+    for table in ({"capacity:wind": [0.5]}, {"wind": [0.5], "gas1": [80], "season": ["winter"]}):
+        assert columns(jaxnet.read_scenarios(table, wind))["wind"] == [0.5]
+
+
 def test_a_solved_models_dispatch_is_no_scenario(tmp_path):
     folder = write(tmp_path, generators__p=",gas1\n0,5\n")
     with pytest.raises(InputError, match=r"generators-p\.csv sets no load and no limit"):

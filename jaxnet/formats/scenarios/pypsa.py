@@ -1,11 +1,8 @@
-"""The snapshots of a PyPSA folder as scenarios. Its files of time series mean nothing without the rest of it."""
+"""The snapshots of a PyPSA folder as scenarios."""
 
-import os
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
-from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,66 +12,21 @@ from jaxnet.formats.assembling import REVERSE
 from jaxnet.formats.grids.pypsa import amounts, export
 from jaxnet.formats.grids.pypsa.assets import Asset
 from jaxnet.formats.grids.pypsa.export import Export
-from jaxnet.formats.grids.pypsa.files import Files, table_name, tables_in
+from jaxnet.formats.grids.pypsa.files import Files, tables_in
 from jaxnet.formats.grids.pypsa.peak import arc_at, load_at
 from jaxnet.formats.notices import gathered, warn
 from jaxnet.formats.options import Options
 from jaxnet.formats.scenarios.columns import Column, Columns, check_size
 from jaxnet.formats.scenarios.meanings import Meaning
+from jaxnet.formats.scenarios.pypsa_series import Folder
 from jaxnet.formats.tables.headings import listed
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats
 
-_OWNERS = ("loads", "generators", "lines", "transformers", "links", "processes", "storage_units", "stores", "buses")
 _ROW, _WEIGHT = "snapshot", Meaning("weight")
 _UNLIMITED = 10.0**limits.DECIMAL_EXPONENT
 _UNSTATED = Options(failure_probability=0, unit_failure_probability=0, default_capacity=0)
 """For a network that came from elsewhere, and has its own probabilities."""
-
-
-class Folder(NamedTuple):
-    """`given` are the files that were named in its place, if any."""
-
-    path: Path
-    given: dict[str, Path]
-
-    def __str__(self) -> str:
-        return str(self.path)
-
-
-def with_folders(sources: Sequence[Any], network: Network) -> list[Any]:
-    """`sources` with a `Folder` for each folder, and one for all the time series of each."""
-    found: list[Any] = []
-    folders: dict[Path, Folder] = {}
-    for source in sources:
-        path = Path(os.path.expanduser(source)) if isinstance(source, str | os.PathLike) and str(source) else None
-        if path is not None and os.path.isdir(path):
-            folders[path.resolve()] = Folder(path, {})
-            found.append(folders[path.resolve()])
-        elif path is not None and (home := _home(path, network)):
-            if home.resolve() not in folders:
-                found.append(folders.setdefault(home.resolve(), Folder(home, {str(table_name(path)): path})))
-            elif (given := folders[home.resolve()].given) and given.setdefault(str(table_name(path)), path) != path:
-                raise InputError(f"{source}: it is the second {path.name} for the folder {shown(str(home))}")
-        else:
-            found.append(source)
-    return found
-
-
-def _home(file: Path, network: Network) -> Path | None:
-    """The folder that `file` is a time series of: the one that it lies in, or else the network's."""
-    name = table_name(file) or ""
-    owner, _, attribute = name.partition("-")
-    is_series = owner in _OWNERS and attribute.startswith(("p_", "s_", "e_", "q_", "efficiency", "rate", "inflow"))
-    if not os.path.isfile(file) or not (is_series or name == "snapshots" or (owner in _OWNERS and attribute == "p")):
-        return None
-    if "buses" in tables_in(file.parent):
-        return file.parent
-    if network.origin.dialect == "pypsa" and network.origin.folder and is_series:
-        return Path(network.origin.folder)
-    if attribute.endswith("_pu"):
-        raise InputError(f"{file}: it holds shares of ratings, not amounts; give its PyPSA folder as --scenarios")
-    return None
 
 
 def from_folder(folder: Folder, network: Network, decimal: str | None, encoding: str | None) -> Columns:
@@ -129,7 +81,7 @@ def _read(files: Files, options: Options) -> tuple[Export, list[str]]:
 def _check_whole(folder: Folder, model: Export) -> None:
     """Some of a folder's series would be a study that its author never made."""
     given = [file.name for name, file in folder.given.items() if name != "snapshots"]
-    advice = f"give the whole folder, as in --scenarios {shown(str(folder))}"
+    advice = f"give the whole folder, as in --scenarios {folder}"
     if unused := [name for name in given if name not in model.series]:
         raise InputError(f"{unused[0]} sets no load and no limit; {advice}")
     if folder.given and (others := [name for name in model.series if name not in given]):

@@ -15,7 +15,8 @@ from jaxnet.formats.scenarios.files import from_file
 from jaxnet.formats.scenarios.headings import check_keys
 from jaxnet.formats.scenarios.joining import joined
 from jaxnet.formats.scenarios.meanings import Meanings, whole
-from jaxnet.formats.scenarios.pypsa import Folder, from_folder, with_folders, yielding_weights
+from jaxnet.formats.scenarios.pypsa import from_folder, yielding_weights
+from jaxnet.formats.scenarios.pypsa_series import Folder, check_is_no_series, with_folders
 from jaxnet.formats.scenarios.shaping import shaped
 from jaxnet.formats.tables.headings import listed
 from jaxnet.network.model import Network, aimed
@@ -76,6 +77,7 @@ def read_scenarios(
                 tables.append(from_folder(source, network, decimal, encoding))
             else:
                 tables.append(_table(source, name, meanings, decimal, encoding, sheet))
+                check_is_no_series(tables[-1], network)
     meanings.choices.check_used()
     tables, weights, span = shaped(yielding_weights(tables), meanings, said.of)
     span = next(filter(None, (span, *(table.span for table in tables))), None)

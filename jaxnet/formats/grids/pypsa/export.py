@@ -19,7 +19,7 @@ from jaxnet.formats.options import Options
 from jaxnet.formats.tables import headings
 from jaxnet.network.problem import Floats
 
-_ELECTRIC = {"AC", "DC"}
+_ELECTRIC = {"": "AC", "ac": "AC", "dc": "DC"}
 
 
 class Export(NamedTuple):
@@ -72,7 +72,7 @@ def _buses(table: ComponentTable) -> dict[str, Bus]:
     with within(table.file):
         table.listing.report()
     stated = zip(table.names, table.numbers("v_nom", 1).tolist(), table.texts("carrier"), strict=True)
-    return {name: Bus(v_nom, carrier or "AC") for name, v_nom, carrier in stated}
+    return {name: Bus(v_nom, _ELECTRIC.get(carrier.casefold(), carrier)) for name, v_nom, carrier in stated}
 
 
 def _loads(table: ComponentTable, buses: Mapping[str, Bus]) -> dict[str, list[Floats]]:
@@ -89,7 +89,7 @@ def _loads(table: ComponentTable, buses: Mapping[str, Bus]) -> dict[str, list[Fl
             loads[bus].append(amounts.product(-sign, draw))
     with within(table.file):
         table.listing.report()
-        carriers = sorted({"AC" if buses[bus].carrier in _ELECTRIC else buses[bus].carrier for bus in loads})
+        carriers = sorted({"AC" if buses[bus].carrier == "DC" else buses[bus].carrier for bus in loads})
         if len(carriers) > 1:
             warn(f"loads on buses of several carriers are added up as one demand: {headings.listed(carriers)}")
     return dict(loads)

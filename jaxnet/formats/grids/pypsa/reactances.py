@@ -18,12 +18,18 @@ class Bus(NamedTuple):
 
 
 def of(table: ComponentTable, buses: Mapping[str, Bus]) -> Floats:
-    """[rows], and not finite where it cannot be told. Between buses that are not AC, the resistance stands for it."""
+    """[rows], and not finite where it cannot be told. Between DC buses, the resistance stands for it."""
     starts = [buses.get(name, Bus(1, "AC")) for name in table.texts("bus0")]
     with np.errstate(all="ignore"):
         r, x = _of_lines(table, starts) if table.name == "lines" else _of_transformers(table)
     table.used("x", "reactance")
-    return np.where([bus.carrier == "AC" for bus in starts], x, r)
+    ends = [buses.get(name, start) for name, start in zip(table.texts("bus1"), starts, strict=True)]
+    uneven = [
+        row for row, (start, end) in enumerate(zip(starts, ends, strict=True)) if start.v_nom != end.v_nom and x[row]
+    ]
+    if uneven and table.name == "lines":
+        note(f"a line between buses of unlike v_nom has its reactance per unit of that of bus0 {table.some(uneven)}")
+    return np.where([bus.carrier == "DC" for bus in starts], r, x)
 
 
 def warn_of_gaps(table: ComponentTable, rows: list[int]) -> None:

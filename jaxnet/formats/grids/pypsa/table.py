@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxnet.errors import InputError, located, shown
+from jaxnet.formats.cells import adds_up, is_total
 from jaxnet.formats.grids.pypsa import series
 from jaxnet.formats.grids.pypsa.files import Files, opened
 from jaxnet.formats.lookalikes import Names
@@ -53,6 +54,17 @@ class ComponentTable:
         self._by_stem: dict[str, list[str]] = {}
         for heading in options.heeded(self.listing.header):
             self._by_stem.setdefault(headings.stem(heading), []).append(heading)
+        if name in SINGULAR and len(self) > 1 and self._ends_in_a_total():
+            with within(self.file):
+                warn(f"{self.listing.rows.pop().place} was taken for a row of totals")
+
+    def _ends_in_a_total(self) -> bool:
+        """A component may be called Total, but then it has a bus, and a bus has a voltage of its own."""
+        if not is_total(self.texts("name")[-1]):
+            return False
+        if self.name == "buses":
+            return adds_up([self.numbers("v_nom", 0).tolist()])
+        return not self.texts("bus")[-1] and not self.texts("bus0")[-1]
 
     def _score(self, cells: Sequence[str]) -> int:
         stems = {headings.stem(cell) for cell in cells if " " not in cell}
