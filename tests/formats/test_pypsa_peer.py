@@ -172,7 +172,12 @@ IDLE_IN = {
     "Process": "type carrier length",
     "Line": "carrier",
 }
-OTHER_VALUES = {"type": {"Line": "NAYY 4x50 SE", "Transformer": "25 MVA 110/20 kV"}, "build_year": 2030, "lifetime": 1}
+OTHER_VALUES = {
+    "type": {"Line": "NAYY 4x50 SE", "Transformer": "25 MVA 110/20 kV"},
+    "carrier": {"Bus": "DC", "Generator": "load"},
+    "build_year": 2030,
+    "lifetime": 1,
+}
 
 
 def one_of_each(kind, changes):
@@ -220,10 +225,9 @@ def test_every_attribute_is_used_or_named_or_known_to_be_idle(kind, tmp_path):
         if leader := next((leader for pattern, leader in WITH.items() if re.fullmatch(pattern, attribute)), None):
             assert any(leader in other for other in defaults.index), attribute
             continue
-        value = (
-            not about.default if about.typ is bool else "load" if about.typ is str else 2 if about.typ is int else 0.5
-        )
-        value = OTHER_VALUES["type"][kind] if attribute == "type" else OTHER_VALUES.get(attribute, value)
+        value = not about.default if about.typ is bool else 2 if about.typ is int else 0.5
+        value = OTHER_VALUES.get(attribute, value)
+        value = value[kind] if isinstance(value, dict) else value
         base = needs(kind, attribute)
         before, said_before = reading(one_of_each(kind, base), tmp_path / f"{attribute} 0")
         for number, given in enumerate([value, [value] * len(PERIODS)][: 1 + about.varying], 1):
