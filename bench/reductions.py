@@ -12,11 +12,11 @@ import numpy as np
 import jaxnet
 from bench.networks import SHARED
 from bench.timing import command, table
-from jaxnet.estimation.exact import QUICK_TABLES_WORK
-from jaxnet.estimation.reduced import splitter_of
-from jaxnet.estimation.run import Run
+from jaxnet.exact.bounds import QUICK_TABLES_WORK
+from jaxnet.exact.reduced import splitter_of
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import about_network
+from jaxnet.runtime.run import Run
 from jaxnet.settings import Settings
 
 HARD = SHARED / "cases/hard"

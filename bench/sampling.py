@@ -11,7 +11,7 @@ import numpy as np
 import jaxnet
 from bench import networks, peers
 from bench.timing import race, seconds, table
-from jaxnet.decomposition.closing import Closing
+from jaxnet.exact.rectangles.closing import Closing
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import about_arc, about_network

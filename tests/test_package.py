@@ -12,8 +12,8 @@ import pytest
 
 from tests.paths import ROOT
 
-LAYERS = """version errors limits atomic network results settings formats bundled reduction flow decomposition sampling
-inspection estimation yearly study planning analysis differentiable report cli __main__ __init__""".split()  # noqa: SIM905
+LAYERS = """version errors limits atomic tuning network results settings formats bundled flow runtime stats
+exact sampling yearly engine many planning analysis differentiable report cli __main__ __init__""".split()  # noqa: SIM905
 
 
 def pip(*arguments):

@@ -16,17 +16,17 @@ from bench import networks
 from bench.accelerators.compilers import compiled
 from bench.accelerators.turns import counted
 from bench.timing import table
-from jaxnet.decomposition.closing import Closing
-from jaxnet.decomposition.rectangles import whole_space
+from jaxnet.exact.rectangles.closing import Closing
+from jaxnet.exact.rectangles.partition import whole_space
 from jaxnet.flow import choice
 from jaxnet.flow.programs import Program
 from jaxnet.flow.shapes import padded, snug
 from jaxnet.flow.solver import Solver
-from jaxnet.flow.thresholds import Judge, build_judge
+from jaxnet.flow.thresholds import ThresholdEvaluator, build_judge
 from jaxnet.network.problem import Problem, build_problem
 from jaxnet.network.question import about_network
-from jaxnet.sampling import counting, on_chip
-from jaxnet.sampling.draws import build_draws
+from jaxnet.sampling.counting import counter, on_chip
+from jaxnet.sampling.counting.draws import build_draws
 
 PLATFORMS = ("tpu", "gpu")
 HEADER = ["network", "for", "kernel", "block", "compile, s", "loops", "turns", "launches", "scratch, MB", "kB a sample"]
@@ -46,7 +46,7 @@ def problem_of(name: str) -> Problem | None:
     return build_problem(jaxnet.read(file, failure_probability=0.0005, unit_failure_probability=0.05))
 
 
-def before_and_after(problem: Problem, platform: str) -> tuple[Judge, Judge]:
+def before_and_after(problem: Problem, platform: str) -> tuple[ThresholdEvaluator, ThresholdEvaluator]:
     """With the plain kernel that a CPU's choice stands for, and with the platform's own."""
     question = about_network(problem)
     judge = build_judge(question, platform)
@@ -55,7 +55,7 @@ def before_and_after(problem: Problem, platform: str) -> tuple[Judge, Judge]:
     return replace(judge, kernel=replace(plain, is_forced=True)), judge
 
 
-def figures(platform: str, judge: Judge, function: Callable, arguments: tuple, loops: Any) -> list[Any]:
+def figures(platform: str, judge: ThresholdEvaluator, function: Callable, arguments: tuple, loops: Any) -> list[Any]:
     """A row's last columns, for one block."""
     with judge.words():
         once = compiled(platform, function, *arguments)
@@ -78,7 +78,7 @@ def kernels(names: tuple[str, ...] = ("rts73", "1354_pegase", "20 x 20 grid", "2
                 with judge.words():
                     if kernel.name not in counts or kernel.name == "fused":
                         counts[kernel.name] = _turns(judge, states)
-                row = figures(platform, judge, Judge.thresholds, (judge, states), counts[kernel.name])
+                row = figures(platform, judge, ThresholdEvaluator.thresholds, (judge, states), counts[kernel.name])
                 yield [name, platform, kernel.name, *row]
 
 
@@ -88,10 +88,10 @@ def _states(problem: Problem, count: int) -> np.ndarray:
     return padded(np.minimum(levels, problem.top[:, None]).astype(np.uint8), snug(len(problem.top)))
 
 
-def _turns(judge: Judge, states: np.ndarray) -> Any:
+def _turns(judge: ThresholdEvaluator, states: np.ndarray) -> Any:
     """Only the lockstep kernel is run on a whole block."""
     few = states if judge.kernel.name == "lockstep" else states[:, :_PLAIN_STATES]
-    return counted(Judge.thresholds, (judge, states), (judge, few))
+    return counted(ThresholdEvaluator.thresholds, (judge, states), (judge, few))
 
 
 def samplers() -> Iterator[list[Any]]:
@@ -101,11 +101,11 @@ def samplers() -> Iterator[list[Any]]:
     closing = Closing(Solver(about_network(problem)))
     closing.advance()
     for label, within in (("crude", whole_space(problem, 0)), ("stratified", closing.partition.open)):
-        draws, slices = build_draws(problem, within), counting.build_slices(within.mass, 10**6, True)
+        draws, slices = build_draws(problem, within), counter.build_slices(within.mass, 10**6, True)
         for platform in PLATFORMS:
             for judge in before_and_after(problem, platform):
                 is_on_chip = on_chip.takes(judge, draws)
-                function, inputs = partial(counting.pair_thresholds, is_on_chip), (draws, slices, _KEY, np.int32(0))
+                function, inputs = partial(counter.pair_thresholds, is_on_chip), (draws, slices, _KEY, np.int32(0))
                 if is_on_chip and slices is None:
                     points, share = np.zeros(1, judge.demand.dtype), np.array([0, 1, 1], np.int32)
                     function, inputs = on_chip.count_up_to, (draws, _KEY, points, share, np.int32(10**6))

@@ -9,15 +9,15 @@ import numpy as np
 
 from jaxnet.analysis.reliability import reliability
 from jaxnet.errors import InputError, located, shown
-from jaxnet.estimation import stacked
-from jaxnet.estimation.run import Run
 from jaxnet.flow.contexts import host_analysis
+from jaxnet.many import estimates as stacked
+from jaxnet.many.stack import Stack, fits, is_plain, is_small, stack_laid_out, stack_plain
 from jaxnet.network import values
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import demand_of, node_demand
-from jaxnet.network.stack import Stack, fits, is_plain, is_small, stack_laid_out, stack_plain
 from jaxnet.results import Reliability
+from jaxnet.runtime.run import Run
 from jaxnet.settings import Options, Settings, settings_from
 
 _FEWEST_TOGETHER = 32  # fewer are through one by one, mostly exactly, before a batch has compiled

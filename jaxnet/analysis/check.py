@@ -11,21 +11,22 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 
-from jaxnet.decomposition.rectangles import whole_space
+from jaxnet.exact.rectangles.partition import whole_space
 from jaxnet.flow import choice, trial
+from jaxnet.flow.evaluators.by_repair import RepairEvaluator
 from jaxnet.flow.kernels import wide
-from jaxnet.flow.planning.survey import Pilot
+from jaxnet.flow.layouts.survey import Pilot
 from jaxnet.flow.repairer import has_host
 from jaxnet.flow.shapes import padded, snug, word_type
 from jaxnet.flow.solver import Solver
-from jaxnet.inspection.by_repair import ByRepair
 from jaxnet.network.arrays import from_arrays
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Integers, Problem, build_problem
 from jaxnet.network.question import about_network
 from jaxnet.results import Check, KernelCheck
-from jaxnet.sampling import counting, sharding
-from jaxnet.sampling.draws import build_draws
+from jaxnet.runtime import sharding
+from jaxnet.sampling.counting.counter import Counter, chip_agrees_with_host
+from jaxnet.sampling.counting.draws import build_draws
 
 _SIDE = 5  # of a square grid that every kernel takes, and NetworkX solves in a millisecond
 _CAPACITIES = {32: 2**20, 64: 2**40}  # by the bits of the words that they need
@@ -112,15 +113,15 @@ def _on_each_device(mesh: jax.sharding.Mesh, inputs: tuple) -> Any:
 def _sampling(problem: Problem) -> tuple[bool, int, Any]:
     """From the draw to the count. The host draws the same states and solves them."""
     solver, everything = Solver(about_network(problem)), whole_space(problem, 0)
-    is_right = counting.chip_agrees_with_host(solver, build_draws(problem, everything), everything.mass)
-    counter, samples = counting.Counter(solver, everything, False), solver.judge.kernel.block * jax.device_count()
+    is_right = chip_agrees_with_host(solver, build_draws(problem, everything), everything.mass)
+    counter, samples = Counter(solver, everything, False), solver.judge.kernel.block * jax.device_count()
     return is_right, samples, partial(counter.count, samples, np.array([0, 1], np.uint32))
 
 
 def _repairing(problem: Problem, states: Integers, flows: Integers) -> tuple[bool, int, Any]:
     """The kernel of large grids runs on the host's cores, whatever other devices there are."""
     repeated = np.arange(_REPAIRS) % _STATES
-    call = partial(ByRepair(problem).shortfalls, Outages.of(problem, states[repeated]))
+    call = partial(RepairEvaluator(problem).shortfalls, Outages.of(problem, states[repeated]))
     return np.array_equal(problem.demand - call(), flows[repeated]), _REPAIRS, call
 
 

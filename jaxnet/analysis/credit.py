@@ -5,16 +5,16 @@ from decimal import Decimal
 from fractions import Fraction
 from typing import Unpack
 
-from jaxnet.analysis import questions, standing
+from jaxnet.analysis import base_case, questions
+from jaxnet.engine.credit import find_credit
 from jaxnet.errors import InputError
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.network import values
+from jaxnet.network.building.builder import ScenarioBuilder, one_row
+from jaxnet.network.building.expansion import CreditQuestion
 from jaxnet.network.model import Network
 from jaxnet.results import Amount, Credit, Estimate, Measure, ShortfallEstimate
 from jaxnet.settings import Options
-from jaxnet.yearly.building.builder import YearBuilder, one_row
-from jaxnet.yearly.credit import find_credit
-from jaxnet.yearly.expansion import Expansion
 
 _SPARE_DEMANDS = (2, 1000)  # times the peak: how much more is allowed for at first, and before calling it unlimited
 
@@ -35,8 +35,8 @@ def credit(
     """
     network, run = questions.begin(network, options)
     position, capacity = network.find_component(arc), values.amount(capacity, "capacity")
-    measure, scenarios = standing.checked_measure(measure), run.settings.scenarios or one_row()
-    plain = YearBuilder(network, scenarios)
+    measure, scenarios = base_case.checked_measure(measure), run.settings.scenarios or one_row()
+    plain = ScenarioBuilder(network, scenarios)
     present = questions.present_capacity(network, plain, position, run)
     if capacity < present:
         raise InputError(f"the arc has a capacity of {present} already; a credit is for a larger one, not {capacity}")
@@ -44,8 +44,10 @@ def credit(
     added = capacity - present if capacity.is_finite() else values.ZERO
     for times in _SPARE_DEMANDS:
         peak = Decimal(f"{float(plain.demand * plain.unit) or 1:.2e}")
-        builder = YearBuilder(network, scenarios, [present, capacity], spare=times * (peak + min(added, times * peak)))
-        expansion = Expansion(builder, position, present, capacity)
+        builder = ScenarioBuilder(
+            network, scenarios, [present, capacity], spare=times * (peak + min(added, times * peak))
+        )
+        expansion = CreditQuestion(builder, position, present, capacity)
         found = find_credit(expansion, run, measure)
         if found.credit < expansion.most or run.should_stop():
             break

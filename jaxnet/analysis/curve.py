@@ -6,18 +6,18 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from jaxnet.analysis import questions, standing
+from jaxnet.analysis import base_case, questions
+from jaxnet.engine.curve import default_capacities, shortfall_curve
 from jaxnet.errors import InputError
-from jaxnet.estimation.run import Run
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.network import amounts, values
+from jaxnet.network.building.builder import ScenarioBuilder, one_row
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Integers, build_problem
 from jaxnet.network.question import about_arc
 from jaxnet.results import CapacityPoint, Curve, Measure, ShortfallPoint
+from jaxnet.runtime.run import Run
 from jaxnet.settings import Options
-from jaxnet.study.shortfall_curve import default_capacities, shortfall_curve
-from jaxnet.yearly.building.builder import YearBuilder, one_row
 from jaxnet.yearly.curve import year_curve
 
 _MOST_STEPS = 10_000  # more would swamp a table or a plot
@@ -45,7 +45,7 @@ def capacity_curve(
     """
     network, run = questions.begin(network, options)
     position, target = network.find_component(arc), questions.checked_target(target)
-    if standing.checked_measure(measure) == "shortfall" and target is not None:
+    if base_case.checked_measure(measure) == "shortfall" and target is not None:
         raise InputError("a target is a reliability, so it goes with the measure reliability only")
     if run.settings.scenarios is not None:
         return _over_scenarios(network, position, capacities, target, run, measure)
@@ -86,7 +86,7 @@ def _of_shortfall(network: Network, arc: int, capacities: Iterable[values.Number
     return Curve(
         arc=network.component_ids[arc],
         points=tuple(
-            ShortfallPoint(capacity=label, **standing.shortfall_fields(figures[place], behind[place].interval, run))
+            ShortfallPoint(capacity=label, **base_case.shortfall_fields(figures[place], behind[place].interval, run))
             for label, place in zip(labels, places.tolist(), strict=True)
         ),
         measure="shortfall",
@@ -103,7 +103,7 @@ def _over_scenarios(
     measure: Measure,
 ) -> Curve:
     scenarios = run.settings.scenarios or one_row()
-    plain = YearBuilder(network, scenarios)
+    plain = ScenarioBuilder(network, scenarios)
     present = questions.present_capacity(network, plain, arc, run)
     questions.inspect(plain.problem(), run, arc)
     peak = float(plain.demand * plain.unit)

@@ -14,10 +14,8 @@ import numpy as np
 
 from jaxnet.analysis import questions
 from jaxnet.analysis.curve import thinned
+from jaxnet.engine import thresholds
 from jaxnet.errors import InputError
-from jaxnet.estimation import methods
-from jaxnet.estimation.estimates import Answer
-from jaxnet.estimation.run import Run
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.network import amounts, values
@@ -26,7 +24,9 @@ from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of
 from jaxnet.network.question import about_arc
 from jaxnet.results import DemandPoint, Distribution
+from jaxnet.runtime.run import Run
 from jaxnet.settings import Options, positive_below
+from jaxnet.stats.estimates import Answer
 from jaxnet.yearly.distribution import UNLIMITED_FLOW, FlowSpread
 
 _MOST_UNITS_LISTED = 500  # a table of this many lines can still be read
@@ -69,7 +69,7 @@ def distribution(
         run.warn(questions.ROUNDED)
     stated = [] if demand is None else [demand]
     watched = np.unique(np.maximum(_gaps(problem, to_meet(network, listed or stated or [largest])), 0))
-    answer = methods.answer(about_arc(problem, problem.graph.arc_count - 1, None), watched, run, stratify=False)
+    answer = thresholds.answer(about_arc(problem, problem.graph.arc_count - 1, None), watched, run, stratify=False)
 
     if listed is None:
         listed = sorted({*stated, *_flows_that_occur(problem, answer, run)})

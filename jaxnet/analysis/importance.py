@@ -4,15 +4,15 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxnet.analysis import questions, standing
+from jaxnet.analysis import base_case, questions
+from jaxnet.engine import exact
+from jaxnet.engine.birnbaum import birnbaum_measures
+from jaxnet.engine.failing_cuts import failing_cuts
+from jaxnet.engine.study import Study, unit_of
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.network.model import RISK_PREFIX, Network
 from jaxnet.results import ArcImportance, FailingCut, Importance, Measure
 from jaxnet.settings import Options, whole_number
-from jaxnet.study import exactly
-from jaxnet.study.birnbaum import birnbaum_measures
-from jaxnet.study.failing_cuts import failing_cuts
-from jaxnet.study.study import Study, unit_of
 
 
 @host_analysis
@@ -25,15 +25,15 @@ def importance(
     is listed as "risk:ID". The cuts are always found by sampling, so they need a key even where the measures are exact.
     """
     network, run = questions.begin(network, options)
-    cuts, measure = whole_number(cuts, "cuts", 0, 10_000), standing.checked_measure(measure)
+    cuts, measure = whole_number(cuts, "cuts", 0, 10_000), base_case.checked_measure(measure)
     if cuts:
         run.require_key("the cuts are found by sampling (cuts=0 leaves them out), which")
     problem = questions.problem_of(network, run)
     questions.inspect(problem, run)
     names = (*network.component_ids, *(RISK_PREFIX + risk.id for risk in network.risks))
     study = Study(problem, run, measure)
-    found = exactly.birnbaum_measures(problem, len(names), run, measure) or birnbaum_measures(study, len(names))
-    before = standing.of_study(found, problem, measure, run)
+    found = exact.birnbaum_measures(problem, len(names), run, measure) or birnbaum_measures(study, len(names))
+    before = base_case.of_study(found, problem, measure, run)
     failing: list[FailingCut] = []
     cut_samples = 0
     if cuts and before.figure.value > 0 and not run.should_stop():

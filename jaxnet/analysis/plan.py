@@ -6,14 +6,15 @@ from typing import Unpack
 
 import numpy as np
 
-from jaxnet.analysis import questions, standing
-from jaxnet.analysis.standing import Standing
+from jaxnet.analysis import base_case, questions
+from jaxnet.analysis.base_case import BaseCase
+from jaxnet.engine import exact, thresholds
+from jaxnet.engine.statistic import Outcome, Statistic
+from jaxnet.engine.study import Study, unit_of
 from jaxnet.errors import InputError
-from jaxnet.estimation import methods
-from jaxnet.estimation.figures import Figures, exactly
 from jaxnet.flow.contexts import host_analysis
-from jaxnet.inspection.choice import is_gridlike
-from jaxnet.inspection.inspector import Effects
+from jaxnet.flow.evaluators.choice import is_gridlike
+from jaxnet.flow.evaluators.evaluator import Effects
 from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
 from jaxnet.network.outages import Outages
@@ -23,9 +24,7 @@ from jaxnet.planning.prices import prices_of
 from jaxnet.planning.search import best_plan
 from jaxnet.results import Estimate, Measure, Plan
 from jaxnet.settings import Options
-from jaxnet.study import exactly as exact
-from jaxnet.study.looks import Look, Measured
-from jaxnet.study.study import Study, unit_of
+from jaxnet.stats.figures import Figures, exactly
 
 _SEARCH_SHARE = 0.7  # of a time limit; the rest is kept to evaluate the plan
 _MUCH_LEFT = 0.5  # of the loss; the samples from before a plan then measure what it leaves well enough
@@ -53,7 +52,7 @@ def plan(
         run.require_key()
     problem = questions.problem_of(network, run, [size])
     questions.inspect(problem, run)
-    prices, study = prices_of(network, problem, money, size), Study(problem, run, standing.checked_measure(measure))
+    prices, study = prices_of(network, problem, money, size), Study(problem, run, base_case.checked_measure(measure))
     with run.share_of_time(_SEARCH_SHARE):
         steps, left = best_plan(study, prices)
     study.may_sample = run.settings.method != "exact"
@@ -78,7 +77,7 @@ def plan(
     )
 
 
-def _evaluated(study: Study, expanded: Problem | None, left: float) -> tuple[Standing, Standing, Figures]:
+def _evaluated(study: Study, expanded: Problem | None, left: float) -> tuple[BaseCase, BaseCase, Figures]:
     """On fresh samples. A gain that is small beside the loss is measured on common ones, and is not a difference."""
     problem, run = study.problem, study.run
     has_rectangles = study.measure == "reliability" and problem.year is None and not is_gridlike(problem)
@@ -93,39 +92,43 @@ def _evaluated(study: Study, expanded: Problem | None, left: float) -> tuple[Sta
     return before, after, _difference(before, after)
 
 
-def _standing(study: Study, problem: Problem, has_rectangles: bool, *, may_sample: bool) -> Standing | None:
+def _standing(study: Study, problem: Problem, has_rectangles: bool, *, may_sample: bool) -> BaseCase | None:
     run, measure = study.run, study.measure
     if has_rectangles:
-        return standing.of_answer(methods.answer(about_network(problem), THE_POINT, run), run)
+        return base_case.of_answer(thresholds.answer(about_network(problem), THE_POINT, run), run)
     if (found := exact.loss(problem, run, measure)) is None:
         if not (may_sample or study.is_listed or not study.may_sample):
             return None
-        own = study if problem is study.problem else Study(problem, run, measure, inspector=study.inspector.of(problem))
-        nothing = Look(lambda states: (own.inspector.shortfalls(states), np.zeros((len(states), 1), bool)), np.zeros(1))
-        found = own.measured(nothing, Measured.of_measure)
-    return standing.of_study(found, problem, measure, run)
+        own = study if problem is study.problem else Study(problem, run, measure, evaluator=study.evaluator.of(problem))
+        nothing = Statistic(
+            lambda states: (own.evaluator.shortfalls(states), np.zeros((len(states), 1), bool)), np.zeros(1)
+        )
+        found = own.measured(nothing, Outcome.of_measure)
+    return base_case.of_study(found, problem, measure, run)
 
 
-def _paired(study: Study, expanded: Problem) -> tuple[Standing, Standing, Figures]:
-    problem, measure, inspector = study.problem, study.measure, study.inspector.of(expanded)
+def _paired(study: Study, expanded: Problem) -> tuple[BaseCase, BaseCase, Figures]:
+    problem, measure, evaluator = study.problem, study.measure, study.evaluator.of(expanded)
 
     def effects(states: Outages) -> tuple[Integers, Effects]:
-        shortfalls = study.inspector.shortfalls(states)
-        return shortfalls, study.worth(shortfalls - inspector.shortfalls(states), shortfalls)[:, None]
+        shortfalls = study.evaluator.shortfalls(states)
+        return shortfalls, study.worth(shortfalls - evaluator.shortfalls(states), shortfalls)[:, None]
 
     # With scenarios the largest capacities may be at the demand already, so what was added is read off the year.
     added = (expanded.capacities[:, -1] - problem.capacities[:, -1]).sum(dtype=float)
     added = np.array([added + (expanded.year.added.sum(dtype=float) if expanded.year else 0)])
     study.default_work /= 2
-    look = Look(effects, study.worth(added, added).astype(float), control="sole" if measure == "reliability" else "sum")
-    found = study.measured(look, Measured.of_measure)
+    look = Statistic(
+        effects, study.worth(added, added).astype(float), control="sole" if measure == "reliability" else "sum"
+    )
+    found = study.measured(look, Outcome.of_measure)
     before, gain = found.before, found.figures[0]
     after = replace(found, before=before.less(gain), least=0.0)
-    both = (standing.of_study(each, problem, measure, study.run) for each in (found, after))
+    both = (base_case.of_study(each, problem, measure, study.run) for each in (found, after))
     return next(both), next(both), gain.times(unit_of(problem, measure))
 
 
-def _difference(before: Standing, after: Standing) -> Figures:
+def _difference(before: BaseCase, after: BaseCase) -> Figures:
     """Of two independent estimates. Near certain failure, the reliabilities hold the digits."""
     gain = before.figure.less(after.figure)
     if isinstance(before.estimate, Estimate) and before.figure.value >= 0.5:

@@ -7,17 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from jaxnet.engine import thresholds
 from jaxnet.errors import InputError
-from jaxnet.estimation import exact, methods
-from jaxnet.estimation.estimates import Answer, Estimates
-from jaxnet.estimation.run import Run
+from jaxnet.exact import bounds
 from jaxnet.network import values
+from jaxnet.network.building.builder import ScenarioBuilder, one_row
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import Integers, Problem, build_problem, demand_of, node_demand
 from jaxnet.network.question import Question
 from jaxnet.results import Amount, Target
+from jaxnet.runtime.run import Run
 from jaxnet.settings import Options, positive_below, settings_from
-from jaxnet.yearly.building.builder import YearBuilder, one_row
+from jaxnet.stats.estimates import Answer, Estimates
 
 ROUNDED = "some capacities have more digits than the flow can hold, and were rounded up at its 18th digit"
 UNREACHABLE = "the sink cannot be reached from the source, so no flow arrives"
@@ -51,10 +52,10 @@ def begin(network: Network, options: Options) -> tuple[Network, Run]:
 
 
 def problem_of(network: Network, run: Run, amounts: Iterable[Decimal] = ()) -> Problem:
-    """The problem of `begin`'s network, with a `Year` if the run has scenarios. `amounts` are whole in its unit."""
+    """The problem of `begin`'s network, with any scenarios of the run. `amounts` are whole in its unit."""
     if run.settings.scenarios is None:
         return build_problem(network, None, amounts)
-    return YearBuilder(network, run.settings.scenarios, amounts).problem()
+    return ScenarioBuilder(network, run.settings.scenarios, amounts).problem()
 
 
 def with_totals(fields: dict[str, Any], run: Run) -> dict[str, Any]:
@@ -96,8 +97,8 @@ def inspect(problem: Problem, run: Run, expanded: int | None = None) -> bool:
 def solve(question: Question, watched: Integers, run: Run) -> Answer:
     """`methods.answer`, but an unreachable sink is certain failure whatever the method."""
     if inspect(question.problem, run, question.arc):
-        return methods.answer(question, watched, run)
-    return exact.certain_failure(question)
+        return thresholds.answer(question, watched, run)
+    return bounds.certain_failure(question)
 
 
 def least_sure(answers: Sequence[Answer]) -> tuple[str, int]:
@@ -118,7 +119,7 @@ def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, 
     return fields | {"demand": None if demand is None else values.plain(demand)}
 
 
-def present_capacity(network: Network, builder: YearBuilder, arc: int, run: Run) -> Decimal:
+def present_capacity(network: Network, builder: ScenarioBuilder, arc: int, run: Run) -> Decimal:
     """The capacity from which `arc` is expanded. One of 0 is not built yet, whatever its column says."""
     own = (run.settings.scenarios or one_row()).nameplates.get(arc, network.components[arc].capacities[-1])
     if not own and (peak := builder.nameplate(arc)):

@@ -12,18 +12,18 @@ from typing import Unpack
 import numpy as np
 
 from jaxnet import limits
-from jaxnet.analysis import questions, standing
-from jaxnet.estimation import intervals
-from jaxnet.estimation.run import Run
+from jaxnet.analysis import base_case, questions
+from jaxnet.engine import exact
+from jaxnet.engine.statistic import Outcome, Statistic
+from jaxnet.engine.study import Study, unit_of
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.network import amounts, values
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.results import ArcGain, GainCurves, Measure, Ranking
+from jaxnet.runtime.run import Run
 from jaxnet.settings import Options
-from jaxnet.study import exactly
-from jaxnet.study.looks import Look, Measured
-from jaxnet.study.study import Study, unit_of
+from jaxnet.stats import intervals
 
 _EQUAL = 1e-12  # exact gains that differ by less, relatively, differ by rounding
 
@@ -37,21 +37,21 @@ def rank(
     The gain is the rise in reliability, or with `measure="shortfall"` the fall in expected shortfall.
     """
     network, run = questions.begin(network, options)
-    amount, measure = values.amount(add, "add"), standing.checked_measure(measure)
+    amount, measure = values.amount(add, "add"), base_case.checked_measure(measure)
     problem, added = _posed(network, [amount], measure, run)
     arcs = len(network.components)
-    found = exactly.gains(problem, arcs, added, run, measure)
+    found = exact.gains(problem, arcs, added, run, measure)
     if found is None:
         study = Study(problem, run, measure)
         found = study.measured(_look(study, arcs, added, is_curve=False))
     gain = found.figures[:arcs, 0] if found.figures.value.ndim > 1 else found.figures[:arcs]
-    ranks, gain = _ranks(found, gain.value, gain.std_error, run.risk), gain.times(unit_of(problem, measure))
+    ranks, gain = _ranks(found, gain.value, gain.std_error, run.alpha), gain.times(unit_of(problem, measure))
     rows = zip(network.component_ids, gain.value.tolist(), gain.std_error.tolist(), gain.ci.T.tolist(), strict=True)
     listed = [{"arc": arc, "gain": value, "std_error": error, "ci": tuple(ci)} for arc, value, error, ci in rows]
     return Ranking(
         add=values.plain(amount),
         measure=measure,
-        before=standing.of_study(found, problem, measure, run).estimate,
+        before=base_case.of_study(found, problem, measure, run).estimate,
         arcs=tuple(ArcGain(rank=place, **listed[arc]) for arc, place in ranks.items()),  # type: ignore[arg-type]
         **questions.summary(network, run, found.method, found.samples),
     )
@@ -64,14 +64,14 @@ def gain_curves(network: Network, additions: Iterable[values.Number], **options:
     listed, arcs = amounts.checked(additions, "additions"), len(network.components)
     limits.check(len(listed) * arcs, limits.RESULT_CELLS, "arcs times additions")
     problem, added = _posed(network, listed, "reliability", run)
-    found = exactly.gains(problem, arcs, added, run, "reliability")
+    found = exact.gains(problem, arcs, added, run, "reliability")
     if found is None:
         study, (distinct, column) = Study(problem, run, "reliability"), np.unique(added, return_inverse=True)
         found = study.measured(_look(study, arcs, distinct, is_curve=True))
         gain = found.figures.transposed[:arcs][:, column].times(added[None] > 0)
     else:
         gain = found.figures
-    before = standing.of_study(found, problem, "reliability", run).estimate
+    before = base_case.of_study(found, problem, "reliability", run).estimate
     left = np.clip(before.unreliability - gain.value, 0, 1) if found.left is None else found.left
     return GainCurves(
         arcs=network.component_ids,
@@ -93,15 +93,15 @@ def _posed(network: Network, additions: list[Decimal], measure: Measure, run: Ru
     return problem, amounts.in_units(additions, problem)
 
 
-def _look(study: Study, arcs: int, additions: Integers, *, is_curve: bool) -> Look:
+def _look(study: Study, arcs: int, additions: Integers, *, is_curve: bool) -> Statistic:
     """For the first `arcs` and ascending `additions` [points]."""
     problem = study.problem
     can_gain = problem.capacities[:, -1] < problem.demand
     if problem.year is not None:
         can_gain[problem.year.arcs] = True
     added = additions[-1] * (can_gain & (np.arange(len(can_gain)) < arcs))
-    return Look(
-        lambda states: study.inspector.expansions(states, added, study.worth),
+    return Statistic(
+        lambda states: study.evaluator.expansions(states, added, study.worth),
         reach=study.worth(added, added).astype(float),
         control=None if is_curve else "sole" if study.measure == "reliability" else "sum",
         onsets=additions if is_curve else None,
@@ -109,7 +109,7 @@ def _look(study: Study, arcs: int, additions: Integers, *, is_curve: bool) -> Lo
     )
 
 
-def _ranks(found: Measured, gain: Floats, error: Floats, risk: float) -> dict[int, int]:
+def _ranks(found: Outcome, gain: Floats, error: Floats, risk: float) -> dict[int, int]:
     """Each arc's rank, best first. An arc shares that of its leader until their difference is beyond doubt."""
     # A leader leads partly by luck, so the risk is shared among all the pairs that could have been compared.
     width = intervals.normal_width(risk / max(1, math.comb(np.count_nonzero(gain), 2)))
@@ -134,7 +134,7 @@ def _ranks(found: Measured, gain: Floats, error: Floats, risk: float) -> dict[in
     return ranks
 
 
-def _error_of_what_is_left(found: Measured, gain: Floats, error: Floats) -> Floats:
+def _error_of_what_is_left(found: Outcome, gain: Floats, error: Floats) -> Floats:
     """The states that are saved are among those that fail, so their errors partly cancel."""
     before, whole = float(found.before.value), float(found.before.std_error)
     if found.means is None or found.least:
@@ -145,4 +145,4 @@ def _error_of_what_is_left(found: Measured, gain: Floats, error: Floats) -> Floa
     relative = (
         (whole / before) ** 2 - np.minimum(error / before, whole / before) ** 2 + 2 * share * left / found.samples
     )
-    return np.maximum(before * np.sqrt(relative), np.maximum(whole * left, found.blindness.resolution))
+    return np.maximum(before * np.sqrt(relative), np.maximum(whole * left, found.unseen.resolution))

@@ -8,11 +8,8 @@ import numpy as np
 
 from jaxnet import limits
 from jaxnet.analysis import questions
-from jaxnet.decomposition.rectangles import whole_space
 from jaxnet.errors import InputError
-from jaxnet.estimation import intervals
-from jaxnet.estimation.estimates import Estimates
-from jaxnet.estimation.run import Run
+from jaxnet.exact.rectangles.partition import whole_space
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.flow.solver import Solver
 from jaxnet.network import amounts, values
@@ -21,9 +18,12 @@ from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import Floats, build_problem
 from jaxnet.network.question import about_arc, about_network
 from jaxnet.results import Surface
-from jaxnet.sampling.draws import build_draws
-from jaxnet.sampling.listing import Lister
+from jaxnet.runtime.run import Run
+from jaxnet.sampling.counting.draws import build_draws
+from jaxnet.sampling.counting.listing import Lister
 from jaxnet.settings import Options
+from jaxnet.stats import intervals
+from jaxnet.stats.estimates import Estimates
 from jaxnet.yearly.curve import year_curve
 
 _FEW_FAILURES = 100  # with fewer, plain samples leave an error above 10%
@@ -127,5 +127,5 @@ def _from_samples(
     return (
         "crude",
         count,
-        np.stack([(count - fails) / count, fails / count, error, *intervals.for_count(fails, count, run.risk)]),
+        np.stack([(count - fails) / count, fails / count, error, *intervals.for_count(fails, count, run.alpha)]),
     )

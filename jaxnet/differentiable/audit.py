@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxnet.differentiable.crowds import Crowds
-from jaxnet.differentiable.cut_list import CutList, Search
+from jaxnet.differentiable.cut_list import CutList, CutListing
 from jaxnet.differentiable.shortages import CUTS_SHARE, plain_reach
+from jaxnet.differentiable.unlisted import Crowds
 from jaxnet.errors import JaxnetWarning
-from jaxnet.estimation.rare_sampler import RareSampler
-from jaxnet.estimation.run import Run
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.network.question import about_network
+from jaxnet.runtime.run import Run
+from jaxnet.sampling.rare.sampler import RareSampler
 from jaxnet.settings import Settings
 
 _SLIGHT = 1e-3  # a share of the failures that is below the error of the usual samples
@@ -28,7 +28,7 @@ _HEAVY = 0.25  # a state is unseen if one draw of it would add this share to the
 _WORTH_DRAWS = 0.5  # a tilt that sees less of its crowd would only add wild terms
 
 
-class Crowd(NamedTuple):
+class UnlistedCuts(NamedTuple):
     forced: Floats  # [arcs, levels]
     measured_at: Floats  # [arcs, levels]
     mass: float
@@ -37,14 +37,14 @@ class Crowd(NamedTuple):
     missed: float  # the unseen share of all failure at `measured_at`
 
 
-def audit(lists: Sequence[CutList], undecided: float, samples: int) -> tuple[list[tuple[int, Crowd]], float]:
+def audit(lists: Sequence[CutList], undecided: float, samples: int) -> tuple[list[tuple[int, UnlistedCuts]], float]:
     """The crowds with their groups, and the share of failure that is unseen at the network's own probabilities.
 
     They matter where cuts are drawn in place of the `undecided` mass, or would be after a modest move. A curve is
     judged at its ends, and the mended network at the upper one.
     """
 
-    def crowd_of(group: int, search: Search) -> Crowd | None:
+    def crowd_of(group: int, search: CutListing) -> UnlistedCuts | None:
         is_used = undecided > search.chance * plain_reach(samples) / _MODEST_MOVE
         return _crowd(search, lists[group].members, samples) if is_used else None
 
@@ -56,7 +56,7 @@ def audit(lists: Sequence[CutList], undecided: float, samples: int) -> tuple[lis
     return [*found.items(), *hidden], max((crowd.missed for crowd in found.values()), default=0.0)
 
 
-def _crowd(search: Search, members: Flags, samples: int) -> Crowd | None:
+def _crowd(search: CutListing, members: Flags, samples: int) -> UnlistedCuts | None:
     """The failures of the search's problem in which none of `members` [cuts, arcs] fails, unless they are slight."""
     problem = search.problem
     if search.left_out(members) <= _SLIGHT * search.chance or not search.chance:
@@ -79,10 +79,10 @@ def _crowd(search: Search, members: Flags, samples: int) -> Crowd | None:
     unseen, variance = weights[is_heavy].sum(), weights[~is_heavy] @ (steps[~is_heavy] / mass) / mass
     is_drawn = unseen < (1 - _WORTH_DRAWS) * mass
     error = np.hypot(unseen / mass, variance**0.5) if is_drawn else 1.0
-    return Crowd(forced, problem.probabilities, mass, error, is_drawn, (unseen if is_drawn else mass) / total)
+    return UnlistedCuts(forced, problem.probabilities, mass, error, is_drawn, (unseen if is_drawn else mass) / total)
 
 
-def build_crowds(found: Sequence[tuple[int, Crowd]], arcs: int, levels: int) -> Crowds:
+def build_crowds(found: Sequence[tuple[int, UnlistedCuts]], arcs: int, levels: int) -> Crowds:
     """From each crowd with its group, over the first `arcs` arcs."""
     groups, crowds = [group for group, _ in found], [crowd for _, crowd in found]
     return Crowds(

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxnet.decomposition.rectangles import Rectangles
 from jaxnet.differentiable import proposal
 from jaxnet.differentiable.arithmetic import over_levels, product, running_sums
+from jaxnet.exact.rectangles.partition import Rectangles
 from jaxnet.flow.shapes import HostOrDevice, padded, snug
 from jaxnet.network.problem import Integers
 

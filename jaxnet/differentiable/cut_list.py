@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxnet.decomposition.cuts import likely_cuts
 from jaxnet.differentiable.shortages import CELLS, Cuts, fewest_steps
 from jaxnet.flow.shapes import padded, snug
 from jaxnet.flow.solver import PathSolver
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
+from jaxnet.sampling.cut_sets.search import likely_cuts
 
 _SEARCH_WORK = 1_000_000  # of all searches together: about as long as `evaluate` takes to compile
 _EVEN_CHANCE = 0.01  # the search then goes on to cuts of two or three more arcs than the smallest
@@ -28,7 +28,7 @@ _MOST_MENDINGS = 3  # each uncovers failures that are far rarer than those befor
 _MENDED = 0.99  # the share of failure whose cuts are mended
 
 
-class Search(NamedTuple):
+class CutListing(NamedTuple):
     """A shared risk is listed by its leader: one open gate carries the whole demand, so it stands for all of them."""
 
     problem: Problem
@@ -49,7 +49,7 @@ class Search(NamedTuple):
 
 class CutList(NamedTuple):
     members: Flags  # [cuts, arcs]
-    searches: Sequence[Search] = ()  # at the own probabilities, and then after each mending
+    searches: Sequence[CutListing] = ()  # at the own probabilities, and then after each mending
 
 
 def find_cuts(problems: Sequence[Problem]) -> list[CutList]:
@@ -87,7 +87,7 @@ def build_cuts(problems: Sequence[Problem], lists: Sequence[CutList], arcs: int)
     )
 
 
-def _with_mendings(problem: Problem, work: float) -> list[Search]:
+def _with_mendings(problem: Problem, work: float) -> list[CutListing]:
     searches = [last := _searched(problem, work)]
     while len(searches) <= _MOST_MENDINGS and last.is_complete and last.chance:
         hiding = np.array(last.cuts)[np.cumsum(last.chances) - last.chances < _MENDED * last.chance].any(axis=0)
@@ -101,14 +101,14 @@ def _with_mendings(problem: Problem, work: float) -> list[Search]:
     return searches
 
 
-def _searched(problem: Problem, work: float) -> Search:
+def _searched(problem: Problem, work: float) -> CutListing:
     """`likely_cuts` names only random arcs. The rest of a cut is the least that goes with those."""
     found, room = likely_cuts(problem, {}, work, lambda: False), _room(len(problem.top))
     shortages = sorted(found.shortages, key=lambda shortage: -shortage.automaton.probability)
     chances = np.array([shortage.automaton.probability for shortage in shortages])
     shortages, chances, left_out = shortages[:room], chances[:room], found.unlisted + float(chances[room:].sum())
     if not shortages:
-        return Search(problem, [], chances, left_out, found.is_complete)
+        return CutListing(problem, [], chances, left_out, found.is_complete)
     lowest, highest = map(problem.capacities_at, problem.support)
     is_named = np.zeros((len(shortages), len(lowest)), bool)
     for row, shortage in zip(is_named, shortages, strict=True):
@@ -118,7 +118,7 @@ def _searched(problem: Problem, work: float) -> Search:
     cut, arc = np.nonzero(problem.graph.crossing(sides[flows < problem.demand]))
     members = np.zeros((np.count_nonzero(flows < problem.demand), len(lowest)), bool)
     members[cut, problem.followed(np.arange(len(lowest)))[arc]] = True
-    return Search(problem, list(members), chances[flows < problem.demand], left_out, found.is_complete)
+    return CutListing(problem, list(members), chances[flows < problem.demand], left_out, found.is_complete)
 
 
 def _evened(problem: Problem) -> Problem:

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxnet.differentiable import crowds, shortages
+from jaxnet.differentiable import shortages, unlisted
 from jaxnet.differentiable.inputs import key_words, level_probabilities
 from jaxnet.differentiable.prepared import Prepared, checksum
 from jaxnet.differentiable.proposal import Drawn, held, randomness
@@ -21,7 +21,7 @@ from jaxnet.flow.batched import with_vmap_as_batch
 from jaxnet.flow.contexts import on_any_mesh
 from jaxnet.flow.kernels import wide
 from jaxnet.flow.shapes import snug
-from jaxnet.flow.thresholds import Judge
+from jaxnet.flow.thresholds import ThresholdEvaluator
 
 _PLAIN_MISS = 20  # over the samples, about the most mass that the softened draws can miss altogether
 _ROUNDINGS = 8  # what a sum of products loses, at most about
@@ -69,7 +69,7 @@ def _sampled(
     samples, group, dtype = prepared.samples, prepared._group_of, table.dtype
     undecided, failed = prepared._open.masses(table)
     fails = fails + failed
-    found, crowded = shortages.shortages_at(prepared._cuts, table), crowds.moved(prepared._crowds, held(table))
+    found, crowded = shortages.shortages_at(prepared._cuts, table), unlisted.moved(prepared._crowds, held(table))
     least, doubt = _at_points(prepared, crowded, held(found.totals[1]))
     likely = jnp.maximum(fails, found.totals[0][group] + least)
     is_rare = (undecided > likely * shortages.plain_reach(samples)) & (found.heaviest[group] > 0)
@@ -102,7 +102,7 @@ def _sampled(
     return works, fails, jnp.where(undecided > 0, jnp.maximum(jnp.where(is_rare, rare_spread, spread), rounding), 0)
 
 
-def _at_points(prepared: Prepared, crowded: crowds.Moved, listed: jax.Array) -> tuple[jax.Array, ...]:
+def _at_points(prepared: Prepared, crowded: unlisted.Moved, listed: jax.Array) -> tuple[jax.Array, ...]:
     """The crowds' `least` and `error` [points].
 
     Along a curve, what fails at one capacity fails at all below. Where no crowd was measured, the error keeps in step
@@ -117,7 +117,7 @@ def _at_points(prepared: Prepared, crowded: crowds.Moved, listed: jax.Array) -> 
 
 
 @with_vmap_as_batch
-def _first_points(states: jax.Array, question: tuple[Judge, Any]) -> jax.Array:
+def _first_points(states: jax.Array, question: tuple[ThresholdEvaluator, Any]) -> jax.Array:
     """The first of the sorted points [batch] at which each of `states` [batch, arcs] works."""
     judge, points = question
     count, block = len(states), min(judge.kernel.block, snug(len(states), 2))

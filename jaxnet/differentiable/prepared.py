@@ -10,22 +10,22 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxnet.decomposition.closing import Closing
-from jaxnet.decomposition.rectangles import joined
 from jaxnet.differentiable.audit import audit, build_crowds, warn_if_notable
 from jaxnet.differentiable.boxes import Boxes, build_boxes
-from jaxnet.differentiable.crowds import Crowds
 from jaxnet.differentiable.cut_list import CutList, build_cuts, find_cuts
 from jaxnet.differentiable.inputs import row_names
 from jaxnet.differentiable.shortages import Cuts
+from jaxnet.differentiable.unlisted import Crowds
 from jaxnet.errors import InputError, located
+from jaxnet.exact.rectangles.closing import Closing
+from jaxnet.exact.rectangles.partition import joined
 from jaxnet.flow.choice import general_kernel
 from jaxnet.flow.contexts import is_staging, on_host, placed
 from jaxnet.flow.kernels import wide
 from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE, Circuit
 from jaxnet.flow.shapes import HostOrDevice, padded
 from jaxnet.flow.solver import Solver
-from jaxnet.flow.thresholds import Judge, build_judge
+from jaxnet.flow.thresholds import ThresholdEvaluator, build_judge
 from jaxnet.network import amounts, values
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import Integers, build_problem
@@ -53,7 +53,7 @@ class Prepared:
     _cuts: Cuts
     _group_of: HostOrDevice  # [points], the group of cuts whose failures include each sorted point's
     _crowds: Crowds
-    _question: tuple[Judge, Any]  # and the sorted points; 64-bit amounts are kept as pairs of 32-bit words
+    _question: tuple[ThresholdEvaluator, Any]  # and the sorted points; 64-bit amounts are kept as pairs of 32-bit words
     _point_of: HostOrDevice  # [] or [points], each capacity's place among the sorted points
     _checksum: HostOrDevice  # []
     samples: int = field(metadata={"static": True})
@@ -123,7 +123,7 @@ def checked_samples(samples: int) -> int:
     return whole_number(samples, "samples", 2, _MOST_SAMPLES)
 
 
-def checksum(numpy: Any, question: tuple[Judge, Any]) -> Any:
+def checksum(numpy: Any, question: tuple[ThresholdEvaluator, Any]) -> Any:
     """Of the amounts, in NumPy or in JAX. It starts from 1, so that scaling a whole pytree does not keep it."""
     judge, points = question
     leaves = jax.tree.leaves((judge.capacities, judge.demand, points))
@@ -194,7 +194,7 @@ def _stacked(members: Sequence[Prepared], questions: Sequence[Question]) -> Prep
     return stack
 
 
-def _alike(judges: list[Judge], questions: Sequence[Question]) -> list[Judge]:
+def _alike(judges: list[ThresholdEvaluator], questions: Sequence[Question]) -> list[ThresholdEvaluator]:
     """With one type of word and one kernel: the one that all have chosen, or else the general one."""
     word = np.result_type(*(judge.demand.dtype for judge in judges))
     judges = [

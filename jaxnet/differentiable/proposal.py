@@ -16,7 +16,7 @@ from jax import lax
 
 from jaxnet.differentiable.arithmetic import MOST_LEVELS_UNROLLED, at_levels, running_sums
 from jaxnet.flow.shapes import HostOrDevice
-from jaxnet.sampling.randomness import Region, Words
+from jaxnet.runtime.randomness import Region, Words
 
 _WHOLE = 2**31  # chances are counted in parts of this, so that their sum fits an unsigned 32-bit word
 _REDRAWS = 0.5  # how many arcs of a state, on average, take a level at random; more would spread the weights

@@ -19,7 +19,7 @@ from jax import lax
 
 from jaxnet.differentiable import proposal
 from jaxnet.differentiable.arithmetic import product
-from jaxnet.differentiable.crowds import Moved
+from jaxnet.differentiable.unlisted import Moved
 from jaxnet.flow.shapes import HostOrDevice
 
 CELLS = 2**19  # cuts x layers x steps: a few milliseconds, like the flows of some thousand states
@@ -43,7 +43,7 @@ class Cuts:
     in_group: HostOrDevice  # [groups, cuts]; a group serves one capacity of a curve, and all get as many draws
 
 
-class Shortages(NamedTuple):
+class CutEventArrays(NamedTuple):
     """The events are the cuts rounded down, then the cuts rounded up."""
 
     cuts: Cuts
@@ -70,7 +70,7 @@ def fewest_steps(layers: int) -> int:
     return min(max(_FEWEST_STEPS, _STEPS_A_LAYER * layers), _MOST_STEPS)
 
 
-def shortages_at(cuts: Cuts, probabilities: jax.Array) -> Shortages:
+def shortages_at(cuts: Cuts, probabilities: jax.Array) -> CutEventArrays:
     """Only the `chances` have a derivative in `probabilities` [arcs, levels]."""
     count, layers = cuts.arcs.shape
     grid = min(max(CELLS // (count * layers), fewest_steps(layers)), _MOST_STEPS)
@@ -96,7 +96,7 @@ def shortages_at(cuts: Cuts, probabilities: jax.Array) -> Shortages:
     # Inside `shard_map`, a loop's first value has to vary over the same axes as its later ones.
     zero = jnp.zeros_like(chances[0, :, :1]) + jnp.zeros_like(layered[0, :, :1], chances.dtype)
     first, tails = lax.scan(add_layer, jnp.where(places[None] == 0, 1, zero), (layered, chances), reverse=True)
-    return Shortages(cuts, steps, need, layered, tails, jnp.take_along_axis(first, need[:, None], axis=1)[:, 0])
+    return CutEventArrays(cuts, steps, need, layered, tails, jnp.take_along_axis(first, need[:, None], axis=1)[:, 0])
 
 
 def plain_reach(samples: int) -> float:
@@ -105,7 +105,7 @@ def plain_reach(samples: int) -> float:
 
 
 def draw(
-    found: Shortages,
+    found: CutEventArrays,
     crowds: Moved,
     probabilities: jax.Array,
     top: HostOrDevice,
@@ -147,7 +147,9 @@ def draw(
     return proposal.Drawn(states, weights[:, None], sums[:, 1:], found.totals[0])
 
 
-def _forced(found: Shortages, plain: jax.Array, states: jax.Array, part: jax.Array, uniforms: jax.Array) -> jax.Array:
+def _forced(
+    found: CutEventArrays, plain: jax.Array, states: jax.Array, part: jax.Array, uniforms: jax.Array
+) -> jax.Array:
     """`states` [batch, arcs] with the arcs of each one's event in `part` [batch], if any, drawn so that it occurs."""
     event = jnp.minimum(part, len(found.need) - 1)
     arcs, is_layer = (each[:, event] for each in _layers(found.cuts))

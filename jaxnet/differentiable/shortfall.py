@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
-from jaxnet.differentiable import crowds, proposal, shortages
+from jaxnet.differentiable import proposal, shortages, unlisted
 from jaxnet.differentiable.arithmetic import at_levels
 from jaxnet.differentiable.audit import audit, build_crowds, warn_if_notable
 from jaxnet.differentiable.cut_list import find_cuts, layers_of
@@ -138,7 +138,7 @@ class _Model:
 
         cuts = self._cuts(*lax.stop_gradient((jnp.where(exists, levels, 0), demand)))
         found = shortages.shortages_at(cuts, table)
-        crowded = crowds.moved(self._crowds, proposal.held(table))
+        crowded = unlisted.moved(self._crowds, proposal.held(table))
         is_rare = (found.totals[0] * shortages.plain_reach(samples) < 1) & (found.heaviest > 0)
         stakes = jnp.where(exists[None], cuts.losses, 0).max(axis=(1, 2))  # about the most that a cut falls short by
         random = proposal.randomness(key, samples, len(table), len(found.layered))

@@ -12,7 +12,7 @@ from jax.custom_batching import custom_vmap
 from jaxnet.flow.choice import Kernel
 from jaxnet.flow.contexts import spread
 from jaxnet.flow.kernels import paths, preflow
-from jaxnet.flow.planning.adjacency import Adjacency
+from jaxnet.flow.layouts.adjacency import Adjacency
 from jaxnet.flow.shapes import snug
 from jaxnet.network.graph import Graph
 

@@ -25,12 +25,12 @@ from jaxnet.flow.kernels.lockstep import Junctions
 from jaxnet.flow.kernels.platforms import OTHER, for_platform
 from jaxnet.flow.kernels.sandwich import Sandwich
 from jaxnet.flow.kernels.wide import Amount
-from jaxnet.flow.planning.adjacency import build_adjacency
-from jaxnet.flow.planning.elimination import GATES_PER_ENTRY, elimination_order, flow_circuit
-from jaxnet.flow.planning.junctions import build_junctions
-from jaxnet.flow.planning.sandwich import build_sandwich
-from jaxnet.flow.planning.schedule import build_levels
-from jaxnet.flow.planning.survey import Pilot
+from jaxnet.flow.layouts.adjacency import build_adjacency
+from jaxnet.flow.layouts.elimination import GATES_PER_ENTRY, elimination_order, flow_circuit
+from jaxnet.flow.layouts.junctions import build_junctions
+from jaxnet.flow.layouts.sandwich import build_sandwich
+from jaxnet.flow.layouts.schedule import build_levels
+from jaxnet.flow.layouts.survey import Pilot
 from jaxnet.flow.shapes import roomy, words_of
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Integers

@@ -57,7 +57,7 @@ def flows_of(network: Network) -> Callable[[jax.Array], jax.Array]:
     return _layout(network).traced
 
 
-class _Layout:
+class _FlowLayout:
     """Kernels are planned when a program is lowered, since only then is its platform known."""
 
     def __init__(self, network: Network) -> None:
@@ -121,7 +121,7 @@ class _Layout:
         )
 
 
-_layout = lru_cache(maxsize=16)(_Layout)
+_layout = lru_cache(maxsize=16)(_FlowLayout)
 
 
 def _leaves(capacities: Any) -> list[Any]:

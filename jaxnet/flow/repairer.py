@@ -10,7 +10,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxnet.flow.kernels import repair
 from jaxnet.flow.kernels.residual import BaseFlow
-from jaxnet.flow.planning.repairable import repairable, with_source_widened
+from jaxnet.flow.layouts.repairable import repairable, with_source_widened
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, words_of
 from jaxnet.network.problem import Flags, Integers, Problem
@@ -48,7 +48,7 @@ class Changes:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Repairs:
     shortfalls: Integers  # [steps]
     starts: Integers  # [steps + 1], into `dead`
     dead: Integers  # [listed], the nodes that could pass more flow on to the sink, if they were asked for
@@ -67,7 +67,7 @@ class Repairer:
         with words_of(_WORD):
             self._base = jax.device_put(base, NamedSharding(self._mesh, PartitionSpec()))
 
-    def play(self, changes: Changes, is_last: Flags | None = None, *, lists: bool = False) -> Outcome:
+    def play(self, changes: Changes, is_last: Flags | None = None, *, lists: bool = False) -> Repairs:
         """Each step starts from the base flow, or with `is_last` [steps] from the step before, unless that was last."""
         assert is_last is None or not lists, "only a restoring step can be the last of a tape"
         is_last = np.ones(len(changes), bool) if is_last is None else is_last
@@ -91,7 +91,7 @@ class Repairer:
                 self.spent += _WORK_PER_NODE * int(played.work)
         self.spent += _WORK_PER_CHANGE * (len(changes.arc) + len(changes))
         dead = np.concatenate([listed[start] for start in sorted(listed)])
-        return Outcome(shortfalls, np.append(0, np.cumsum(counts)), dead)
+        return Repairs(shortfalls, np.append(0, np.cumsum(counts)), dead)
 
     def _span(self, changes: Changes, ends: Integers, start: int, stop: int) -> tuple[int, int]:
         """The most steps from `start` toward `stop` that fit on a tape and end with a restoring."""

@@ -15,7 +15,7 @@ from jaxnet.flow.kernels import paths, wide
 from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, snug, word_type, words_of
-from jaxnet.flow.thresholds import Judge, build_judge
+from jaxnet.flow.thresholds import ThresholdEvaluator, build_judge
 from jaxnet.flow.trial import host_device
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Flags, Integers
@@ -72,11 +72,11 @@ class Solver:
         return self.question.snap(self._solve(self._on_device, self.question.problem.capacities_at(states))[1])
 
     @cached_property
-    def _on_device(self) -> Judge:
+    def _on_device(self) -> ThresholdEvaluator:
         with self.judge.words():
             return jax.device_put(self.judge.narrowed(self.judge))
 
-    def _solve(self, judge: Judge, capacities: Integers) -> list[NDArray[Any]]:
+    def _solve(self, judge: ThresholdEvaluator, capacities: Integers) -> list[NDArray[Any]]:
         block = judge.kernel.block_for(len(capacities))
         with self.judge.words():
             return in_blocks(lambda part: _solve(judge, judge.narrowed(part)), capacities, block, self.dtype)
@@ -95,7 +95,7 @@ def in_blocks(
 
 
 @program()
-def _solve(judge: Judge, capacities: jax.Array) -> tuple[jax.Array, jax.Array]:
+def _solve(judge: ThresholdEvaluator, capacities: jax.Array) -> tuple[jax.Array, jax.Array]:
     return judge.solve(capacities.T)
 
 

@@ -21,7 +21,7 @@ _MOST_LEVELS_SELECTED = 8  # beyond this, a gather is cheaper than a select for 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
-class Judge:
+class ThresholdEvaluator:
     """A question, ready for the device. All amounts have the same word type."""
 
     kernel: Kernel
@@ -67,13 +67,13 @@ def threshold_of(flows: Amount, saved: jax.Array, demand: Amount, smallest: Amou
 
 def build_judge(
     question: Question, backend: str | None = None, least_word: type = np.uint8, kernel: Kernel | None = None
-) -> Judge:
+) -> ThresholdEvaluator:
     problem = question.problem
     dtype = np.promote_types(word_type(problem.demand), least_word)
     top = problem.capacities[:, -1].copy()
     if question.arc is not None:
         top[question.arc] = question.smallest
-    return Judge(
+    return ThresholdEvaluator(
         kernel=kernel or choose_kernel(problem.graph, dtype, question.arc, backend, top, problem.demand),
         capacities=level_table(problem.capacities).astype(dtype),
         demand=np.array(problem.demand, dtype),

@@ -13,7 +13,7 @@ from jaxnet.errors import KernelWarning
 from jaxnet.flow.kernels import paths, wide
 from jaxnet.flow.kernels.circuit import Circuit
 from jaxnet.flow.kernels.entry import Expansion
-from jaxnet.flow.planning.adjacency import build_adjacency
+from jaxnet.flow.layouts.adjacency import build_adjacency
 from jaxnet.flow.shapes import padded, snug, words_of
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Integers

@@ -20,7 +20,7 @@ from jaxnet.network import leeway, units, values
 from jaxnet.network.graph import Graph
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
-from jaxnet.network.year import Year
+from jaxnet.network.scenario_set import ScenarioSet
 
 Integers = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
@@ -41,7 +41,7 @@ class Problem:
     # [arcs], the arc whose level each one takes, or None where that is always its own. One that follows another is a
     # gate of a shared risk. Its `probabilities` hold it at its top level, so products over arcs count the risk once.
     leader: Integers | None = None
-    year: Year | None = None  # with scenarios, `capacities` are the largest of any, and `probabilities` their mean
+    year: ScenarioSet | None = None  # with one, `capacities` are the largest of any, and `probabilities` their mean
 
     @cached_property
     def level_type(self) -> np.dtype[Any]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from jaxnet.inspection.inspector import lessening, saving
+from jaxnet.flow.evaluators.evaluator import lessening, saving
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.planning.pool import Pool
 
@@ -23,7 +23,7 @@ class Exchange:
 
     def __init__(self, pool: Pool, work: float, stop: Callable[[], bool]) -> None:
         self._pool, self._stop, self._work = pool, stop, work
-        self._end, self._looked = pool.inspector.spent + work, 0
+        self._end, self._looked = pool.evaluator.spent + work, 0
         self._affordable = _FIRST_LOOK
         self._rng = np.random.default_rng(0)
 
@@ -51,7 +51,7 @@ class Exchange:
 
     @property
     def _may_go_on(self) -> bool:
-        return self._pool.inspector.spent + _WORK_PER_LOOK * self._looked < self._end and not self._stop()
+        return self._pool.evaluator.spent + _WORK_PER_LOOK * self._looked < self._end and not self._stop()
 
     def _is_late(self, plan: Integers) -> bool:
         """However late it is, one move is made, so that there is some plan."""
@@ -77,11 +77,11 @@ class Exchange:
             chances = np.minimum(self._affordable * (pool.weights / pool.weights.sum() + 1 / max(len(pool), 1)) / 2, 1)
             chosen = (self._rng.random(len(pool)) < chances) | (len(pool) <= self._affordable)
             some = replace(pool, weights=pool.weights / np.where(len(pool) > self._affordable, chances, 1))[chosen]
-            before, self._looked = pool.inspector.spent, self._looked + 1
+            before, self._looked = pool.evaluator.spent, self._looked + 1
             moves = _moves_of(some, plan, room, overhead)
             was_first = self._affordable == _FIRST_LOOK < len(pool)
             if len(some) * 2 >= _FIRST_LOOK:
-                per_state = (pool.inspector.spent - before) / len(some)
+                per_state = (pool.evaluator.spent - before) / len(some)
                 self._affordable = _FIRST_LOOK + 1 + int(self._work / _MOVES / per_state)
             else:
                 self._affordable += 1
@@ -112,13 +112,13 @@ class Exchange:
 def _moves_of(pool: Pool, plan: Integers, room: Integers, overhead: float) -> tuple[Integers, Floats]:
     from scipy.sparse import csr_array
 
-    inspector, step = pool.under(plan), pool.prices.step
+    evaluator, step = pool.under(plan), pool.prices.step
     if pool.measure == "shortfall":  # each further step gains no more than the one before, so one size will do
         steps = np.minimum(
             room, np.ceil(overhead / np.maximum(pool.prices.shares, 1e-18)).clip(1, 2**60).astype(np.int64)
         )
-        return steps[None], (pool.weights @ inspector.expansions(pool.states, steps * step, lessening)[1])[None]
-    shortfalls, saved = inspector.expansions(pool.states, room * step, saving)
+        return steps[None], (pool.weights @ evaluator.expansions(pool.states, steps * step, lessening)[1])[None]
+    shortfalls, saved = evaluator.expansions(pool.states, room * step, saving)
     needed = -(-shortfalls // step)
     sizes = np.unique(np.append(needed[needed <= room.max()], room.max()))
     sizes = np.unique(sizes[np.linspace(0, len(sizes) - 1, _MOST_SIZES).round().astype(int)])

@@ -14,7 +14,7 @@ _VAST = 10**5  # steps; a variable with more is left continuous, in shares of it
 _SLIGHT = 1e-8  # HiGHS takes a coefficient of 1e-9 for 0
 
 
-class Row(NamedTuple):
+class Constraint(NamedTuple):
     """`worth` times the steps of `arcs`, plus `excuse` times the variable `loss`, must come to 1."""
 
     arcs: Integers
@@ -24,7 +24,7 @@ class Row(NamedTuple):
 
 
 def cheapest_plan(
-    prices: Prices, rows: list[Row], costs: Floats, is_all_or_nothing: bool, seconds: float | None
+    prices: Prices, rows: list[Constraint], costs: Floats, is_all_or_nothing: bool, seconds: float | None
 ) -> tuple[Integers, bool]:
     """The plan with the least sum of `costs` [losses] times losses, and whether it is proven so.
 

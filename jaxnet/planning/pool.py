@@ -9,14 +9,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from jaxnet.estimation.failures import FailureSampler
-from jaxnet.estimation.plain import all_failures
-from jaxnet.inspection.inspector import Inspector
+from jaxnet.engine.study import Study
+from jaxnet.flow.evaluators.evaluator import Evaluator
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers
 from jaxnet.planning.prices import Prices
 from jaxnet.results import Measure
-from jaxnet.study.study import Study
+from jaxnet.sampling.plain import all_failures
+from jaxnet.stats.failures import FailureSampler
 
 _MOST_STATES, _MOST_ENTRIES = 100_000, 2**22  # kept from one sample, since every plan is judged on them all
 _PLANS_REMEMBERED = 6  # the searches come back to the empty plan and the best few
@@ -28,7 +28,7 @@ _SETTING_UP_SHARE, _SAMPLING_SHARE = 0.5, 0.2
 class Pool:
     """Distinct states that some plan might help. Weights are probabilities."""
 
-    inspector: Inspector
+    evaluator: Evaluator
     prices: Prices
     measure: Measure
     states: Outages
@@ -43,8 +43,8 @@ class Pool:
         some._known.update((name, shortfalls[chosen]) for name, shortfalls in self._known.items())
         return some
 
-    def under(self, plan: Integers) -> Inspector:
-        return self.inspector.of(self.inspector.problem.with_additions(plan * self.prices.step))
+    def under(self, plan: Integers) -> Evaluator:
+        return self.evaluator.of(self.evaluator.problem.with_additions(plan * self.prices.step))
 
     def shortfalls(self, plan: Integers) -> Integers:
         name = np.flatnonzero(plan).tobytes() + plan[plan != 0].tobytes()
@@ -77,16 +77,16 @@ class Gatherer:
     def __init__(self, study: Study, prices: Prices) -> None:
         self._study = study
         none = Outages(np.zeros(1, np.int64), *np.zeros((2, 0), np.int64))
-        self._empty = Pool(study.inspector, prices, study.measure, none, np.zeros(0))
+        self._empty = Pool(study.evaluator, prices, study.measure, none, np.zeros(0))
         self._utmost = self._empty.under(prices.most)
 
     def sample(self, plan: Integers) -> Sample:
         study = self._study
         if plan.any():
-            inspector = self._empty.under(plan)
-            study = Study(inspector.problem, study.run, study.measure, effort=0.5, inspector=inspector)
+            evaluator = self._empty.under(plan)
+            study = Study(evaluator.problem, study.run, study.measure, effort=0.5, evaluator=evaluator)
         if study.is_listed:
-            loss, pool = self._sifted(study, *all_failures(study.inspector))
+            loss, pool = self._sifted(study, *all_failures(study.evaluator))
             return Sample(plan, loss, pool)
         study.run.require_key("a plan for this many states is fitted to samples, which")
         study.may_sample = True
@@ -119,8 +119,8 @@ class Gatherer:
         least = self._utmost.shortfalls(states)
         if study.measure == "reliability":
             return float(weights.sum()), pool[(least == 0) & (weights > 0)]
-        present = study.inspector.shortfalls(states)
-        most = present if study is self._study else self._study.inspector.shortfalls(states)
+        present = study.evaluator.shortfalls(states)
+        most = present if study is self._study else self._study.evaluator.shortfalls(states)
         return float(weights @ present), pool[(least < most) & (weights > 0)]
 
 

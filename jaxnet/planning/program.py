@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxnet.estimation.run import Run
-from jaxnet.inspection.inspector import sparse
+from jaxnet.flow.evaluators.evaluator import sparse
 from jaxnet.network.problem import Flags, Floats, Integers
-from jaxnet.planning.highs import Row, cheapest_plan
+from jaxnet.planning.highs import Constraint, cheapest_plan
 from jaxnet.planning.pool import Pool
+from jaxnet.runtime.run import Run
 
 _Need = tuple[tuple[int, ...], int]
 """Arcs, and the steps that they must get between them."""
@@ -34,9 +34,9 @@ def programmed_plan(pool: Pool, work: float, run: Run, start: Integers) -> Integ
     """No worse than `start` on the heaviest states."""
     if run.should_stop():
         return start
-    heaviest, spent = np.argsort(-pool.losses(pool.shortfalls(0 * start)), kind="stable"), pool.inspector.spent
+    heaviest, spent = np.argsort(-pool.losses(pool.shortfalls(0 * start)), kind="stable"), pool.evaluator.spent
     _helping(pool[heaviest[:32]], start)
-    per_state = (pool.inspector.spent - spent) / min(len(pool), 32) + _WORK_PER_STATE
+    per_state = (pool.evaluator.spent - spent) / min(len(pool), 32) + _WORK_PER_STATE
     pool = pool[heaviest[: max(_FEWEST_STATES, int(work / _LOOKS / per_state))]]
     model = _Coverings(pool) if pool.measure == "reliability" else _Tangents(pool)
     plan, best, least, idle, is_proven, scale = 0 * start, start, pool.loss(start), 0, True, np.inf
@@ -45,7 +45,7 @@ def programmed_plan(pool: Pool, work: float, run: Run, start: Integers) -> Integ
         idle += 1
         if (loss := float(pool.losses(shortfalls).sum())) < least:
             best, least, idle = plan, loss, 0
-        is_spent = pool.inspector.spent - spent > work or (not is_proven and idle >= _IDLE_ROUNDS)
+        is_spent = pool.evaluator.spent - spent > work or (not is_proven and idle >= _IDLE_ROUNDS)
         if not least or is_spent or run.should_stop() or not (model.learn(plan, shortfalls) or least < scale / 10):
             break
         # Losses span many orders of magnitude, so they are measured by the least one so far.
@@ -86,12 +86,12 @@ class _Coverings:
             self._needs[state] |= {need}
         return bool(mistaken.any())
 
-    def rows(self, scale: float) -> tuple[list[Row], Floats, bool]:
+    def rows(self, scale: float) -> tuple[list[Constraint], Floats, bool]:
         """The rows, the cost of giving up each kind of state, and whether all kinds are there."""
         kinds, shares = Counter[frozenset[_Need]](), self._pool.prices.shares
         for kind, weight in zip(self._needs, self._pool.weights.tolist(), strict=True):
             kinds[kind] += weight  # type: ignore[assignment]
-        rows, costs, entries, is_whole = list[Row](), list[float](), 0, True
+        rows, costs, entries, is_whole = list[Constraint](), list[float](), 0, True
         for kind, weight in kinds.most_common():
             if not kind or any(steps * shares[list(arcs)].min(initial=2) > 1 + 1e-9 for arcs, steps in kind):
                 continue
@@ -99,7 +99,8 @@ class _Coverings:
                 is_whole = False
                 break
             rows += [
-                Row(np.array(arcs), np.full(len(arcs), 1 / steps), len(costs), 1.0) for arcs, steps in sorted(kind)
+                Constraint(np.array(arcs), np.full(len(arcs), 1 / steps), len(costs), 1.0)
+                for arcs, steps in sorted(kind)
             ]
             entries += sum(len(arcs) + 1 for arcs, _ in kind)
             costs.append(min(weight / scale, 2))  # more than the best plan leaves in all: it must be saved
@@ -132,10 +133,11 @@ class _Tangents:
             self._rows.append((group, losses[group] + falls @ plan[arcs], arcs, falls))
         return bool(len(underrated))
 
-    def rows(self, scale: float) -> tuple[list[Row], Floats, bool]:
+    def rows(self, scale: float) -> tuple[list[Constraint], Floats, bool]:
         """As for `_Coverings`. Steps are whole, so no slope need be steeper than the tangent is high."""
         rows = [
-            Row(arcs, np.minimum(falls / height, 1), group, scale / height) for group, height, arcs, falls in self._rows
+            Constraint(arcs, np.minimum(falls / height, 1), group, scale / height)
+            for group, height, arcs, falls in self._rows
         ]
         fitting = int(np.searchsorted(np.cumsum([len(row.arcs) + 1 for row in rows]), 4 * _MOST_ENTRIES, "right"))
         return rows[:fitting], np.ones(self._groups.shape[0]), fitting == len(rows)

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from jaxnet.engine.study import Study
 from jaxnet.network.problem import Integers
 from jaxnet.planning.exchange import Exchange
 from jaxnet.planning.pool import Gatherer, Pool, Sample, pooled
 from jaxnet.planning.prices import Prices
 from jaxnet.planning.program import programmed_plan
-from jaxnet.study.study import Study
 
 _MOST_ROUNDS = 10  # each gains a hundredfold or more as a rule, and costs a second or two
 _COARSE = 0.2  # a sample still resolves a plan that leaves this much of its loss

@@ -58,7 +58,7 @@ def draw_scenarios(axes: Axes, result: Reliability | Shortfall) -> list[str]:
     rows = result.each or ()
     figures = [risks.of_scenario(each) for each in rows]
     names = [for_plot(" ".join(each.labels.values())) or f"row {each.row}" for each in rows]
-    canvas.tidy(axes, "Risk in each scenario", figures[0].name)
+    canvas.tidy(axes, "RiskFigure in each scenario", figures[0].name)
     has_whiskers = _bars(axes, names, [each.value for each in figures], [each.ci for each in figures], "")
     return [_whiskers(result)] * has_whiskers
 
@@ -80,7 +80,7 @@ def draw_estimates(axes: Axes, result: Result, estimates: dict[str, AnyEstimate]
     figures, plain = [risks.total(each) for each in listed], risks.plain(listed)
     is_risk = not plain or wording.is_rare(plain)
     if not is_risk:
-        figures = [risks.Risk("reliability", each.reliability, each.std_error, each.ci, None) for each in plain]
+        figures = [risks.RiskFigure("reliability", each.reliability, each.std_error, each.ci, None) for each in plain]
     names, ends, side = [], [end for each in figures for end in each.ci], figures[0].name
     for row, (name, each) in enumerate(zip(estimates, figures, strict=True)):
         arms = None if listed[row].interval == "exact" else _arms([each.value], [each.ci])

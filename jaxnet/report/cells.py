@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from jaxnet.report import digits, risks, wording
-from jaxnet.report.risks import AnyEstimate, Risk
+from jaxnet.report.risks import AnyEstimate, RiskFigure
 from jaxnet.results import Estimate, Result
 
 Columns = dict[str, list[str]]
@@ -20,7 +20,7 @@ def of_estimates(result: Result, estimates: Sequence[AnyEstimate]) -> Columns:
     return columns
 
 
-def of_risks(result: Result, figures: Sequence[Risk], kinds: Sequence[str]) -> Columns:
+def of_risks(result: Result, figures: Sequence[RiskFigure], kinds: Sequence[str]) -> Columns:
     columns = {figures[0].name: [digits.measured(each.value, each.std_error) for each in figures]}
     if all(kind == "exact" for kind in kinds):
         return columns

@@ -52,7 +52,9 @@ def arcs(result: Ranking | Importance, more: Columns, figure: str, width: int, n
         return ["No arc is listed."]
     factor = risks.gain_factor(result.before)
     figures = [
-        risks.Risk(figure, factor * getattr(arc, figure), factor * arc.std_error, risks.scaled(arc.ci, factor), None)
+        risks.RiskFigure(
+            figure, factor * getattr(arc, figure), factor * arc.std_error, risks.scaled(arc.ci, factor), None
+        )
         for arc in shown
     ]
     kind = "sampled" if any(arc.ci[0] < arc.ci[1] for arc in shown) else "exact"

@@ -8,7 +8,7 @@ from jaxnet.results import Estimate, Range, ScenarioReliability, ScenarioShortfa
 AnyEstimate = Estimate | ShortfallEstimate
 
 
-class Risk(NamedTuple):
+class RiskFigure(NamedTuple):
     """A figure that is the better the lower it is. `bounds` are certain; a shortfall has none."""
 
     name: str
@@ -18,28 +18,28 @@ class Risk(NamedTuple):
     bounds: Range | None
 
 
-def mean(estimate: AnyEstimate) -> Risk:
+def mean(estimate: AnyEstimate) -> RiskFigure:
     """The unreliability or the expected shortfall."""
     if isinstance(estimate, ShortfallEstimate):
-        return Risk("expected shortfall", estimate.expected_shortfall, estimate.std_error, estimate.ci, None)
+        return RiskFigure("expected shortfall", estimate.expected_shortfall, estimate.std_error, estimate.ci, None)
     ranges = estimate.unreliability_ci, estimate.unreliability_bounds
-    return Risk("unreliability", estimate.unreliability, estimate.std_error, *ranges)
+    return RiskFigure("unreliability", estimate.unreliability, estimate.std_error, *ranges)
 
 
-def total(estimate: AnyEstimate) -> Risk:
+def total(estimate: AnyEstimate) -> RiskFigure:
     """With scenarios, the weighted sum over them: the LOLE or the unserved energy. Without, the mean."""
     own, weight = mean(estimate), estimate.total_weight
     if weight is None:
         return own
     name = "unserved energy" if isinstance(estimate, ShortfallEstimate) else "LOLE"
     bounds = own.bounds and scaled(own.bounds, weight)
-    return Risk(name, own.value * weight, own.std_error * weight, scaled(own.ci, weight), bounds)
+    return RiskFigure(name, own.value * weight, own.std_error * weight, scaled(own.ci, weight), bounds)
 
 
-def of_scenario(row: ScenarioReliability | ScenarioShortfall) -> Risk:
+def of_scenario(row: ScenarioReliability | ScenarioShortfall) -> RiskFigure:
     if isinstance(row, ScenarioShortfall):
-        return Risk("expected shortfall", row.expected_shortfall, row.std_error, row.ci, None)
-    return Risk("unreliability", row.unreliability, row.std_error, row.unreliability_ci, None)
+        return RiskFigure("expected shortfall", row.expected_shortfall, row.std_error, row.ci, None)
+    return RiskFigure("unreliability", row.unreliability, row.std_error, row.unreliability_ci, None)
 
 
 def scaled(ends: Range, factor: float) -> Range:

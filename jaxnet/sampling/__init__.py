@@ -1,1 +1,1 @@
-"""Draws of states: on the device in blocks, sharded over devices, or on the host where outages are few."""
+"""Draws of states: counted on the device, or handed over as weighted failing states."""

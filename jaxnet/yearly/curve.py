@@ -11,17 +11,17 @@ from functools import partial
 
 import numpy as np
 
-from jaxnet.estimation.failures import Blindness
-from jaxnet.estimation.run import Run
-from jaxnet.estimation.stopping import pilot_size, sample_enough
+from jaxnet.exact.scenarios import ExactScenarios
+from jaxnet.network.building.builder import ScenarioBuilder
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Problem
 from jaxnet.network.scenarios import Scenarios
 from jaxnet.results import Measure
-from jaxnet.yearly.building.builder import YearBuilder
-from jaxnet.yearly.exact.solving import ExactYear
+from jaxnet.runtime.run import Run
+from jaxnet.sampling.scenarios.strata import YearSampler, default_samples, sampler_for
+from jaxnet.stats.failures import Unseen
+from jaxnet.stats.stopping import pilot_size, sample_enough
 from jaxnet.yearly.flows import MOST_CELLS, Flows
-from jaxnet.yearly.sampled.sampler import YearSampler, default_samples, sampler_for
 from jaxnet.yearly.sums import Measured, Sums
 from jaxnet.yearly.totals import worst_case
 
@@ -40,10 +40,10 @@ def year_curve(
     network: Network, scenarios: Scenarios, arc: int, capacities: list[Decimal], run: Run, measure: Measure
 ) -> Measured:
     """One point for each of `capacities`."""
-    builder = YearBuilder(network, scenarios, capacities, spare=Decimal(0) if arc in scenarios.capacities else None)
+    builder = ScenarioBuilder(network, scenarios, capacities, spare=Decimal(0) if arc in scenarios.capacities else None)
     ascending, problem = sorted(set(capacities)), builder.problem()
     assert problem.year is not None
-    exact = ExactYear(problem, run, measure, len(ascending))
+    exact = ExactScenarios(problem, run, measure, len(ascending))
     means = exact.means([partial(builder.expanded, problem, arc, each) for each in ascending])
     if means is not None:
         found = Measured.exactly(np.minimum.accumulate(means))
@@ -59,7 +59,7 @@ def year_curve(
 
 class _Sampled:
     def __init__(
-        self, builder: YearBuilder, arc: int, capacities: list[Decimal], run: Run, measure: Measure, flows: Flows
+        self, builder: ScenarioBuilder, arc: int, capacities: list[Decimal], run: Run, measure: Measure, flows: Flows
     ) -> None:
         self._builder, self._arc, self._capacities, self._run = builder, arc, capacities, run
         self._measure, self._flows, self._stretches = measure, flows, list[_Stretch]()
@@ -101,17 +101,17 @@ class _Sampled:
             for stretch, end in zip(stretches, ends, strict=True):
                 self._add(sums, stretch, end, -(-size // len(stretches)))
             done += size
-        blind, (*values, failing) = [each.sampler.blindness() for each in stretches], sums.moments()[0]
+        blind, (*values, failing) = [each.sampler.unseen() for each in stretches], sums.moments()[0]
         own = np.searchsorted([each.first for each in stretches], np.arange(points + 1), "right") - 1
         resolution, unmeasured = np.array([(each.resolution, each.unmeasured) for each in blind])[own].T
-        blindness = Blindness(resolution, unmeasured, next((each.doubt for each in blind if each.doubt), None))
+        unseen = Unseen(resolution, unmeasured, next((each.doubt for each in blind if each.doubt), None))
         sizes: Floats | None = None
         if self._measure == "shortfall":
             sizes = np.full(
                 points + 1, values[0] / failing if failing else float(self._builder.demand * self._builder.unit)
             )
             sizes[-1] = 0
-        found = sums.measured(stretches[0].sampler.method, done, risk, blindness, sizes)
+        found = sums.measured(stretches[0].sampler.method, done, risk, unseen, sizes)
         return Measured(
             found.value[:-1], found.std_error[:-1], found.ci[:, :-1], found.interval, found.method, done, found.doubt
         )

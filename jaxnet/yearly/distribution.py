@@ -8,20 +8,20 @@ from fractions import Fraction
 import numpy as np
 
 from jaxnet.errors import InputError
-from jaxnet.estimation import intervals
-from jaxnet.estimation.run import Run
+from jaxnet.exact.flow_distributions import Histograms, risks_of
+from jaxnet.exact.scenarios import allowed_work
+from jaxnet.network.building.builder import ScenarioBuilder
+from jaxnet.network.building.digits import FINE_DEMAND
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats, Integers, demand_of
 from jaxnet.results import Measure
-from jaxnet.yearly.building.builder import YearBuilder
-from jaxnet.yearly.building.digits import FINE_DEMAND
+from jaxnet.runtime.run import Run
+from jaxnet.sampling.scenarios.strata import plain_work
+from jaxnet.stats import intervals
 from jaxnet.yearly.exact.budget import Budget, OutOfReach
-from jaxnet.yearly.exact.histograms import Histograms, risks_of
-from jaxnet.yearly.exact.solving import allowed_work
 from jaxnet.yearly.flows import Flows
 from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws
-from jaxnet.yearly.sampled.sampler import plain_work
 from jaxnet.yearly.sums import Measured
 from jaxnet.yearly.totals import measured
 
@@ -37,12 +37,12 @@ class FlowSpread:
 
     def __init__(self, network: Network, run: Run) -> None:
         self._network, self._scenarios, self._run = network, run.settings.scenarios, run
-        self._problem = problem = YearBuilder(network, self._scenarios, total=self._largest()).problem()
+        self._problem = problem = ScenarioBuilder(network, self._scenarios, total=self._largest()).problem()
         assert problem.year is not None
         self._shares, self._unit, flows = problem.year.shares, float(problem.unit), Flows(problem)
         self._own, self._demands = None, np.zeros(len(self._shares))
         if self._scenarios.demand is not None or self._scenarios.demands or demand_of(network) is not None:
-            self._own = YearBuilder(network, self._scenarios)
+            self._own = ScenarioBuilder(network, self._scenarios)
             self._demands = self._own.totals * float(self._own.unit / problem.unit)
         try:
             self._kinds = list(Histograms(run, flows).of(problem, Budget(allowed_work(run), run.should_stop)))
@@ -77,7 +77,7 @@ class FlowSpread:
         if not count:
             return Measured.exactly(np.minimum(value, 1))
         error = np.maximum(np.sqrt(value * (count - value) / max(count - 1, 1)), 1) / count
-        can_fail, ci = needed > 0, intervals.for_count(value, count, run.risk)
+        can_fail, ci = needed > 0, intervals.for_count(value, count, run.alpha)
         found = Measured(value / count, error * can_fail, ci * can_fail, "guaranteed", "crude", count)
         is_vague = (
             (np.ptp(found.ci, axis=0) / 2 > run.settings.rel_error * found.value)
@@ -87,7 +87,7 @@ class FlowSpread:
         vague = np.flatnonzero(is_vague & can_fail & (needed <= problem.demand))
         is_worth = sharpened and (run.settings.method != "crude" or run.settings.rel_error)
         for place in vague[np.argsort(value[vague], kind="stable")][:_MOST_SHARPENED] if is_worth else ():
-            own = YearBuilder(self._network, self._scenarios, total=demands[place]).problem()
+            own = ScenarioBuilder(self._network, self._scenarios, total=demands[place]).problem()
             sharper = self._noted(measured(own, run, "reliability").whole)
             found.value[place], found.std_error[place], found.ci[:, place] = (
                 sharper.value[0],
@@ -166,7 +166,7 @@ class FlowSpread:
         beyond = 2 * (
             sum(float(each) for each in stated if each.is_finite()) + sum(float(each.max()) for each in columns)
         )
-        problem = YearBuilder(network, scenarios, total=Decimal(f"{beyond or 1:.1e}")).problem()
+        problem = ScenarioBuilder(network, scenarios, total=Decimal(f"{beyond or 1:.1e}")).problem()
         flow = int(Flows(problem).solver.flows(problem.capacities[None, :, -1])[0])
         if flow == problem.demand:
             raise InputError(UNLIMITED_FLOW)

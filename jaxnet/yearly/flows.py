@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxnet.flow.evaluators.by_repair_in_scenarios import ScenarioRepairEvaluator
+from jaxnet.flow.evaluators.choice import has_few_outages
 from jaxnet.flow.repairer import has_host
 from jaxnet.flow.solver import PathSolver, Solver
-from jaxnet.inspection.by_repair_in_rows import ByRepairInRows
-from jaxnet.inspection.choice import has_few_outages
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Integers, Problem
 from jaxnet.network.question import about_network
@@ -23,7 +23,7 @@ class Flows:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.spent = problem, 0.0
-        self._repair: ByRepairInRows | None = None
+        self._repair: ScenarioRepairEvaluator | None = None
         self.is_repaired = has_host() and (len(problem.top) >= _LEAST_ARCS_REPAIRED or has_few_outages(problem))
 
     @cached_property
@@ -82,7 +82,7 @@ class Flows:
             return self._repair_of(problem).source_sides(states)
         return self.paths.cuts(problem.capacities_in(states.rows, states.dense(problem)))[1]
 
-    def _repair_of(self, problem: Problem) -> ByRepairInRows:
+    def _repair_of(self, problem: Problem) -> ScenarioRepairEvaluator:
         if self._repair is None or self._repair.problem is not problem:
-            self._repair = ByRepairInRows(problem) if self._repair is None else self._repair.of(problem)
+            self._repair = ScenarioRepairEvaluator(problem) if self._repair is None else self._repair.of(problem)
         return self._repair

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from jaxnet.estimation import intervals
-from jaxnet.estimation.estimates import Estimates, Side, estimates
-from jaxnet.estimation.failures import Blindness
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.results import Interval, Measure
+from jaxnet.stats import intervals
+from jaxnet.stats.estimates import Estimates, Side, estimates
+from jaxnet.stats.failures import Unseen
 
 NOTHING_UNSEEN = 1e-300  # the resolution of a sampler that knows that nothing can fail
 _FEWEST_EFFECTIVE = 10  # failing draws; the spread of fewer says little of their error
@@ -96,20 +96,16 @@ class Sums:
                 )
         return value, error
 
-    def measured(
-        self, method: str, samples: int, risk: float, blindness: Blindness, sizes: Floats | None = None
-    ) -> Measured:
+    def measured(self, method: str, samples: int, risk: float, unseen: Unseen, sizes: Floats | None = None) -> Measured:
         """`sizes` [columns] are about the shortfall of a failing state, where the terms are shortfalls."""
         value, error = self.moments()
         size = 1.0 if sizes is None else sizes
-        error = np.maximum(error, blindness.resolution * size * (blindness.resolution > NOTHING_UNSEEN))
+        error = np.maximum(error, unseen.resolution * size * (unseen.resolution > NOTHING_UNSEEN))
         if method == "crude" and sizes is None:
             ci = intervals.for_count(np.rint(value * samples), samples, risk)
             return Measured(value, error, ci, "guaranteed", method, samples)
-        ci, doubt = intervals.around(value, error, risk), blindness.doubt
-        ci[1] += blindness.unmeasured * size
+        ci, doubt = intervals.around(value, error, risk), unseen.doubt
+        ci[1] += unseen.unmeasured * size
         if doubt is None and (error * np.sqrt(_FEWEST_EFFECTIVE) > value)[value > 0].any():
             doubt = "the figure rests on a handful of failing draws"
-        return Measured(
-            value, np.hypot(error, blindness.unmeasured * size / 2), ci, "asymptotic", method, samples, doubt
-        )
+        return Measured(value, np.hypot(error, unseen.unmeasured * size / 2), ci, "asymptotic", method, samples, doubt)

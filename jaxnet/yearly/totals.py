@@ -4,16 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxnet.estimation import intervals
-from jaxnet.estimation.run import Run
-from jaxnet.estimation.stopping import sample_enough
+from jaxnet.exact.flow_distributions import own_demands
+from jaxnet.exact.scenarios import ExactScenarios
 from jaxnet.network.problem import Floats, Problem
 from jaxnet.results import Measure
-from jaxnet.yearly.exact.histograms import own_demands
-from jaxnet.yearly.exact.solving import ExactYear
+from jaxnet.runtime.run import Run
+from jaxnet.sampling.scenarios.cut_list import NEGLIGIBLE
+from jaxnet.sampling.scenarios.strata import default_samples, sampler_for
+from jaxnet.stats import intervals
+from jaxnet.stats.stopping import sample_enough
 from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.sampled.catalogue import NEGLIGIBLE
-from jaxnet.yearly.sampled.sampler import default_samples, sampler_for
 from jaxnet.yearly.sums import Measured, Sums
 
 _EVEN = 0.5  # of the draws, for figures row by row: it doubles the variance of the total at worst
@@ -33,7 +33,7 @@ class YearFigures:
 
 def measured(problem: Problem, run: Run, measure: Measure, *, each: bool = False) -> YearFigures:
     """By the method that `run` asks for. With `each`, there are figures for the rows too."""
-    year, exact = problem.year, ExactYear(problem, run, measure)
+    year, exact = problem.year, ExactScenarios(problem, run, measure)
     assert year is not None
     if (rows := exact.rows(problem)) is not None:
         return YearFigures(Measured.exactly(np.array([(rows * year.shares).sum()])), Measured.exactly(rows))
@@ -72,17 +72,17 @@ def _sampled(problem: Problem, run: Run, measure: Measure, flows: Flows, each: b
                     by_row.add(part, failures.draws, failures.draw, terms, failures.states.rows)
             done += size
         value, failing = whole.moments()[0]
-        typical, blindness = (value / failing if failing else peak) if is_shortfall else 1.0, sampler.blindness()
-        if is_shortfall and blindness.unmeasured:
-            typical = max(typical, blindness.depth * float(problem.unit))
-        both = whole.measured(sampler.method, done, risk, blindness, np.array([typical, 1]) if is_shortfall else None)
+        typical, unseen = (value / failing if failing else peak) if is_shortfall else 1.0, sampler.unseen()
+        if is_shortfall and unseen.unmeasured:
+            typical = max(typical, unseen.depth * float(problem.unit))
+        both = whole.measured(sampler.method, done, risk, unseen, np.array([typical, 1]) if is_shortfall else None)
         found = replace(both, value=both.value[:1], std_error=both.std_error[:1], ci=both.ci[:, :1])
         if not each:
             return YearFigures(found, None)
         values, errors = (sums / year.shares for sums in by_row.moments())
         errors = np.maximum(errors, sampler.row_resolution() * typical)
-        ci = intervals.around(values, errors, run.risk)
-        ci[1] += _UNLISTED * value + blindness.unmeasured * typical
+        ci = intervals.around(values, errors, run.alpha)
+        ci[1] += _UNLISTED * value + unseen.unmeasured * typical
         if not is_shortfall:
             values, ci = (np.where(sampler.is_certain, 1, np.minimum(own, 1)) for own in (values, ci))
             errors = np.minimum(errors, 0.5) * ~sampler.is_certain

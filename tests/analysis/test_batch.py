@@ -8,9 +8,9 @@ from scipy import stats
 
 import jaxnet
 from jaxnet.analysis import batch
+from jaxnet.many.stack import stack_plain
 from jaxnet.network.problem import build_problem
-from jaxnet.network.stack import stack_plain
-from tests.reduction.systems import Truth, with_risks
+from tests.exact.systems import Truth, with_risks
 from tests.truth import ANSWERS, Enumeration, fewest_covered, grid, networkx_flow, random_document, uncertain_networks
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
@@ -60,8 +60,8 @@ def test_auto_is_exact_on_the_smallest_networks_however_rare_their_failure(chanc
 
 
 def test_samples_between_early_bounds_are_honest_and_reach_the_precision(common, monkeypatch):
-    monkeypatch.setattr("jaxnet.estimation.stacked._FIRST_WORK", 0)
-    monkeypatch.setattr("jaxnet.decomposition.stacked._SPLIT_WORK_PER_ARC", 5)
+    monkeypatch.setattr("jaxnet.many.estimates._FIRST_WORK", 0)
+    monkeypatch.setattr("jaxnet.many.closing._SPLIT_WORK_PER_ARC", 5)
     networks, truth = common
     found = jaxnet.reliability_many(networks, seed=0, rel_error=0.03)
     assert sum(each.method == "importance" for each in found) > 30

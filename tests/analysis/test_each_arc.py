@@ -93,7 +93,7 @@ def test_a_ranking_to_a_precision():
 
 
 def test_exact_past_its_limits_gives_bounds(monkeypatch):
-    monkeypatch.setattr("jaxnet.estimation.exact.EXACT_WORK", 100_000)
+    monkeypatch.setattr("jaxnet.exact.bounds.EXACT_WORK", 100_000)
     ranking = jaxnet.rank(jaxnet.example("rts24"), 100, method="exact")
     assert ranking.method == "bounds"
     low, high = next(arc.ci for arc in ranking.arcs if arc.arc == "unit-23-350MW")

@@ -8,9 +8,9 @@ import pytest
 
 import jaxnet
 from jaxnet.analysis import questions
-from jaxnet.estimation.reduced import Split
-from jaxnet.study.looks import Look
-from jaxnet.study.study import Study
+from jaxnet.engine.statistic import Look
+from jaxnet.engine.study import Study
+from jaxnet.exact.reduced import Split
 from tests.grids import tight_region
 from tests.paths import shared
 from tests.truth import fewest_covered, grid
@@ -61,7 +61,7 @@ def test_a_tail_that_plain_samples_would_miss_is_found():
     network, _, truth = tight_region()
     network, run = questions.begin(network, {"seed": 0})
     study = Study(questions.problem_of(network, run), run, "shortfall")
-    look = Look(lambda states: (study.inspector.shortfalls(states), np.zeros((len(states), 1))), np.zeros(1))
+    look = Look(lambda states: (study.evaluator.shortfalls(states), np.zeros((len(states), 1))), np.zeros(1))
     runs = [study.sampled(look, 300, 100).before.times(float(study.problem.unit)) for _ in range(100)]
     assert truth > 2 * 300 * 5e-4
     assert sum(each.ci[0] <= truth <= each.ci[1] for each in runs) >= fewest_covered(100)
@@ -74,8 +74,8 @@ def test_a_tail_that_plain_samples_would_miss_is_found():
 
 @pytest.mark.parametrize("seeds", [3, pytest.param(60, marks=pytest.mark.long)])
 def test_samples_that_are_added_until_a_shortfall_is_precise_still_cover(seeds, monkeypatch):
-    monkeypatch.setattr("jaxnet.study.exactly.exact_measure", lambda *_: None)
-    monkeypatch.setattr("jaxnet.estimation.stopping._TAIL_SAMPLES", 0)
+    monkeypatch.setattr("jaxnet.engine.exact.exact_measure", lambda *_: None)
+    monkeypatch.setattr("jaxnet.stats.stopping._TAIL_SAMPLES", 0)
     network, _, truth = tight_region()
     runs = [jaxnet.shortfall(network, seed=seed, rel_error=0.05) for seed in range(seeds)]
     assert all(run.precision_met and run.samples and np.ptp(run.ci) <= 0.1 * run.expected_shortfall for run in runs)
@@ -83,7 +83,7 @@ def test_samples_that_are_added_until_a_shortfall_is_precise_still_cover(seeds, 
 
 
 def test_single_outages_are_a_first_decomposition(monkeypatch):
-    monkeypatch.setattr("jaxnet.estimation.methods._split", lambda question, *_: Split([question]))
+    monkeypatch.setattr("jaxnet.engine.thresholds._split", lambda question, *_: Split([question]))
     network, truth, _ = tight_region()
     found = jaxnet.reliability(network, seed=0, samples=20_000)
     assert found.unreliability_bounds[0] >= (1 - (1 - 5e-4) ** 300) * (1 - 1e-9)

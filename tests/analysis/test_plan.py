@@ -22,7 +22,7 @@ def plans(costs, caps, budget):
 @pytest.mark.parametrize("sampled", [False, True])
 def test_plans_reach_98_per_cent_of_the_best_by_enumeration(sampled, monkeypatch, capfd):
     if sampled:
-        monkeypatch.setattr("jaxnet.estimation.plain._MOST_LISTED", 0.5)
+        monkeypatch.setattr("jaxnet.sampling.plain._MOST_LISTED", 0.5)
     several = 0
     for seed in range(40):
         rng, document = np.random.default_rng(seed), random_document(seed, most_states=150)

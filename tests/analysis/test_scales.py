@@ -16,7 +16,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 
 @pytest.fixture
 def only_samples(monkeypatch):
-    monkeypatch.setattr("jaxnet.study.samplers.reduced_sampler", lambda *_: None)
+    monkeypatch.setattr("jaxnet.engine.samplers.reduced_sampler", lambda *_: None)
 
 
 def bridged(seed, built):

@@ -16,14 +16,14 @@ MEASURES = ["reliability", "shortfall"]
 def way(request, monkeypatch):
     if request.param != "tables":
         for name in ("exact_rises", "exact_measure"):
-            monkeypatch.setattr(f"jaxnet.study.exactly.{name}", lambda *_: None)
+            monkeypatch.setattr(f"jaxnet.engine.exact.{name}", lambda *_: None)
     if "sampled" in request.param:
-        monkeypatch.setattr("jaxnet.study.study._MOST_ARCS_LISTED", 0)
+        monkeypatch.setattr("jaxnet.engine.study._MOST_ARCS_LISTED", 0)
     if request.param.endswith(("repair", "grid")):
-        monkeypatch.setattr("jaxnet.inspection.choice._LEAST_ARCS_OF_A_GRID", 0)
-        monkeypatch.setattr("jaxnet.inspection.choice._ARCS_PER_OUTAGE", 0)
-    monkeypatch.setattr("jaxnet.study.birnbaum._MOST_SWUNG", 3000)
-    monkeypatch.setattr("jaxnet.study.birnbaum._HELD_WORK", 600_000)
+        monkeypatch.setattr("jaxnet.flow.evaluators.choice._LEAST_ARCS_OF_A_GRID", 0)
+        monkeypatch.setattr("jaxnet.flow.evaluators.choice._ARCS_PER_OUTAGE", 0)
+    monkeypatch.setattr("jaxnet.engine.birnbaum._MOST_SWUNG", 3000)
+    monkeypatch.setattr("jaxnet.engine.birnbaum._HELD_WORK", 600_000)
     return request.param
 
 

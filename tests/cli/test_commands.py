@@ -99,7 +99,7 @@ def test_an_unreachable_sink_is_zero_with_one_plain_warning(cli):
 def test_the_bounds_come_before_the_sampling(cli, monkeypatch, capfd):
     line = "curve example:bridge --arc 1 --capacities 2:4 --method stratified --rounds 1 --samples 100"
     assert cli(line + " --json").err == ""
-    monkeypatch.setattr("jaxnet.estimation.run.Run.portions", lambda *_: 1 / 0)
+    monkeypatch.setattr("jaxnet.runtime.run.Run.portions", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         cli(line)
     said = capfd.readouterr().err

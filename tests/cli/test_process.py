@@ -58,7 +58,7 @@ def ctrl_c_while_sampling(monkeypatch):
         if stage == "sampling" and not run.settings.interrupt.is_set():
             signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr("jaxnet.estimation.run.Run.report", report)
+    monkeypatch.setattr("jaxnet.runtime.run.Run.report", report)
 
 
 @pytest.mark.usefixtures("ctrl_c_while_sampling")
@@ -128,7 +128,7 @@ def test_sigterm_gives_the_answer_so_far(cli, monkeypatch):
         if stage == "sampling" and not run.settings.interrupt.is_set():
             signal.raise_signal(signal.SIGTERM)
 
-    monkeypatch.setattr("jaxnet.estimation.run.Run.report", report)
+    monkeypatch.setattr("jaxnet.runtime.run.Run.report", report)
     handler = signal.getsignal(signal.SIGTERM)
     outcome = cli(f"reliability pair.json {ENDLESS} --json")
     assert (outcome.status, outcome.document["stopped"]) == (143, "interrupt")

@@ -137,7 +137,7 @@ def test_kernels_that_differ_or_will_not_compile_give_way_with_one_warning_each(
 
 @pytest.mark.usefixtures("first_use")
 def test_a_sampler_that_miscounts_gives_way(monkeypatch):
-    monkeypatch.setattr("jaxnet.sampling.counting._count_up_to", lambda *_: np.zeros((2, 1), np.int32))
+    monkeypatch.setattr("jaxnet.sampling.counting.counter._count_up_to", lambda *_: np.zeros((2, 1), np.int32))
     with pytest.warns(jaxnet.JaxnetWarning, match="the fused sampling kernel differs"):
         result = jaxnet.reliability(jaxnet.example("bridge"), method="crude", samples=4000, seed=0)
     assert abs(result.unreliability - 0.388585) < 4 * result.std_error

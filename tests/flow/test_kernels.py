@@ -11,7 +11,7 @@ from jaxnet.flow.choice import choose_kernel
 from jaxnet.flow.kernels import paths, preflow
 from jaxnet.flow.kernels.adjacency import Adjacency
 from jaxnet.flow.kernels.circuit import Circuit
-from jaxnet.flow.planning.adjacency import build_adjacency
+from jaxnet.flow.layouts.adjacency import build_adjacency
 from jaxnet.flow.shapes import padded, snug, words_of
 from jaxnet.flow.solver import Solver
 from jaxnet.network.layout import lay_out

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jaxnet
-from jaxnet.flow.planning.base_flow import base_flow
+from jaxnet.flow.layouts.base_flow import base_flow
 from jaxnet.flow.repairer import Changes, Repairer
 from jaxnet.network.problem import build_problem
 from tests.truth import networkx_flow

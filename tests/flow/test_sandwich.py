@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 
 import jaxnet
-from jaxnet.decomposition.rectangles import whole_space
-from jaxnet.estimation import screening
-from jaxnet.estimation.run import Run
+from jaxnet.exact.rectangles.partition import whole_space
 from jaxnet.flow.choice import Request, planned
 from jaxnet.flow.kernels import circuit
-from jaxnet.flow.planning.survey import LEAST_STATES, Pilot, Survey
+from jaxnet.flow.layouts.survey import LEAST_STATES, Pilot, Survey
 from jaxnet.flow.shapes import padded, snug, words_of
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import build_problem
 from jaxnet.network.question import about_arc, about_network
+from jaxnet.runtime.run import Run
+from jaxnet.sampling.counting import screening
 from jaxnet.settings import Settings
 from tests.truth import grid, networkx_flow
 
@@ -82,7 +82,7 @@ def test_sampling_through_bounds_meets_the_exact_answer(method, monkeypatch):
     network = jaxnet.from_networkx(graph, default_capacity=1, failure_probability=0.2, **ends)
     kernels = []
     monkeypatch.setattr(screening, "planned", lambda *request: kernels.append(planned(*request)) or kernels[-1])
-    monkeypatch.setattr("jaxnet.estimation.methods.splitter_of", lambda *_: None)
+    monkeypatch.setattr("jaxnet.engine.thresholds.splitter_of", lambda *_: None)
     options = {"splits": 1} if method == "stratified" else {}
     found = jaxnet.reliability(network, method=method, samples=40_000, seed=0, **options)
     assert any(kernels)

@@ -6,11 +6,11 @@ from jax.extend.random import threefry_2x32
 from scipy import stats
 
 import jaxnet
-from jaxnet.decomposition.rectangles import rectangles, whole_space
+from jaxnet.exact.rectangles.partition import rectangles, whole_space
 from jaxnet.network.problem import build_problem
-from jaxnet.sampling.counting import build_slices
-from jaxnet.sampling.draws import build_draws
-from jaxnet.sampling.randomness import Region, Words, cutoffs_of, threefry
+from jaxnet.runtime.randomness import Region, Words, cutoffs_of, threefry
+from jaxnet.sampling.counting.counter import build_slices
+from jaxnet.sampling.counting.draws import build_draws
 from tests.truth import Enumeration, uncertain_networks
 
 KEY = np.array([1, 2], np.uint32)

@@ -1,4 +1,4 @@
-"""Failure that is spread over more cuts than can be listed, by the ladders of `estimation/ladder.py`.
+"""Failure that is spread over more cuts than can be listed, by the ladders of `sampling/tempering/smc.py`.
 
 Ladders are first run in a few rows, as an audit of the catalogue. Where they meet a crowd, they measure it: a draw is
 then one row, and one run of each ladder in that row.
@@ -10,15 +10,15 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.random import Generator
 
-from jaxnet.estimation.failures import Failures
-from jaxnet.estimation.ladder import Ladder, Stop, ladders_for
+from jaxnet.network.building.builder import snapshot
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Problem
-from jaxnet.sampling.chain import Chain, Meter, UnaffordableError
-from jaxnet.yearly.building.builder import snapshot
-from jaxnet.yearly.sampled.catalogue import Catalogue
+from jaxnet.sampling.scenarios.cut_list import CutSetList
+from jaxnet.sampling.scenarios.search import CutSetSearch
+from jaxnet.sampling.tempering.chain import GibbsChain, Meter, UnaffordableError
+from jaxnet.sampling.tempering.smc import Stop, TemperingSchedule, ladders_for
+from jaxnet.stats.failures import Failures
 from jaxnet.yearly.sampled.plain_draws import Choice
-from jaxnet.yearly.sampled.search import Search
 
 FEWEST_RUNS = 16  # their spread is then known to a fifth
 _NOTABLE = 3e-3  # of all failure: a smaller crowd is within the error of any ordinary run
@@ -37,7 +37,7 @@ class Crowd:
     """Draws rows in proportion to `favour` [rows], and the failing states in them that no listed cut explains."""
 
     def __init__(
-        self, catalogue: Catalogue, ladders: list[Ladder], favour: Floats, stop: Stop, mass: float = 0.0
+        self, catalogue: CutSetList, ladders: list[TemperingSchedule], favour: Floats, stop: Stop, mass: float = 0.0
     ) -> None:
         self._catalogue, self._ladders, self._stop, self.mass = catalogue, ladders, stop, mass
         self.rows, self.work = (
@@ -82,9 +82,9 @@ class Audit:
     is_undone: bool = False  # whether one was called for and could not be afforded
 
 
-def audit(search: Search, random: Generator, stop: Stop) -> Audit:
+def audit(search: CutSetSearch, random: Generator, stop: Stop) -> Audit:
     """The crowd, if there is one that the harsh draws of `search` do not reach."""
-    catalogue, meter = search.catalogue, Meter()
+    catalogue, meter = search.cut_list, Meter()
     problem, shares = catalogue.problem, catalogue.shares
     risks = sum(map(catalogue.risks, catalogue.entries), np.zeros(len(shares)))
     known = max(float(risks.max()), catalogue.mass / 2) + float(shares @ catalogue.is_certain)
@@ -96,7 +96,7 @@ def audit(search: Search, random: Generator, stop: Stop) -> Audit:
     rows = [
         row for row in dict.fromkeys([int(risks.argmax()), *search.harshest.tolist()]) if not catalogue.is_certain[row]
     ]
-    found: list[tuple[float, Floats, list[Ladder]]] = []
+    found: list[tuple[float, Floats, list[TemperingSchedule]]] = []
     for row in rows[:_MOST_ROWS_AUDITED]:
         if meter.spent > _MOST_AUDITS_WORK or not search.can_fail(np.array([row])):
             continue
@@ -121,12 +121,14 @@ def audit(search: Search, random: Generator, stop: Stop) -> Audit:
     return Audit(Crowd(catalogue, ladders, favour * is_covered + 0.15 * sum(others), stop, mass))
 
 
-def _profile(search: Search, ladders: list[Ladder], row: int, random: Generator, stop: Stop) -> Floats | None:
+def _profile(
+    search: CutSetSearch, ladders: list[TemperingSchedule], row: int, random: Generator, stop: Stop
+) -> Floats | None:
     """About what the failures that are still unexplained in `row` would add in each row [rows], if there are any.
 
     The cuts of the first ones are listed, in case they are few. Some of those after them show how the rows differ.
     """
-    catalogue = search.catalogue
+    catalogue = search.cut_list
     crowd = Crowd(catalogue, ladders, (np.arange(len(catalogue.shares)) == row) * 1.0, stop)
     count = int(np.clip(min(_AUDIT_WORK / crowd.work, _STATES_AUDITED / ladders[0].states), 2, FEWEST_RUNS))
     if not len((first := crowd.draw(count, random)).states):
@@ -134,7 +136,7 @@ def _profile(search: Search, ladders: list[Ladder], row: int, random: Generator,
     search.learn_from(first.states[np.argsort(-first.weights * random.random(len(first.weights)))])
     if not len((fresh := crowd.draw(count, random)).states):
         return None
-    typical = Catalogue(catalogue.problem)
+    typical = CutSetList(catalogue.problem)
     some = fresh.states[random.choice(len(fresh.states), _CUTS_PROFILED, p=fresh.weights / fresh.weights.sum())]
     for crossing in search.cuts_of(some):
         typical.add(crossing)
@@ -144,5 +146,5 @@ def _profile(search: Search, ladders: list[Ladder], row: int, random: Generator,
     return profile / profile[row] * (float(fresh.weights.sum()) / fresh.draws)
 
 
-def _chain_of(problem: Problem, meter: Meter, row: int) -> Chain:
-    return Chain(snapshot(problem, row), meter)
+def _chain_of(problem: Problem, meter: Meter, row: int) -> GibbsChain:
+    return GibbsChain(snapshot(problem, row), meter)

@@ -1,0 +1,184 @@
+"""Birnbaum measures by sampling: what it is worth that an arc is at its top level and not at its lowest.
+
+Failing states in which the arc is down tell that, but say little of an arc that is seldom down. For those the arc is
+*swung* between its ends in plain states. Where that is too coarse as well, because it is rare for the arc to decide
+anything, the arc is held down and failure is sampled afresh.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from jaxnet.engine.samplers import Source
+from jaxnet.engine.statistic import Outcome, Statistic
+from jaxnet.engine.study import Study
+from jaxnet.flow.evaluators.by_circuit import CircuitEvaluator
+from jaxnet.flow.evaluators.choice import is_gridlike
+from jaxnet.flow.evaluators.evaluator import Effects
+from jaxnet.network.outages import Outages
+from jaxnet.network.problem import Flags, Floats, Integers
+from jaxnet.sampling.cut_sets.chernoff import Branch, WeightedCuts
+from jaxnet.sampling.plain import EveryState, PlainSampler
+from jaxnet.sampling.tilted import SparseSampler
+from jaxnet.stats.figures import Figures, between
+
+_RANGE, _ERROR = 1000, 0.03  # arcs within this factor of the most important are wanted to this standard error
+_SWING_WORK, _FEWEST_SWUNG, _MOST_SWUNG = 3_000_000, 2000, 2_000_000  # fewer states resolve no arc that is worth 1%
+_WORK_PER_SWING = 2  # on a grid, where a swing searches a few dozen nodes
+_HELD_WORK, _HELD_EFFORT = 10_000_000, 0.1  # a few dozen holds, each with a tenth of the usual search for cuts
+_NOT_WORTH_HOLDING = 0.04  # a relative error that a hold would hardly better
+_WORK_PER_HOLD = 250_000  # a small search for cuts, and its pilots
+_SEEN, _FEWEST_OF_A_CROWD = 3, 12  # errors above 0; a dozen holds cost as much as resolving a crowd does
+_SCREEN_WORK, _SCREEN_TILTS = 1_500_000, 8  # as much as six holds, for a bound on each of some hundred arcs
+_CROWD = 100  # an arc may be in many cuts like its likeliest, so the screen is this much wider than the range
+
+
+def birnbaum_measures(study: Study, arcs: int) -> Outcome:
+    """For the first `arcs`."""
+    problem, run = study.problem, study.run
+    span = (problem.capacities[:, -1] - problem.capacities[:, 0]) * (np.arange(len(problem.top)) < arcs)
+    reach = study.worth(span, span).astype(float)
+    if study.is_sampled and isinstance(study.source.sampler, PlainSampler) and problem.leader is None:
+        swung = study.with_source(Source(EveryState(study.source.sampler)))
+        found = swung.measured(_swings(study, np.arange(len(reach)), reach))
+        figures = found.figures
+    else:
+        found = _by_restorations(study, reach)
+        figures = found.figures
+        if study.is_sampled and problem.year is None and run.settings.method != "crude":
+            figures = _with_swings(study, figures, reach)
+    figures = _with_holds(study, figures, reach, found.method == "exact")
+    return replace(found, figures=figures[:arcs])
+
+
+def _by_restorations(study: Study, reach: Floats) -> Outcome:
+    """Where failure is spread over a crowd of arcs, more samples resolve them all for less than holding each would."""
+    look, (chance, is_seen), settings = _restorations(study, reach), _chance_of_lowest(study), study.run.settings
+
+    def scaled(found: Outcome) -> Outcome:
+        figures = found.figures.times(1 / np.maximum(chance, 1e-280)).at_most(reach)
+        return replace(found, figures=figures.where(is_seen, between(0 * reach, reach)))
+
+    found = scaled(study.measured(look))
+    if found.method != "rare" or settings.samples or settings.rel_error or study.run.should_stop():
+        return found
+    crowd = found.figures[_unresolved(found.figures, found.figures.ci[0].max())]
+    errors = (crowd.std_error / np.maximum(crowd.value, 1e-300))[crowd.value > _SEEN * crowd.std_error]
+    if len(errors) < _FEWEST_OF_A_CROWD:
+        return found
+    work = study.work_of(look.effects)
+    samples = int(min(found.samples * (errors.max() / _ERROR) ** 2, _HELD_WORK / work))
+    if samples < 2 * found.samples:
+        return found
+    more = scaled(study.sampled(look, samples, work))
+    study.run.doubt(more.unseen.doubt)
+    return more if more.samples > found.samples else found
+
+
+def _chance_of_lowest(study: Study) -> tuple[Floats, Flags]:
+    """Each arc's [arcs], and whether it is above 0 in every scenario."""
+    chance, year = study.problem.probabilities[:, 0], study.problem.year
+    is_possible = chance > 1e-280
+    if year is not None:
+        is_possible[year.chancy] &= year.scales[:, :, 0].min(axis=0)[year.kind] > 0
+    return chance, is_possible
+
+
+def _restorations(study: Study, reach: Floats) -> Statistic:
+    """Each arc's measure times its chance of being at its lowest level."""
+    problem = study.problem
+
+    def effects(states: Outages) -> tuple[Integers, Effects]:
+        shortfalls, found = study.evaluator.restorations(states, study.worth)
+        if states.rows is not None:
+            arc, rows = found.indices, np.repeat(states.rows, np.diff(found.indptr))
+            found.data *= problem.probabilities[arc, 0] / problem.chance_of(arc, np.zeros_like(arc), rows)
+        return shortfalls, found
+
+    return Statistic(effects, reach, control="sole" if study.measure == "reliability" else "sum")
+
+
+def _swings(study: Study, arcs: Integers, reach: Floats) -> Statistic:
+    return Statistic(lambda states: study.evaluator.swings(states, arcs, study.worth), reach[arcs], cells=len(arcs))
+
+
+def _unresolved(figures: Figures, leader: float) -> Integers:
+    """The arcs that may be in range and are not yet precise, the largest first."""
+    is_open = (figures.ci[1] > leader / _RANGE) & (
+        figures.std_error > _ERROR * np.maximum(figures.value, leader / _RANGE)
+    )
+    arcs = np.flatnonzero(is_open)
+    return arcs[np.lexsort((-figures.ci[1, arcs], -figures.ci[0, arcs]))]
+
+
+def _with_swings(study: Study, figures: Figures, reach: Floats) -> Figures:
+    problem, arcs = study.problem, _unresolved(figures, figures.ci[0].max())
+    if not isinstance(study.evaluator, CircuitEvaluator):
+        arcs = arcs[: _SWING_WORK // (_WORK_PER_SWING * _FEWEST_SWUNG)]
+    elif problem.leader is not None:
+        arcs = arcs[np.bincount(problem.leader, minlength=len(reach))[arcs] == 1]
+    if not len(arcs) or study.run.should_stop():
+        return figures
+    swung, look = study.with_source(Source(EveryState(SparseSampler(study.evaluator)))), _swings(study, arcs, reach)
+    work = swung.work_of(look.effects, look.cells)
+    budget = min(_SWING_WORK, 2 * study.default_work)
+    found = swung.sampled(look, int(min(budget / work, _MOST_SWUNG)) + 2, work)
+    return figures.improved(arcs, found.figures.at_most(reach[arcs]))
+
+
+def _with_holds(study: Study, figures: Figures, reach: Floats, is_exact: bool) -> Figures:
+    """Among listed states, only an arc that cannot be at its lowest level is left, and is listed with it there."""
+    run, spent = study.run, 0.0
+    if run.settings.method == "crude" or not (is_exact or study.is_sampled):
+        return figures
+    arcs = np.flatnonzero(figures.std_error) if is_exact else _unresolved(figures, figures.ci[0].max())
+    if not is_exact:
+        arcs = arcs[figures.std_error[arcs] > _NOT_WORTH_HOLDING * figures.value[arcs]]
+    for arc in arcs if is_exact else _screened(study, arcs, figures):
+        if not is_exact and (spent > _HELD_WORK or run.should_stop()):
+            break
+        if not is_exact and arc not in _unresolved(figures, figures.ci[0].max()):
+            continue
+        problem = study.problem.with_certain_lowest(int(arc))
+        held = Study(problem, run, study.measure, effort=_HELD_EFFORT, evaluator=study.evaluator.of(problem))
+
+        def effects(states: Outages, held: Study = held, arc: int = int(arc)) -> tuple[Integers, Effects]:
+            shortfalls, found = held.evaluator.restorations(states, held.worth)
+            return shortfalls, found[:, [arc]]
+
+        look = Statistic(effects, reach[[arc]])
+        if held.is_sampled:
+            work = held.work_of(effects)
+            found = held.sampled(look, 2048, work)
+            wanted = _ERROR * max(float(found.figures.value[0]), figures.ci[0].max() / _RANGE, 1e-300)
+            samples = min(2048 * min(float(found.figures.std_error[0]) / wanted, 1e3) ** 2, _HELD_WORK / 10 / work)
+            found = held.sampled(look, int(samples), work) if samples > 2048 else found
+            spent += _WORK_PER_HOLD + work * (2048 + found.samples)
+        else:
+            found = held.measured(look)
+        figures = figures.improved(np.array([arc]), found.figures.at_most(reach[[arc]]))
+    return figures
+
+
+def _screened(study: Study, arcs: Integers, figures: Figures) -> Integers:
+    """Those of `arcs` whose likeliest cut, with the arc down, may be in range by Chernoff's bound. Likeliest first."""
+    problem = study.problem
+    if not len(arcs) or study.run.should_stop() or (is_gridlike(problem) and study.source.singles is not None):
+        return arcs[:0]
+    if problem.year is not None:
+        return arcs
+    weighted = WeightedCuts(problem)
+    tilts = np.unique(np.linspace(0, len(weighted.tilts) - 1, _SCREEN_TILTS).round().astype(int)).tolist()
+    arcs = arcs[: int(_SCREEN_WORK / (2 * len(tilts) * weighted.work_per_cut))]
+    copies = np.flatnonzero(np.isin(weighted.original, arcs) & (weighted.risk < 0))
+    rarity, own = np.zeros(len(copies)), weighted.original[copies]
+    for tilt in (tilt for tilt in tilts if len(copies) and not study.run.should_stop()):
+        solved = weighted.lightest([Branch(0, tilt, (copy,)) for copy in copies.tolist()])
+        held = weighted.tilts[tilt] * problem.capacities[own, 0] - weighted.weights(Branch(0, tilt))[copies]
+        rarity = np.maximum(rarity, np.array([branch.rarity for branch in solved]) + held)
+    bound = np.zeros(len(problem.top))
+    bound[weighted.risk[weighted.risk >= 0]] = 1  # a risk with several gates is in no one cut's way
+    np.maximum.at(bound, own, np.exp(-rarity))
+    bound *= study.worth(problem.capacities[:, -1], problem.capacities[:, -1])
+    arcs = arcs[np.argsort(-bound[arcs], kind="stable")]
+    return arcs[bound[arcs] * _CROWD * _RANGE >= figures.ci[0].max()]

@@ -1,1 +1,0 @@
-"""Host: estimators, intervals, stopping and the choice of method."""

@@ -1,0 +1,1 @@
+"""Host: answers and bounds that need no random draw."""

@@ -1,0 +1,1 @@
+"""A sweep over the nodes that keeps the distribution of the cuts' capacities."""

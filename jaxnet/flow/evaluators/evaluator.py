@@ -1,0 +1,65 @@
+"""What every way of looking into states offers. Amounts are in the problem's units."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+from numpy.typing import NDArray
+
+from jaxnet.network.outages import Outages
+from jaxnet.network.problem import Integers, Problem
+
+Effects = Any
+"""A figure for each state and each of many things [states, columns]: a NumPy array, or a sparse one of SciPy."""
+
+Worth = Callable[[NDArray[Any], NDArray[Any]], NDArray[Any]]
+"""What a *relief*, a rise in the flow, is worth to a state with a shortfall. It is 0 at 0, and never falls."""
+
+
+class Evaluator(Protocol):
+    """Each look into states gives the shortfalls [states] first."""
+
+    problem: Problem
+
+    @property
+    def spent(self) -> float:
+        """The work done so far."""
+
+    def of(self, expanded: Problem) -> "Evaluator":
+        """The same for a problem with the same graph and demand, in which no arc has less capacity."""
+
+    def shortfalls(self, states: Outages) -> Integers: ...
+
+    def failing(self, states: Outages) -> tuple[Integers, Outages]:
+        """The places [failing] of those that fail, and those states."""
+
+    def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
+        """Which of the arcs `among` are in a failing state's minimum cut nearest the sink: sparse, [states, arcs]."""
+
+    def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
+        """Which of the arcs `loads` into the sink some maximum flow leaves short [states, loads], in failing states."""
+
+    def expansions(self, states: Outages, added: Integers, worth: Worth) -> tuple[Integers, Effects]:
+        """The worth [states, arcs] of adding `added` [arcs] to one arc, where it is at its top level.
+
+        Where that is dear, it is found for some arcs at random, and scaled up to stay unbiased.
+        """
+
+    def restorations(self, states: Outages, worth: Worth) -> tuple[Integers, Effects]:
+        """Likewise, as a sparse array, for putting one arc that is at its lowest level back at its top."""
+
+
+def saving(relief: NDArray[Any], shortfall: NDArray[Any]) -> NDArray[Any]:
+    """The `Worth` for reliability."""
+    return (relief >= shortfall) & (relief > 0)
+
+
+def lessening(relief: NDArray[Any], shortfall: NDArray[Any]) -> NDArray[Any]:
+    """The `Worth` for shortfall."""
+    return relief
+
+
+def sparse(values: NDArray[Any], state: Integers, column: Integers, shape: tuple[int, int]) -> Effects:
+    from scipy.sparse import csr_array
+
+    kept = values != 0
+    return csr_array((values[kept].astype(float), (state[kept], column[kept])), shape=shape)

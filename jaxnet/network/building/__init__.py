@@ -1,0 +1,1 @@
+"""From a network and its scenarios to one problem with a `ScenarioSet`."""

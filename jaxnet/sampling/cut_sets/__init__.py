@@ -1,0 +1,1 @@
+"""The likeliest cut sets of a network, and draws in which one of them fails."""

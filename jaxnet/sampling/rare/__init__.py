@@ -1,0 +1,1 @@
+"""Rare failure as independent strata, and the allocation of draws among them."""

@@ -1,1 +1,0 @@
-"""From a network and its scenarios to one problem with a `Year`."""
