@@ -13,7 +13,7 @@ import pytest
 from tests.paths import ROOT
 
 LAYERS = """version errors limits atomic tuning network results settings formats bundled flow runtime stats
-exact sampling yearly engine many planning analysis differentiable report cli __main__ __init__""".split()  # noqa: SIM905
+exact sampling engine many planning analysis differentiable report cli __main__ __init__""".split()  # noqa: SIM905
 
 
 def pip(*arguments):

@@ -8,9 +8,10 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxnet.analysis.reliability import reliability
+from jaxnet.engine import choose
 from jaxnet.errors import InputError, located, shown
 from jaxnet.flow.contexts import host_analysis
-from jaxnet.many import estimates as stacked
+from jaxnet.many import estimates
 from jaxnet.many.stack import Stack, fits, is_plain, is_small, stack_laid_out, stack_plain
 from jaxnet.network import values
 from jaxnet.network.layout import lay_out
@@ -18,9 +19,8 @@ from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import demand_of, node_demand
 from jaxnet.results import Reliability
 from jaxnet.runtime.run import Run
-from jaxnet.settings import Options, Settings, settings_from
+from jaxnet.settings import Options, settings_from
 
-_FEWEST_TOGETHER = 32  # fewer are through one by one, mostly exactly, before a batch has compiled
 _NETWORKS_A_STACK = 1024  # NumPy's calls then cost little for each, and its arrays stay small
 _STARTING_SECONDS = 3  # of a time limit, what one network may take while there is any: it may have to compile
 
@@ -33,7 +33,7 @@ def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) ->
     """
     started, run = time.monotonic(), Run(settings_from(options))
     settings = run.settings
-    if settings.method != "exact":
+    if not choose.insists(run):
         run.require_key()
     if not isinstance(networks, Iterable):
         raise InputError(f"expected a list of networks, not {shown(networks)}")
@@ -43,8 +43,8 @@ def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) ->
             listed.append(aimed(network, settings.source, settings.sink, settings.demand))
 
     results: dict[int, Reliability] = {}
-    stacks = _stacks(listed, run) if _suits_a_batch(settings, len(listed)) else iter(())
-    for answers in _answers(stacks, run):
+    method = choose.batch_method(run, len(listed))
+    for answers in _answers(_stacks(listed, run), run, method) if method else ():
         results |= _results(answers, listed, run)
         run.report("solving", len(results), len(listed))
 
@@ -56,20 +56,12 @@ def reliability_many(networks: Iterable[Network], **options: Unpack[Options]) ->
         if settings.time_limit is not None:
             remaining = max(started + settings.time_limit - time.monotonic(), 1e-9)
             own["time_limit"] = max(remaining / (len(left) - done), min(remaining, _STARTING_SECONDS))
-        if settings.method == "crude" and settings.rel_error is None:
-            own["samples"] = settings.samples or stacked.CRUDE_SAMPLES
+        if choose.is_crude(run) and settings.rel_error is None:
+            own["samples"] = settings.samples or estimates.CRUDE_SAMPLES
         with located(f"network {place + 1}"):
             results[place] = replace(reliability(listed[place], **own), seed=settings.seed)
         run.report("solving", len(results), len(listed))
     return [results[place] for place in range(len(listed))]
-
-
-def _suits_a_batch(settings: Settings, count: int) -> bool:
-    if settings.scenarios is not None or settings.rounds is not None or settings.splits is not None:
-        return False
-    if settings.method == "crude":
-        return settings.rel_error is None
-    return settings.method in ("auto", "importance", "exact") and count >= _FEWEST_TOGETHER
 
 
 def _stacks(networks: list[Network], run: Run) -> Iterator[Stack]:
@@ -93,14 +85,14 @@ def _stacks(networks: list[Network], run: Run) -> Iterator[Stack]:
             yield from stack[stack.is_ordinary()].buckets()
 
 
-def _answers(stacks: Iterator[Stack], run: Run) -> Iterator[stacked.Answers]:
-    if run.settings.method == "crude":
-        yield from stacked.crude(list(stacks), run)
+def _answers(stacks: Iterator[Stack], run: Run, method: str) -> Iterator[estimates.Answers]:
+    if method == "crude":
+        yield from estimates.crude(list(stacks), run)
     for stack in stacks:
-        yield from stacked.between_bounds(stack, run)
+        yield from estimates.between_bounds(stack, run, method)
 
 
-def _results(answers: stacked.Answers, networks: list[Network], run: Run) -> dict[int, Reliability]:
+def _results(answers: estimates.Answers, networks: list[Network], run: Run) -> dict[int, Reliability]:
     """Networks that ended alike share what a run has to report."""
     is_met = answers.found.relative_errors() <= (run.settings.rel_error or np.inf)
     shared: dict[tuple, dict[str, Any]] = {}

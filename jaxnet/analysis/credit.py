@@ -13,7 +13,7 @@ from jaxnet.network import values
 from jaxnet.network.building.builder import ScenarioBuilder, one_row
 from jaxnet.network.building.expansion import CreditQuestion
 from jaxnet.network.model import Network
-from jaxnet.results import Amount, Credit, Estimate, Measure, ShortfallEstimate
+from jaxnet.results import Amount, Credit, Measure
 from jaxnet.settings import Options
 
 _SPARE_DEMANDS = (2, 1000)  # times the peak: how much more is allowed for at first, and before calling it unlimited
@@ -53,13 +53,12 @@ def credit(
             break
     else:
         run.warn("no added demand makes the measure worse than it was, so the credit has no limit")
-    before = questions.with_totals(found.before.fields(measure)[0], run)
     return Credit(
         arc=network.component_ids[position],
         capacity=values.plain(capacity),
         credit=_plain(expansion.amount(found.credit)),
         ci=(float(expansion.amount(found.low)), float(expansion.amount(found.high))),
-        before=ShortfallEstimate(**before) if measure == "shortfall" else Estimate(**before),
+        before=base_case.estimate_of(found.before, expansion.before, measure, run),
         measure=measure,
         **questions.summary(network, run, found.before.method, found.samples),
     )

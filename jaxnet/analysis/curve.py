@@ -7,20 +7,22 @@ from typing import Any, Unpack
 import numpy as np
 
 from jaxnet.analysis import base_case, questions
-from jaxnet.engine.curve import default_capacities, shortfall_curve
+from jaxnet.engine import choose
+from jaxnet.engine.curve import CurvePoints, curve
+from jaxnet.engine.thresholds import thresholds
 from jaxnet.errors import InputError
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.network import amounts, values
-from jaxnet.network.building.builder import ScenarioBuilder, one_row
+from jaxnet.network.building.builder import ScenarioBuilder
 from jaxnet.network.model import Network
-from jaxnet.network.problem import Integers, build_problem
+from jaxnet.network.problem import Integers, Problem
 from jaxnet.network.question import about_arc
-from jaxnet.results import CapacityPoint, Curve, Measure, ShortfallPoint
+from jaxnet.results import Amount, CapacityPoint, Curve, Measure, ShortfallPoint
 from jaxnet.runtime.run import Run
 from jaxnet.settings import Options
-from jaxnet.yearly.curve import year_curve
 
 _MOST_STEPS = 10_000  # more would swamp a table or a plot
+_EVEN_STEPS = 20  # more would give a finer curve, but each point is one more figure for every state
 _SPREAD_POINTS = 15  # the least addition is then under 1% of the peak
 
 
@@ -47,78 +49,51 @@ def capacity_curve(
     position, target = network.find_component(arc), questions.checked_target(target)
     if base_case.checked_measure(measure) == "shortfall" and target is not None:
         raise InputError("a target is a reliability, so it goes with the measure reliability only")
-    if run.settings.scenarios is not None:
-        return _over_scenarios(network, position, capacities, target, run, measure)
-    if measure == "shortfall":
-        return _of_shortfall(network, position, capacities, run)
-    problem = build_problem(network)
-    if capacities is None:
-        present = int(problem.capacities[position, -1])
-        watched = np.unique([present + (problem.demand - present) * step // 16 for step in range(17)])
-        answer = questions.solve(about_arc(problem, position, None), watched, run)
-        points = np.union1d(thinned(answer.steps[answer.steps <= problem.demand], run), [0, present])
-        labels = [amounts.from_units(point, problem.unit) for point in points]
+    problem = questions.problem_of(network, run)
+    questions.inspect(problem, run, position)
+    if capacities is None and choose.counts_thresholds(problem, measure):
+        found, labels = _at_every_step(problem, position, run)
     else:
-        listed = amounts.checked(capacities, "capacities")
-        points, labels = amounts.in_units(listed, problem), [values.plain(capacity) for capacity in listed]
-        answer = questions.solve(about_arc(problem, position, points), np.unique(points), run)
-    found = answer.at(points)
+        default = _default_capacities(network, problem, position, run)
+        listed = default if capacities is None else amounts.checked(capacities, "capacities")
+        sizes = questions.sizes_of(network, run, position, listed, measure)
+        found, labels, problem = curve(sizes, run, measure), list(map(values.plain, listed)), sizes.problem
+    points: Any
+    if measure == "shortfall":
+        fields = (
+            base_case.shortfall_fields(found.figures[at], kind, problem, run) for at, kind in enumerate(found.intervals)
+        )
+        points = [ShortfallPoint(capacity=label, **own) for label, own in zip(labels, fields, strict=True)]
+    else:
+        estimates = found.estimates
+        fields = (questions.with_totals(estimates.fields(at), run) for at in range(len(labels)))
+        points = [CapacityPoint(capacity=label, **own) for label, own in zip(labels, fields, strict=True)]
     return Curve(
         arc=network.component_ids[position],
-        points=tuple(CapacityPoint(capacity=label, **found.fields(index)) for index, label in enumerate(labels)),
-        target=questions.reached(target, found, labels, largest=False),
-        **questions.summary(network, run, answer.method, answer.samples),
-    )
-
-
-def _of_shortfall(network: Network, arc: int, capacities: Iterable[values.Number] | None, run: Run) -> Curve:
-    listed = [] if capacities is None else amounts.checked(capacities, "capacities")
-    problem = build_problem(network, None, listed)  # a part of a unit lessens a shortfall
-    questions.inspect(problem, run, arc)
-    wanted = amounts.in_units(listed, problem) if listed else default_capacities(problem, arc)
-    labels = [values.plain(each) for each in listed] or [amounts.from_units(each, problem.unit) for each in wanted]
-    distinct, places = np.unique(wanted, return_inverse=True)
-    figures, behind = shortfall_curve(problem, arc, distinct, run)
-    figures, weakest = (
-        figures.times(float(problem.unit)),
-        max(behind, key=lambda each: (each.method == "bounds", each.samples)),
-    )
-    return Curve(
-        arc=network.component_ids[arc],
-        points=tuple(
-            ShortfallPoint(capacity=label, **base_case.shortfall_fields(figures[place], behind[place].interval, run))
-            for label, place in zip(labels, places.tolist(), strict=True)
-        ),
-        measure="shortfall",
-        **questions.summary(network, run, weakest.method, weakest.samples),
-    )
-
-
-def _over_scenarios(
-    network: Network,
-    arc: int,
-    capacities: Iterable[values.Number] | None,
-    target: float | None,
-    run: Run,
-    measure: Measure,
-) -> Curve:
-    scenarios = run.settings.scenarios or one_row()
-    plain = ScenarioBuilder(network, scenarios)
-    present = questions.present_capacity(network, plain, arc, run)
-    questions.inspect(plain.problem(), run, arc)
-    peak = float(plain.demand * plain.unit)
-    listed = _spread(present, peak) if capacities is None else amounts.checked(capacities, "capacities")
-    found, labels = year_curve(network, scenarios, arc, listed, run, measure), [values.plain(each) for each in listed]
-    kind = ShortfallPoint if measure == "shortfall" else CapacityPoint
-    fields = zip(labels, found.fields(measure), strict=True)
-    points: Any = tuple(kind(capacity=label, **questions.with_totals(own, run)) for label, own in fields)
-    return Curve(
-        arc=network.component_ids[arc],
-        points=points,
-        target=None if target is None else questions.reached(target, found.estimates(), labels, largest=False),
+        points=tuple(points),
+        target=None if target is None else questions.reached(target, found.estimates, labels, largest=False),
         measure=measure,
         **questions.summary(network, run, found.method, found.samples),
     )
+
+
+def _at_every_step(problem: Problem, arc: int, run: Run) -> tuple[CurvePoints, list[Amount]]:
+    present = int(problem.capacities[arc, -1])
+    watched = np.unique([present + (problem.demand - present) * step // 16 for step in range(17)])
+    answer = thresholds(about_arc(problem, arc, None), watched, run)
+    points = np.union1d(thinned(answer.steps[answer.steps <= problem.demand], run), [0, present])
+    return CurvePoints.of(answer, points), [amounts.from_units(point, problem.unit) for point in points]
+
+
+def _default_capacities(network: Network, problem: Problem, arc: int, run: Run) -> list[Decimal]:
+    """Even steps up to twice the present capacity, and then as much as could ever be of use. Scenarios get a spread."""
+    if run.settings.scenarios is not None:
+        present = questions.present_capacity(network, ScenarioBuilder(network, run.settings.scenarios), arc, run)
+        return _spread(present, float(problem.demand * problem.unit))
+    own = int(problem.capacities[arc, -1])
+    end = min(2 * own, problem.demand) or problem.demand
+    counts = sorted({*(end * step // _EVEN_STEPS for step in range(_EVEN_STEPS + 1)), own, problem.demand})
+    return [values.EXACT.divide(*(count * problem.unit).as_integer_ratio()) for count in counts]
 
 
 def _spread(present: Decimal, peak: float) -> list[Decimal]:

@@ -6,7 +6,7 @@ state's threshold is then what its flow lacks of the largest. So every method se
 
 import math
 from collections.abc import Iterable
-from decimal import Decimal
+from decimal import ROUND_DOWN, Context, Decimal
 from fractions import Fraction
 from typing import Any, Unpack
 
@@ -14,21 +14,22 @@ import numpy as np
 
 from jaxnet.analysis import questions
 from jaxnet.analysis.curve import thinned
-from jaxnet.engine import thresholds
+from jaxnet.engine.distribution import FlowDistribution
 from jaxnet.errors import InputError
 from jaxnet.flow.contexts import host_analysis
-from jaxnet.flow.top_flow import top_flow
+from jaxnet.flow.top_flow import top_flow, top_flow_in
 from jaxnet.network import amounts, values
+from jaxnet.network.building.builder import ScenarioBuilder
+from jaxnet.network.building.digits import FINE_DEMAND
 from jaxnet.network.leeway import to_meet
 from jaxnet.network.model import Network
-from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of
-from jaxnet.network.question import about_arc
+from jaxnet.network.problem import Integers, Problem, build_problem, demand_of
 from jaxnet.results import DemandPoint, Distribution
 from jaxnet.runtime.run import Run
 from jaxnet.settings import Options, positive_below
 from jaxnet.stats.estimates import Answer
-from jaxnet.yearly.distribution import UNLIMITED_FLOW, FlowSpread
 
+_UNLIMITED = "the flow can be unlimited, so it has no distribution; give a path of unlimited arcs a capacity"
 _MOST_UNITS_LISTED = 500  # a table of this many lines can still be read
 _SHORTFALL_FIELDS = (
     "expected_shortfall",
@@ -57,90 +58,72 @@ def distribution(
     network, run = questions.begin(network, options)
     cvar_level, target = positive_below(cvar_level, "cvar_level", 1), questions.checked_target(target)
     listed = None if demands is None else amounts.checked(demands, "demands")
-    if run.settings.scenarios is not None:
-        return _over_scenarios(network, listed, cvar_level, target, run)
-    largest, demand = top_flow(network), demand_of(network)
-    if largest.is_infinite():
-        raise InputError(UNLIMITED_FLOW)
-    if not largest:
-        run.warn(questions.UNREACHABLE)
-    problem = build_problem(network, largest).with_bypass()
-    if problem.is_rounded:
-        run.warn(questions.ROUNDED)
+    problem, own = _posed(network, run)
+    demand = demand_of(network) if questions.has_one_demand(run) else None
     stated = [] if demand is None else [demand]
-    watched = np.unique(np.maximum(_gaps(problem, to_meet(network, listed or stated or [largest])), 0))
-    answer = thresholds.answer(about_arc(problem, problem.graph.arc_count - 1, None), watched, run, stratify=False)
+    gaps = _gaps(problem, to_meet(network, listed or stated or _flows(problem, [problem.demand])))
+    needed = None if demand is None else to_meet(network, stated, are_sums=network.demand is None)[0]
+    flow = FlowDistribution(
+        problem, np.unique(np.maximum(gaps, 0)), run, None if needed is None else Fraction(needed) / problem.unit, own
+    )
 
-    if listed is None:
-        listed = sorted({*stated, *_flows_that_occur(problem, answer, run)})
-    found, labels = answer.at(_gaps(problem, to_meet(network, listed))), [values.plain(each) for each in listed]
-    unit = float(problem.unit)
-    negated_flow, flow_error = answer.mean(lambda thresholds: (thresholds - problem.demand).astype(np.float64) * unit)
+    points = listed or sorted({*stated, *_flows_that_occur(problem, flow.answer, run)})
+    found = flow.at(_gaps(problem, to_meet(network, points)), are_asked=listed is not None)
+    labels, (mean_flow, flow_error) = list(map(values.plain, points)), flow.mean_flow()
+    shortfall: dict[str, Any] = dict(zip(_SHORTFALL_FIELDS, flow.shortfall(cvar_level) or [None] * 4, strict=True))
     return Distribution(
-        points=tuple(DemandPoint(demand=label, **found.fields(index)) for index, label in enumerate(labels)),
-        mean_flow=max(0.0, -negated_flow),
+        points=tuple(
+            DemandPoint(demand=label, **questions.with_totals(found.fields(index), run))
+            for index, label in enumerate(labels)
+        ),
+        mean_flow=mean_flow,
         mean_flow_std_error=flow_error,
         cvar_level=cvar_level,
         target=questions.reached(target, found, labels, largest=True),
-        **_shortfall(
-            answer, problem, demand and to_meet(network, stated, are_sums=network.demand is None)[0], cvar_level
-        ),
-        **questions.summary(network, run, answer.method, answer.samples),
-    )
-
-
-def _over_scenarios(
-    network: Network, listed: list[Decimal] | None, level: float, target: float | None, run: Run
-) -> Distribution:
-    spread = FlowSpread(network, run)
-    if listed is None:
-        listed = spread.labels(thinned(spread.flows, run))
-        found = spread.below(listed)
-    else:
-        found = spread.below(listed, sharpened=True)
-    labels, (mean_flow, flow_error) = [values.plain(each) for each in listed], spread.mean_flow()
-    fields = zip(labels, found.fields("reliability"), strict=True)
-    shortfall: dict[str, Any] = dict(zip(_SHORTFALL_FIELDS, spread.shortfall(level) or [None] * 4, strict=True))
-    return Distribution(
-        points=tuple(DemandPoint(demand=label, **questions.with_totals(own, run)) for label, own in fields),
-        mean_flow=mean_flow,
-        mean_flow_std_error=flow_error,
-        cvar_level=level,
-        target=questions.reached(target, found.estimates(), labels, largest=True),
         **shortfall,
-        **questions.summary(network, run, spread.method, spread.samples),
+        **questions.summary(network, run, *flow.least_sure),
     )
+
+
+def _posed(network: Network, run: Run) -> tuple[Problem, Problem | None]:
+    """The problem of carrying the largest flow, and with scenarios that of their own demand, if there is any."""
+    scenarios = run.settings.scenarios
+    largest = top_flow(network) if scenarios is None else top_flow_in(network, scenarios)
+    if largest.is_infinite():
+        raise InputError(_UNLIMITED)
+    if not largest:
+        run.warn(questions.UNREACHABLE)
+    problem = (
+        build_problem(network, largest)
+        if scenarios is None
+        else ScenarioBuilder(network, scenarios, total=largest).problem()
+    )
+    if problem.is_rounded:
+        run.warn(questions.ROUNDED)
+    has_own = scenarios is not None and (demand_of(network) is not None or not questions.has_one_demand(run))
+    return problem, questions.problem_of(network, run) if has_own else None
 
 
 def _flows_that_occur(problem: Problem, answer: Answer, run: Run) -> list[Decimal]:
     """Every multiple of the unit where those are few, and else the flows that were seen."""
-    seen = thinned(np.union1d(problem.demand - answer.steps, [0, problem.demand]), run).tolist()
-    flows = range(problem.demand + 1) if problem.demand <= _MOST_UNITS_LISTED else seen
-    return [values.EXACT.divide(*(flow * problem.unit).as_integer_ratio()) for flow in flows]
+    if problem.demand <= _MOST_UNITS_LISTED:
+        return _flows(problem, range(problem.demand + 1))
+    return _flows(problem, thinned(np.union1d(problem.demand - answer.steps, [0, problem.demand]), run).tolist())
+
+
+def _flows(problem: Problem, counts: Iterable[int]) -> list[Decimal]:
+    """Demands that so many units just meet."""
+    digits = Context(prec=11, rounding=ROUND_DOWN) if _is_rounded_up(problem) else values.EXACT
+    return [digits.divide(*(count * problem.unit).as_integer_ratio()) for count in counts]
 
 
 def _gaps(problem: Problem, demands: list[Decimal]) -> Integers:
     """How many units [points] a flow may lack of the largest and still meet each demand; -1 where none does."""
-    needed = (math.ceil(Fraction(each) / problem.unit) if each.is_finite() else math.inf for each in demands)
+    whole = math.floor if _is_rounded_up(problem) else math.ceil
+    needed = (whole(Fraction(each) / problem.unit) if each.is_finite() else math.inf for each in demands)
     return np.array([max(problem.demand - each, -1) for each in needed], np.int64)
 
 
-def _shortfall(answer: Answer, problem: Problem, demand: Decimal | None, level: float) -> dict[str, Any]:
-    if demand is None:
-        return dict.fromkeys(_SHORTFALL_FIELDS)
-    spare, part = divmod(problem.demand - Fraction(demand) / problem.unit, 1)
-
-    def shortfall(thresholds: Integers) -> Floats:
-        return np.maximum((thresholds - float(spare)) - float(part), 0) * float(problem.unit)
-
-    # The CVaR is the quantile plus the mean excess over it, over the tail's share (Rockafellar and Uryasev).
-    steps = np.union1d(answer.steps, [0, problem.demand])
-    quantile = float(shortfall(steps[answer.at(steps).fails.value <= 1 - level][0]))
-    excess, error = answer.mean(lambda thresholds: np.maximum(shortfall(thresholds) - quantile, 0))
-    return dict(
-        zip(
-            _SHORTFALL_FIELDS,
-            (*answer.mean(shortfall), quantile + excess / (1 - level), error / (1 - level)),
-            strict=True,
-        )
-    )
+def _is_rounded_up(problem: Problem) -> bool:
+    """Whether it has loads that were scaled in proportion, and are not whole in its unit."""
+    return problem.year is not None and problem.demand >= FINE_DEMAND

@@ -33,10 +33,10 @@ def importance(
     names = (*network.component_ids, *(RISK_PREFIX + risk.id for risk in network.risks))
     study = Study(problem, run, measure)
     found = exact.birnbaum_measures(problem, len(names), run, measure) or birnbaum_measures(study, len(names))
-    before = base_case.of_study(found, problem, measure, run)
+    before = base_case.estimate_of(found, problem, measure, run)
     failing: list[FailingCut] = []
     cut_samples = 0
-    if cuts and before.figure.value > 0 and not run.should_stop():
+    if cuts and found.before.value > 0 and not run.should_stop():
         failing, cut_samples = failing_cuts(study, names, cuts)
     figures = found.figures.times(unit_of(problem, measure))
     values, errors, intervals = figures.value.tolist(), figures.std_error.tolist(), figures.ci.T.tolist()
@@ -46,7 +46,7 @@ def importance(
     )
     return Importance(
         measure=measure,
-        before=before.estimate,
+        before=before,
         arcs=tuple(ranked),
         cuts=tuple(failing),
         cut_samples=cut_samples,

@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from jaxnet.engine import thresholds
 from jaxnet.errors import InputError
-from jaxnet.exact import bounds
 from jaxnet.network import values
+from jaxnet.network.amounts import in_units
 from jaxnet.network.building.builder import ScenarioBuilder, one_row
 from jaxnet.network.model import Network, aimed
-from jaxnet.network.problem import Integers, Problem, build_problem, demand_of, node_demand
-from jaxnet.network.question import Question
-from jaxnet.results import Amount, Target
+from jaxnet.network.problem import Problem, build_problem, demand_of, node_demand
+from jaxnet.network.question import is_connected
+from jaxnet.network.sizes import ArcSizes
+from jaxnet.results import Amount, Measure, Target
 from jaxnet.runtime.run import Run
 from jaxnet.settings import Options, positive_below, settings_from
-from jaxnet.stats.estimates import Answer, Estimates
+from jaxnet.stats.estimates import Estimates
 
 ROUNDED = "some capacities have more digits than the flow can hold, and were rounded up at its 18th digit"
 UNREACHABLE = "the sink cannot be reached from the source, so no flow arrives"
@@ -58,6 +58,15 @@ def problem_of(network: Network, run: Run, amounts: Iterable[Decimal] = ()) -> P
     return ScenarioBuilder(network, run.settings.scenarios, amounts).problem()
 
 
+def sizes_of(network: Network, run: Run, arc: int, capacities: list[Decimal], measure: Measure) -> ArcSizes:
+    """`arc` at each of `capacities`. A part of a unit never saves a state, but it does lessen a shortfall."""
+    if (scenarios := run.settings.scenarios) is not None:
+        spare = values.ZERO if arc in scenarios.capacities else None
+        return ScenarioBuilder(network, scenarios, capacities, spare=spare).sizes(arc, capacities)
+    problem = build_problem(network, None, capacities if measure == "shortfall" else ())
+    return ArcSizes(problem, arc, in_units(capacities, problem))
+
+
 def with_totals(fields: dict[str, Any], run: Run) -> dict[str, Any]:
     """The `fields` of an `Estimate` or a `ShortfallEstimate`, and with scenarios also their weighted sums."""
     if run.settings.scenarios is None:
@@ -79,40 +88,24 @@ def row_fields(run: Run) -> list[dict[str, Any]]:
     ]
 
 
-def inspect(problem: Problem, run: Run, expanded: int | None = None) -> bool:
+def inspect(problem: Problem, run: Run, expanded: int | None = None) -> None:
     """Warn of rounding, and unless the sink can be reached over arcs that have some capacity or could get it."""
     if problem.is_rounded:
         run.warn(ROUNDED)
-    usable = problem.capacities[:, -1] > 0
-    if problem.year is not None:
-        usable[problem.year.bypass] = False
-    if expanded is not None:
-        usable[expanded] = True
-    is_reachable = problem.demand == 0 or bool(problem.graph.reached(usable)[problem.graph.sink])
-    if not is_reachable:
+    if not is_connected(problem, expanded):
         run.warn(UNREACHABLE)
-    return is_reachable
 
 
-def solve(question: Question, watched: Integers, run: Run) -> Answer:
-    """`methods.answer`, but an unreachable sink is certain failure whatever the method."""
-    if inspect(question.problem, run, question.arc):
-        return thresholds.answer(question, watched, run)
-    return bounds.certain_failure(question)
-
-
-def least_sure(answers: Sequence[Answer]) -> tuple[str, int]:
-    """The method and the samples to report for a result that joins several answers."""
-    weakest = max(
-        answers, key=lambda each: (each.method == "bounds", each.samples > 0, each.method == "rare", each.samples)
-    )
-    return weakest.method, weakest.samples
+def has_one_demand(run: Run) -> bool:
+    """Whether the scenarios, if any, leave the demand alone."""
+    scenarios = run.settings.scenarios or one_row()
+    return scenarios.demand is None and not scenarios.demands
 
 
 def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, Any]:
     """The fields that every `Result` has. A demand that scenarios set is None."""
     scenarios = run.settings.scenarios or one_row()
-    demand = demand_of(network) if scenarios.demand is None and not scenarios.demands else None
+    demand = demand_of(network) if has_one_demand(run) else None
     fields = run.conclude(method, samples)
     if run.settings.scenarios is not None:
         fields |= {"period": scenarios.period, "warnings": (*scenarios.notes, *fields["warnings"])}

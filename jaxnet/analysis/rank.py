@@ -43,7 +43,7 @@ def rank(
     found = exact.gains(problem, arcs, added, run, measure)
     if found is None:
         study = Study(problem, run, measure)
-        found = study.measured(_look(study, arcs, added, is_curve=False))
+        found = study.measured(_gains(study, arcs, added, is_curve=False))
     gain = found.figures[:arcs, 0] if found.figures.value.ndim > 1 else found.figures[:arcs]
     ranks, gain = _ranks(found, gain.value, gain.std_error, run.alpha), gain.times(unit_of(problem, measure))
     rows = zip(network.component_ids, gain.value.tolist(), gain.std_error.tolist(), gain.ci.T.tolist(), strict=True)
@@ -51,7 +51,7 @@ def rank(
     return Ranking(
         add=values.plain(amount),
         measure=measure,
-        before=base_case.of_study(found, problem, measure, run).estimate,
+        before=base_case.estimate_of(found, problem, measure, run),
         arcs=tuple(ArcGain(rank=place, **listed[arc]) for arc, place in ranks.items()),  # type: ignore[arg-type]
         **questions.summary(network, run, found.method, found.samples),
     )
@@ -67,11 +67,11 @@ def gain_curves(network: Network, additions: Iterable[values.Number], **options:
     found = exact.gains(problem, arcs, added, run, "reliability")
     if found is None:
         study, (distinct, column) = Study(problem, run, "reliability"), np.unique(added, return_inverse=True)
-        found = study.measured(_look(study, arcs, distinct, is_curve=True))
+        found = study.measured(_gains(study, arcs, distinct, is_curve=True))
         gain = found.figures.transposed[:arcs][:, column].times(added[None] > 0)
     else:
         gain = found.figures
-    before = base_case.of_study(found, problem, "reliability", run).estimate
+    before = base_case.estimate_of(found, problem, "reliability", run)
     left = np.clip(before.unreliability - gain.value, 0, 1) if found.left is None else found.left
     return GainCurves(
         arcs=network.component_ids,
@@ -93,7 +93,7 @@ def _posed(network: Network, additions: list[Decimal], measure: Measure, run: Ru
     return problem, amounts.in_units(additions, problem)
 
 
-def _look(study: Study, arcs: int, additions: Integers, *, is_curve: bool) -> Statistic:
+def _gains(study: Study, arcs: int, additions: Integers, *, is_curve: bool) -> Statistic:
     """For the first `arcs` and ascending `additions` [points]."""
     problem = study.problem
     can_gain = problem.capacities[:, -1] < problem.demand
@@ -103,16 +103,17 @@ def _look(study: Study, arcs: int, additions: Integers, *, is_curve: bool) -> St
     return Statistic(
         lambda states: study.evaluator.expansions(states, added, study.worth),
         reach=study.worth(added, added).astype(float),
+        is_amount=study.measure == "shortfall",
         control=None if is_curve else "sole" if study.measure == "reliability" else "sum",
         onsets=additions if is_curve else None,
         keeps=not is_curve,
     )
 
 
-def _ranks(found: Outcome, gain: Floats, error: Floats, risk: float) -> dict[int, int]:
+def _ranks(found: Outcome, gain: Floats, error: Floats, alpha: float) -> dict[int, int]:
     """Each arc's rank, best first. An arc shares that of its leader until their difference is beyond doubt."""
     # A leader leads partly by luck, so the risk is shared among all the pairs that could have been compared.
-    width = intervals.normal_width(risk / max(1, math.comb(np.count_nonzero(gain), 2)))
+    width = intervals.normal_width(alpha / max(1, math.comb(np.count_nonzero(gain), 2)))
 
     def is_behind(leader: int, arc: int) -> bool:
         lead = gain[leader] - gain[arc] - _EQUAL * gain[leader]
@@ -145,4 +146,4 @@ def _error_of_what_is_left(found: Outcome, gain: Floats, error: Floats) -> Float
     relative = (
         (whole / before) ** 2 - np.minimum(error / before, whole / before) ** 2 + 2 * share * left / found.samples
     )
-    return np.maximum(before * np.sqrt(relative), np.maximum(whole * left, found.unseen.resolution))
+    return np.maximum(before * np.sqrt(relative), np.maximum(whole * left, found.floor.max()))

@@ -1,7 +1,7 @@
 """How much of the demand goes unmet, on average, and where?"""
 
 from dataclasses import replace
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
@@ -11,16 +11,14 @@ from jaxnet.engine.statistic import Outcome, Statistic
 from jaxnet.engine.study import Study
 from jaxnet.flow.contexts import host_analysis
 from jaxnet.flow.evaluators.evaluator import Effects
+from jaxnet.network.building.builder import one_row
 from jaxnet.network.building.columns import completed
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Integers, Problem
+from jaxnet.network.problem import Integers
 from jaxnet.results import NodeAtRisk, ScenarioShortfall, Shortfall
-from jaxnet.runtime.run import Run
 from jaxnet.settings import Options
-from jaxnet.stats.figures import Figures
-from jaxnet.yearly.totals import measured
 
 
 @host_analysis
@@ -32,39 +30,31 @@ def shortfall(network: Network, *, each: bool = False, **options: Unpack[Options
     network, run = questions.begin(network, options)
     labels, problem = questions.row_fields(run) if each else [], questions.problem_of(network, run)
     questions.inspect(problem, run)
-    stated = network if run.settings.scenarios is None else completed(network, run.settings.scenarios)[0]
-    loads = lay_out(stated).demand_arcs
-    known, rows = _by_row(problem, labels, run) if each else (exact.loss(problem, run, "shortfall"), None)
-    found = _measured(problem, np.array(list(loads.values())) if loads else None, run, known)
+    loads = lay_out(completed(network, run.settings.scenarios or one_row())[0]).demand_arcs
+    found = _measured(Study(problem, run, "shortfall", by_row=each), np.array(list(loads.values())) if loads else None)
+    rows = None
+    if each:
+        rows = tuple(
+            ScenarioShortfall(**own, expected_shortfall=value, std_error=error, ci=ci)
+            for own, (value, error, ci) in zip(labels, base_case.row_figures(found, float(problem.unit)), strict=True)
+        )
     names, at_risk = list(loads) or [str(network.sink)], found.figures.at_most(1)
     nodes = (
         NodeAtRisk(node=names[node], at_risk=float(at_risk.value[node]), std_error=float(at_risk.std_error[node]))
         for node in np.argsort(-at_risk.value, kind="stable")
     )
     return Shortfall(
-        **base_case.shortfall_fields(found.before.times(float(problem.unit)), found.interval, run),
+        **base_case.shortfall_fields(found.before, found.interval, problem, run),
         nodes=tuple(nodes),
         each=rows,
         **questions.summary(network, run, found.method, found.samples),
     )
 
 
-def _by_row(problem: Problem, labels: list[dict[str, Any]], run: Run) -> tuple[Outcome, tuple[ScenarioShortfall, ...]]:
-    """The whole, in units, and the rows that add up to it."""
-    found = measured(problem, run, "shortfall", each=True)
-    assert found.rows is not None
-    whole, columns = found.whole, (each.tolist() for each in (found.rows.value, found.rows.std_error, *found.rows.ci))
-    rows = tuple(
-        ScenarioShortfall(**own, expected_shortfall=value, std_error=error, ci=(low, high))
-        for own, value, error, low, high in zip(labels, *columns, strict=True)
-    )
-    figures = Figures(whole.value, whole.std_error, whole.ci).times(1 / float(problem.unit))
-    return Outcome(whole.method, whole.samples, figures[0], whole.interval, 0.0, figures), rows
-
-
-def _measured(problem: Problem, loads: Integers | None, run: Run, known: Outcome | None) -> Outcome:
-    """Without `loads`, the arcs of nodes' demands, the sink is the one node. The total may be `known` already."""
-    study = Study(problem, run, "shortfall")
+def _measured(study: Study, loads: Integers | None) -> Outcome:
+    """Without `loads`, the arcs of nodes' demands, the sink is the one node."""
+    problem, run = study.problem, study.run
+    known = exact.loss(problem, run, "shortfall")
     if known is not None and (at_risk := exact.at_risk(problem, loads, run)) is not None:
         return replace(known, figures=at_risk)
 
@@ -76,10 +66,11 @@ def _measured(problem: Problem, loads: Integers | None, run: Run, known: Outcome
     reach = np.ones(1) if loads is None else (problem.capacities[loads, -1] > 0).astype(float)
     # Where only the nodes are left to sample, the precision is already met.
     study.may_sample |= known is not None and known.method == "exact"
+    study.by_row &= known is None
     look = Statistic(effects, reach, control="sum")
     found = study.measured(look, judge=Outcome.of_measure if known is None else lambda found: 0.0)
     return (
         found
-        if known is None or (found.method == "exact" and not known.samples)
-        else replace(known, samples=known.samples or found.samples, figures=found.figures)
+        if known is None or (found.method == "exact" and known.method != "exact")
+        else replace(known, samples=found.samples, figures=found.figures)
     )

@@ -8,6 +8,9 @@ import numpy as np
 
 from jaxnet import limits
 from jaxnet.analysis import questions
+from jaxnet.engine import choose
+from jaxnet.engine.curve import curve
+from jaxnet.engine.statistic import least_sure
 from jaxnet.errors import InputError
 from jaxnet.exact.rectangles.partition import whole_space
 from jaxnet.flow.contexts import host_analysis
@@ -16,15 +19,13 @@ from jaxnet.network import amounts, values
 from jaxnet.network.leeway import to_meet
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import Floats, build_problem
-from jaxnet.network.question import about_arc, about_network
+from jaxnet.network.question import about_network
 from jaxnet.results import Surface
 from jaxnet.runtime.run import Run
 from jaxnet.sampling.counting.draws import build_draws
 from jaxnet.sampling.counting.listing import Lister
 from jaxnet.settings import Options
 from jaxnet.stats import intervals
-from jaxnet.stats.estimates import Estimates
-from jaxnet.yearly.curve import year_curve
 
 _FEW_FAILURES = 100  # with fewer, plain samples leave an error above 10%
 
@@ -52,14 +53,14 @@ def surface(
     limits.check(len(across) * len(down), limits.RESULT_CELLS, "capacities times demands")
     if max(down).is_infinite():
         raise InputError("a value in demands must be finite")
-    is_plain = run.settings.method in ("auto", "crude") and run.settings.rel_error is None
-    if run.settings.scenarios is not None:
-        found = _over_scenarios(network, position, across, down, run)
-    else:
-        needed = to_meet(network, down)
-        sampled = _from_samples(network, position, across, needed, run) if is_plain else None
-        found = sampled or _from_curves(network, position, across, needed, run)
-    method, samples, (works, fails, error, low, high) = found
+    if not questions.has_one_demand(run):
+        raise InputError("surface sets the demand itself, so its scenarios cannot; curve takes scenarios that do")
+    sampled = (
+        _from_samples(network, position, across, to_meet(network, down), run)
+        if choose.shares_plain_samples(run)
+        else None
+    )
+    method, samples, (works, fails, error, low, high) = sampled or _from_curves(network, position, across, down, run)
     return Surface(
         arc=network.component_ids[position],
         demands=tuple(map(values.plain, down)),
@@ -73,31 +74,15 @@ def surface(
     )
 
 
-def _over_scenarios(network: Network, arc: int, capacities: list[Decimal], demands: list[Decimal], run: Run) -> _Found:
-    scenarios = run.settings.scenarios
-    if scenarios.demand is not None or scenarios.demands:
-        raise InputError("surface sets the demand itself, so its scenarios cannot; curve takes scenarios that do")
-    curves = [
-        year_curve(aimed(network, demand=each), scenarios, arc, capacities, run, "reliability") for each in demands
-    ]
-    weakest = max(curves, key=lambda curve: (curve.method == "bounds", curve.samples))
-    rows = [_arrays(curve.estimates()) for curve in curves]
-    return weakest.method, weakest.samples, np.array(rows).swapaxes(0, 1)
-
-
-def _arrays(found: Estimates) -> list[Floats]:
-    return [found.works.value, found.fails.value, found.std_error, *found.fails.ci]
-
-
 def _from_curves(network: Network, arc: int, capacities: list[Decimal], demands: list[Decimal], run: Run) -> _Found:
-    rows, answers = [], []
+    curves = []
     for demand in demands:
-        problem = build_problem(network, demand)
-        points = amounts.in_units(capacities, problem)
-        answers.append(questions.solve(about_arc(problem, arc, points), np.unique(points), run))
-        rows.append(_arrays(answers[-1].at(points)))
-    run.decomposition = None
-    return *questions.least_sure(answers), np.array(rows).swapaxes(0, 1)
+        sizes = questions.sizes_of(aimed(network, demand=demand), run, arc, capacities, "reliability")
+        questions.inspect(sizes.problem, run, arc)
+        curves.append(curve(sizes, run, "reliability"))
+    run.decomposition, found = None, [each.estimates for each in curves]
+    rows = [[each.works.value, each.fails.value, each.std_error, *each.fails.ci] for each in found]
+    return *least_sure(curves), np.array(rows).swapaxes(0, 1)
 
 
 def _from_samples(
@@ -121,7 +106,7 @@ def _from_samples(
             met[:, column] += np.bincount(np.searchsorted(needed, flows, "right"), minlength=len(met))
         count += size
     fails = np.cumsum(met, axis=0)[row]
-    if run.settings.method == "auto" and fails.max() < _FEW_FAILURES and not run.should_stop():
+    if not choose.is_crude(run) and fails.max() < _FEW_FAILURES and not run.should_stop():
         return None
     error = np.maximum(np.sqrt(fails * (count - fails) / max(count - 1, 1)), 1) / count
     return (

@@ -14,7 +14,7 @@ from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.network.question import about_network
 from jaxnet.runtime.run import Run
-from jaxnet.sampling.rare.sampler import RareSampler
+from jaxnet.sampling.rare.sampler import rare_sampler
 from jaxnet.settings import Settings
 
 _SLIGHT = 1e-3  # a share of the failures that is below the error of the usual samples
@@ -62,7 +62,7 @@ def _crowd(search: CutListing, members: Flags, samples: int) -> UnlistedCuts | N
     if search.left_out(members) <= _SLIGHT * search.chance or not search.chance:
         return None
     run = Run(Settings(seed=0))  # this sets a proposal and an error bar, and no estimate, so it needs no key
-    sampler = RareSampler(problem, run, effort=_EFFORT)
+    sampler = rare_sampler(problem, run, effort=_EFFORT)
     sampler.begin()
     parts = sampler.draw(min(_SAMPLES, sampler.chunk_size), run.next_key())
     states = np.concatenate([part.states.dense(problem) for part in parts])

@@ -14,7 +14,6 @@ import numpy as np
 
 from jaxnet.differentiable.shortages import CELLS, Cuts, fewest_steps
 from jaxnet.flow.shapes import padded, snug
-from jaxnet.flow.solver import PathSolver
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.sampling.cut_sets.search import likely_cuts
 
@@ -102,23 +101,13 @@ def _with_mendings(problem: Problem, work: float) -> list[CutListing]:
 
 
 def _searched(problem: Problem, work: float) -> CutListing:
-    """`likely_cuts` names only random arcs. The rest of a cut is the least that goes with those."""
     found, room = likely_cuts(problem, {}, work, lambda: False), _room(len(problem.top))
-    shortages = sorted(found.shortages, key=lambda shortage: -shortage.automaton.probability)
-    chances = np.array([shortage.automaton.probability for shortage in shortages])
-    shortages, chances, left_out = shortages[:room], chances[:room], found.unlisted + float(chances[room:].sum())
-    if not shortages:
-        return CutListing(problem, [], chances, left_out, found.is_complete)
-    lowest, highest = map(problem.capacities_at, problem.support)
-    is_named = np.zeros((len(shortages), len(lowest)), bool)
-    for row, shortage in zip(is_named, shortages, strict=True):
-        row[list(shortage.arcs)] = True
-    capacities = np.where(problem.followed(is_named), 0, np.where(lowest < highest, problem.demand, highest))
-    flows, sides = PathSolver(problem.graph, problem.demand).cuts(capacities)
-    cut, arc = np.nonzero(problem.graph.crossing(sides[flows < problem.demand]))
-    members = np.zeros((np.count_nonzero(flows < problem.demand), len(lowest)), bool)
-    members[cut, problem.followed(np.arange(len(lowest)))[arc]] = True
-    return CutListing(problem, list(members), chances[flows < problem.demand], left_out, found.is_complete)
+    chances, sides = found.likeliest(room, problem.graph.node_count)
+    cut, arc = np.nonzero(problem.graph.crossing(sides))
+    members = np.zeros((len(sides), len(problem.top)), bool)
+    members[cut, problem.followed(np.arange(len(problem.top)))[arc]] = True
+    left_out = found.unlisted + float(chances[room:].sum())
+    return CutListing(problem, list(members), chances[:room], left_out, found.is_complete)
 
 
 def _evened(problem: Problem) -> Problem:

@@ -4,25 +4,28 @@ The measure never falls as demand is added, so the answer is found by halving. S
 at every demand. A state that fails before and after alike adds nothing to the difference, nor to its error.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
+from jaxnet.engine import choose
+from jaxnet.engine.statistic import Outcome
+from jaxnet.engine.study import Study
+from jaxnet.engine.totals import loss_of
 from jaxnet.exact.scenarios import ExactScenarios
-from jaxnet.network.building.expansion import CreditQuestion, Found, last_within
+from jaxnet.flow.evaluators.evaluator import Evaluator
+from jaxnet.network.building.expansion import CreditQuestion
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Floats, Integers, Problem
+from jaxnet.network.problem import Floats, Problem
 from jaxnet.results import Measure
-from jaxnet.runtime.run import Run
-from jaxnet.sampling.scenarios.strata import YearSampler, default_samples, sampler_for
+from jaxnet.runtime.budget import OutOfReachError
+from jaxnet.runtime.run import CHUNK_WORK, Run
 from jaxnet.stats import intervals
+from jaxnet.stats.accumulator import Accumulator
 from jaxnet.stats.failures import Failures
 from jaxnet.stats.stopping import pilot_size, sample_enough
-from jaxnet.yearly.exact.budget import OutOfReach
-from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.sums import Measured, Sums
-from jaxnet.yearly.totals import worst_case
 
 _EVALUATIONS = 30  # of the measure, about, that halving down to one step takes
 _ROUNDING = 1e-11  # of the measure: no worse than before, for all that sums of floats can tell
@@ -33,15 +36,34 @@ _DEFAULT_RUNS = 4  # in default sizes: a credit is a difference, and its searche
 _MOST_AIMS = 5  # each takes a search for cuts
 
 
-def find_credit(expansion: CreditQuestion, run: Run, measure: Measure) -> Found:
-    exact, year = ExactScenarios(expansion.before, run, measure, _EVALUATIONS), expansion.before.year
-    assert year is not None
+@dataclass(frozen=True, eq=False)
+class CreditInterval:
+    """A credit and the ends of its interval, in steps. There may be no high end."""
+
+    credit: int
+    low: int
+    high: int | None
+    before: Outcome
+
+    @property
+    def samples(self) -> int:
+        return self.before.samples
+
+    def verdict(self) -> tuple[float, str | None]:
+        """The relative error, and any doubt."""
+        if self.high is None or (self.high > self.low and not self.credit):
+            return np.inf, self.before.doubt
+        return (self.high - self.low) / 2 / max(self.credit, 1), self.before.doubt
+
+
+def find_credit(expansion: CreditQuestion, run: Run, measure: Measure) -> CreditInterval:
+    exact = ExactScenarios(expansion.before, run, choose.insists(run), measure, _EVALUATIONS)
 
     def mean(problem: Problem) -> float:
         run.report("solving", 0)
-        if (rows := exact.rows(problem)) is None:
-            raise OutOfReach
-        return float(rows @ year.shares)
+        if not choose.tries_exact(run) or (rows := exact.rows(problem)) is None:
+            raise OutOfReachError
+        return float(rows @ problem.shares)
 
     try:
         before, high = mean(expansion.before), expansion.guess
@@ -49,29 +71,30 @@ def find_credit(expansion: CreditQuestion, run: Run, measure: Measure) -> Found:
         while high < expansion.most and excess(high) <= 0:
             high = min(4 * high, expansion.most)
         credit = last_within(excess, 0, high, is_smooth=measure == "shortfall")
-        return Found(credit, credit, credit, Measured.exactly(np.array([before])))
-    except OutOfReach:
-        if run.settings.method != "exact":
-            return _sampled(expansion, run, measure, exact.flows)
-    return Found(0, 0, None, Measured.up_to(np.array([worst_case(expansion.before, run, measure) @ year.shares])))
+        return CreditInterval(credit, credit, credit, Outcome.within(before, before))
+    except OutOfReachError:
+        study = Study(expansion.before, run, measure)
+    return (
+        _sampled(expansion, study) if study.may_sample else CreditInterval(0, 0, None, study.unknown(study.loss_alone))
+    )
 
 
-def _sampled(expansion: CreditQuestion, run: Run, measure: Measure, flows: Flows) -> Found:
+def _sampled(expansion: CreditQuestion, earlier: Study) -> CreditInterval:
     """Pilots aim the draws after the expansion a little past the credit, so that they cover it and waste little."""
-    earlier, reach = sampler_for(expansion.before, run, measure, flows), expansion.guess
+    run, reach = earlier.run, expansion.guess
     for _ in range(_MOST_AIMS):
-        samplers = earlier, sampler_for(expansion.after(reach), run, measure, flows)
-        work = float(np.mean([each.work + _FLOWS_A_STATE[measure] * each.judging for each in samplers]))
-        comparison = _Comparison(expansion, run, measure, flows, samplers, work, _spread(0, reach, reach))
+        studies = earlier, earlier.of(expansion.after(reach))
+        works = [(each.source.sampler.work, each.work_of(each.evaluator.shortfalls)) for each in studies]
+        work = float(np.mean([own + _FLOWS_A_STATE[earlier.measure] * (judged - own) for own, judged in works]))
+        comparison = _Comparison(expansion, studies, work, _spread(0, reach, reach))
         pilot = comparison.sample(2 * pilot_size(work), _PILOT_RISK, is_pilot=True)
         if run.should_stop() or (reach == expansion.most if pilot.high is None else pilot.high > reach / 2):
             break
         reach = min(3 * reach if pilot.high is None else int(1.3 * pilot.high) + 2, expansion.most)
     reach = comparison.marks[-1]
     comparison = replace(comparison, marks=_spread(pilot.low, pilot.high or reach, reach))
-    return sample_enough(
-        run, comparison.sample, Found.verdict, work, _DEFAULT_RUNS * default_samples(expansion.before, run, work)
-    )
+    default = _DEFAULT_RUNS * run.default_samples(earlier.in_default_work(work))
+    return sample_enough(run, comparison.sample, CreditInterval.verdict, work, default)
 
 
 def _spread(low: int, high: int, reach: int) -> list[int]:
@@ -80,67 +103,46 @@ def _spread(low: int, high: int, reach: int) -> list[int]:
 
 @dataclass(frozen=True, eq=False)
 class _Judged:
-    """Failing states of one part."""
+    """Failing states of one stratum."""
 
-    draws: int
-    states: Outages
-    draw: Integers  # [states]
-    weights: Floats  # [states]
+    failures: Failures
     before: Floats  # [states], the measure's value
     after: Floats  # [marks, states]
 
     @staticmethod
     def joined(chunks: tuple["_Judged", ...]) -> "_Judged":
-        firsts = np.cumsum([0, *(each.draws for each in chunks)])
-        draw = np.concatenate([each.draw + first for each, first in zip(chunks, firsts, strict=False)])
-        arrays = (np.hstack([getattr(each, name) for each in chunks]) for name in ("weights", "before", "after"))
-        return _Judged(int(firsts[-1]), Outages.joined([each.states for each in chunks]), draw, *arrays)
+        before, after = (np.hstack([getattr(each, name) for each in chunks]) for name in ("before", "after"))
+        return _Judged(Failures.joined([each.failures for each in chunks]), before, after)
 
 
 @dataclass(frozen=True, eq=False)
 class _Comparison:
-    """The first of `samplers` draws the failures before, and the second those that the last of `marks` adds.
+    """The first of `studies` draws the failures before, and the second those that the last of `marks` adds.
 
     States are judged at the `marks`, in steps of demand, as they are drawn. So little is left to do after a time limit.
     """
 
     expansion: CreditQuestion
-    run: Run
-    measure: Measure
-    flows: Flows
-    samplers: tuple[YearSampler, YearSampler]
+    studies: tuple[Study, Study]
     work: float
     marks: list[int]
 
-    def sample(self, samples: int, alpha: float, *, is_pilot: bool = False) -> Found:
+    def sample(self, samples: int, alpha: float, *, is_pilot: bool = False) -> CreditInterval:
         """A pilot leaves out the margin for unmeasured failures, which is wide after so few draws."""
-        parts, done = self._drawn(samples)
-        blind, reach, width = [each.unseen() for each in self.samplers], self.marks[-1], intervals.normal_width(alpha)
-
-        def summed(values: list[Floats]) -> Sums:
-            sums = Sums(1)
-            for place, (part, own) in enumerate(zip(parts, values, strict=True)):
-                sums.add(place, part.draws, part.draw, (part.weights * own)[:, None])
-            return sums
-
-        sums, failing = (
-            summed([part.before for part in parts]),
-            summed([np.sign(part.before) for part in parts]).moments()[0],
-        )
-        size, peak = None, float(self.expansion.before.demand * self.expansion.before.unit)
-        if self.measure == "shortfall":
-            size = sums.moments()[0] / failing if failing[0] else np.array([peak])
-        method = self.samplers[0].method
-        before = sums.measured(method, parts[0].draws if method == "crude" else done, alpha, blind[0], size)
+        strata, before = self._drawn(samples, alpha)
+        unseen, reach = [each.source.sampler.unseen() for each in self.studies], self.marks[-1]
+        resolution = max(max(each.resolution, each.base_resolution) for each in unseen)
+        unmeasured = sum(each.unmeasured for each in unseen) * (not is_pilot)
 
         @cache
         def difference(steps: int) -> tuple[float, float]:
             """After less before, and the half-width of its interval."""
-            changes = [own - part.before for own, part in zip(self._between_marks(parts, steps), parts, strict=True)]
-            value, spread = summed(changes).moments()
-            largest = 1.0 if size is None else min(float(size[0]), max(np.abs(own).max(initial=0) for own in changes))
-            error = max(float(spread[0]), largest * max(each.resolution for each in blind))
-            return float(value[0]), width * error + largest * sum(each.unmeasured for each in blind) * (not is_pilot)
+            sums, largest = Accumulator(1), float(self.studies[0].measure == "reliability")
+            for place, (own, after) in enumerate(zip(strata, self._between_marks(strata, steps), strict=True)):
+                sums.add(place, own.failures, (after - own.before)[:, None])
+                largest = max(largest, float(abs(after - own.before).max(initial=0)))
+            value, error = (float(each[0, 0]) for each in sums.moments[:2])
+            return value, intervals.normal_width(alpha) * max(error, largest * resolution) + largest * unmeasured
 
         def last(sign: int) -> int:
             def excess(steps: int) -> float:
@@ -150,54 +152,82 @@ class _Comparison:
             return last_within(excess, low, min((mark for mark in self.marks if mark > low), default=reach))
 
         low, credit, high = map(last, (1, 0, -1))
-        doubt = before.doubt or blind[1].doubt
+        doubt = before.doubt or unseen[1].doubt
         if credit == reach < self.expansion.most:
             doubt = doubt or "the draws were aimed at too little demand, and the credit is likely higher"
-        before = replace(before, samples=done, doubt=doubt)
-        return Found(credit, min(low, credit), max(high, credit) if high < reach else None, before)
+        return CreditInterval(
+            credit, min(low, credit), max(high, credit) if high < reach else None, replace(before, doubt=doubt)
+        )
 
-    def _drawn(self, samples: int) -> tuple[list[_Judged], int]:
-        """Each part of both samplers, and the samples taken."""
-        chunks, done, problems = list[list[_Judged]](), 0, [self.expansion.after(mark) for mark in self.marks]
-        most = min(int(each.chunk_size * each.work / self.work) + 1 for each in self.samplers)
-        for sampler in self.samplers:
+    def _drawn(self, samples: int, alpha: float) -> tuple[list[_Judged], Outcome]:
+        """Each stratum of both studies, and the measure before."""
+        run, samplers, chunks, done = self.studies[0].run, [each.source.sampler for each in self.studies], [], 0
+        evaluators, totals = list(map(self._after, self.marks)), self.studies[0].totals(self.studies[0].loss_alone)
+        for sampler in samplers:
             sampler.begin()
-        for size in self.run.portions(samples, most):
-            chunks.append([])
-            for is_later, sampler in enumerate(self.samplers):
-                judge = partial(self._judged, problems, bool(is_later))
-                chunks[-1] += map(judge, sampler.draw(-(-size // 2), self.run.next_key()))
+        for size in run.portions(
+            samples, min(int(CHUNK_WORK / self.work) + 1, *(each.chunk_size for each in samplers))
+        ):
+            earlier, later = (sampler.draw(-(-size // 2), run.next_key()) for sampler in samplers)
+            totals.add(-(-size // 2), earlier)
+            drawn = [(each, False) for each in earlier] + [(each, True) for each in later]
+            chunks.append([self._judged(evaluators, *each) for each in drawn])
             done += size
-        return [_Judged.joined(own) for own in zip(*chunks, strict=True)], done
+        return [_Judged.joined(own) for own in zip(*chunks, strict=True)], replace(totals.measured(alpha), samples=done)
 
-    def _judged(self, problems: list[Problem], is_later: bool, failures: Failures) -> _Judged:
-        before = self._values(self.expansion.before, failures.states)
+    def _judged(self, evaluators: list[Evaluator], failures: Failures, is_later: bool) -> _Judged:
+        before = self._values(self.studies[0].evaluator, failures.states)
         kept = np.flatnonzero((before == 0) == is_later)
-        states, after = failures.states[kept], np.zeros((len(problems), len(kept)))
+        states, after = failures.states[kept], np.zeros((len(evaluators), len(kept)))
         # What works at one mark works at those below, and what fails does so at those above.
-        pending = [(0, len(problems), np.arange(len(kept)))]
+        pending = [(0, len(evaluators), np.arange(len(kept)))]
         while pending:
             low, high, open_ = pending.pop()
             if low < high and len(open_):
-                middle = (low + high) // 2 if self.measure == "reliability" else high - 1
-                after[middle:high, open_] = found = self._values(problems[middle], states[open_])
+                middle = (low + high) // 2 if self.studies[0].measure == "reliability" else high - 1
+                after[middle:high, open_] = found = self._values(evaluators[middle], states[open_])
                 pending += [(low, middle, open_[found > 0]), (middle + 1, high, open_[found == 0])]
-        return _Judged(failures.draws, states, failures.draw[kept], failures.weights[kept], before[kept], after)
+        return _Judged(
+            Failures(failures.draws, states, failures.draw[kept], failures.weights[kept]), before[kept], after
+        )
 
-    def _between_marks(self, parts: list[_Judged], steps: int) -> list[Floats]:
-        """The measure's value [states] in each part, with `steps` added."""
+    def _between_marks(self, strata: list[_Judged], steps: int) -> list[Floats]:
+        """The measure's value [states] in each stratum, with `steps` added."""
         above = int(np.searchsorted(self.marks, steps))
         if self.marks[above] == steps:
-            return [part.after[above] for part in parts]
-        if self.measure == "shortfall":
+            return [own.after[above] for own in strata]
+        if self.studies[0].measure == "shortfall":
             share = (self.marks[above] - steps) / (self.marks[above] - self.marks[above - 1])
-            return [part.after[above] * (1 - share) + part.after[above - 1] * share for part in parts]
-        problem, found = self.expansion.after(steps), [part.after[above].copy() for part in parts]
-        for part, values in zip(parts, found, strict=True):
-            open_ = np.flatnonzero(values > part.after[above - 1])
-            values[open_] = self._values(problem, part.states[open_])
+            return [own.after[above] * (1 - share) + own.after[above - 1] * share for own in strata]
+        evaluator, found = self._after(steps), [own.after[above].copy() for own in strata]
+        for own, values in zip(strata, found, strict=True):
+            open_ = np.flatnonzero(values > own.after[above - 1])
+            values[open_] = self._values(evaluator, own.failures.states[open_])
         return found
 
-    def _values(self, problem: Problem, states: Outages) -> Floats:
-        lacking = self.flows.shortfalls(problem, states).astype(float)
-        return lacking * float(problem.unit) if self.measure == "shortfall" else np.sign(lacking)
+    def _after(self, steps: int) -> Evaluator:
+        return self.studies[1].evaluator.of(self.expansion.after(steps))
+
+    def _values(self, evaluator: Evaluator, states: Outages) -> Floats:
+        return (
+            loss_of(evaluator.shortfalls(states), self.studies[0].measure).astype(float) if len(states) else np.zeros(0)
+        )
+
+
+def last_within(excess: Callable[[int], float], low: int, high: int, *, is_smooth: bool = False) -> int:
+    """The most steps up to `high` whose `excess` is not above 0, as that of `low` is taken to be.
+
+    If it `is_smooth`, the last two tries point to the next, for as long as their moves keep shrinking (as in Brent's).
+    """
+    if excess(high) <= 0:
+        return high
+    earlier, last, moves = low, high, [np.inf, np.inf]
+    while high - low > 1:
+        middle = (low + high) // 2
+        if is_smooth and (rise := excess(last) - excess(earlier)):
+            crossing = last - excess(last) * (last - earlier) / rise
+            if low <= crossing <= high and abs(crossing - last) < moves[-2] / 2:
+                middle = min(max(int(crossing), low + 1), high - 1)
+        earlier, last, moves = last, middle, [moves[-1], abs(middle - last)]
+        low, high = (middle, high) if excess(middle) <= 0 else (low, middle)
+    return low

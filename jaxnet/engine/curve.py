@@ -1,44 +1,82 @@
-"""The expected shortfall at each capacity of one arc.
+"""The measure at each size of one arc.
 
 Until another cut binds, each unit added to the arc is one unit less of shortfall, so two flows give a state's whole
-curve. States that fail at one capacity say little of a much larger one, so each tenfold fall is sampled afresh.
+curve. States that fail at one size say little of a much larger one, so a steep curve is sampled in stretches. Each
+measures its own fall, and a point is that plus the first point of the next stretch. So the curve never rises.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from jaxnet.engine import exact
-from jaxnet.engine.statistic import Outcome, Statistic
+from jaxnet.engine import choose, exact
+from jaxnet.engine.statistic import Outcome, Statistic, least_sure
 from jaxnet.engine.study import Study
+from jaxnet.engine.thresholds import thresholds
+from jaxnet.engine.totals import loss_of
 from jaxnet.flow.evaluators.evaluator import Effects
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Integers, Problem
+from jaxnet.network.problem import Integers
+from jaxnet.network.question import about_arc
+from jaxnet.network.sizes import ArcSizes
+from jaxnet.results import Interval, Measure
 from jaxnet.runtime.run import Run
+from jaxnet.stats.estimates import Answer, Estimates, of_failure
 from jaxnet.stats.figures import Figures, joined
 
-_FALL = 10  # states that fail at one capacity say little of a shortfall this many times smaller
-_MOST_EXPERIMENTS = 8  # each is a study of its own, so the last takes all the points that are left
-_DEFAULT_STEPS = 20  # more would give a finer curve, but each point is one more figure for every state
+_FALL = 15  # a fall by this factor costs more draws than a new search for cuts does
+_MOST_STRETCHES = 8  # each is a study of its own, so the last takes all the points that are left
 
 
-def default_capacities(problem: Problem, arc: int) -> Integers:
-    """Even steps up to twice the present capacity, and then as much as could ever be of use."""
-    present = int(problem.capacities[arc, -1])
-    end = min(2 * present, problem.demand) or problem.demand
-    return np.unique([*(end * step // _DEFAULT_STEPS for step in range(_DEFAULT_STEPS + 1)), present, problem.demand])
+@dataclass(frozen=True, eq=False)
+class CurvePoints:
+    """In the problem's units."""
+
+    method: str
+    samples: int
+    figures: Figures  # [points]
+    intervals: list[Interval]  # [points]
+    counted: Estimates | None = None
+
+    @staticmethod
+    def of(answer: Answer, points: Integers) -> "CurvePoints":
+        found = answer.at(points)
+        return CurvePoints(answer.method, answer.samples, found.failing, found.intervals, found)
+
+    @property
+    def estimates(self) -> Estimates:
+        """Where the figures are unreliabilities."""
+        return self.counted or of_failure(self.figures, self.intervals)
 
 
-def shortfall_curve(problem: Problem, arc: int, points: Integers, run: Run) -> tuple[Figures, list[Outcome]]:
-    """The figures [points] in units at ascending `points`, and the experiment behind each [points]."""
-    if found := exact.shortfall_curve(problem, arc, points, run):
-        return found.figures, [found] * len(points)
-    parts: list[Figures] = []
-    behind: list[Outcome] = []
-    while len(behind) < len(points):
-        found = _from_first(problem, arc, points[len(behind) :], run)
-        is_last = not found.samples or len(parts) == _MOST_EXPERIMENTS - 1 or run.should_stop()
-        count = len(found.figures.value) if is_last else _near(found)
-        parts, behind = [*parts, found.figures[:count]], behind + [found] * count
-    return joined(parts), behind
+def curve(sizes: ArcSizes, run: Run, measure: Measure) -> CurvePoints:
+    """One point for each of `sizes`, in their order."""
+    distinct, places = np.unique(sizes.sizes, return_inverse=True)
+    if choose.counts_thresholds(sizes.problem, measure):
+        return CurvePoints.of(thresholds(about_arc(sizes.problem, sizes.arc, distinct), distinct, run), sizes.sizes)
+    sizes = ArcSizes(sizes.problem, sizes.arc, distinct)
+    stretches = (
+        [(found, len(sizes))] if (found := exact.curve(sizes, run, measure)) else _stretches(sizes, run, measure)
+    )
+    figures = stretches[-1][0].figures
+    for found, count in reversed(stretches[:-1]):
+        own, end = found.figures[:count], found.figures.value[count]
+        falls = Figures(own.value - end, own.std_error, own.ci - end)
+        figures = joined([falls.plus(figures[:1]), figures])
+    kinds = [found.interval for found, count in stretches for _ in range(count)]
+    kinds = kinds if len(stretches) == 1 else ["asymptotic" if error else "exact" for error in figures.std_error]
+    return CurvePoints(*least_sure(found for found, _ in stretches), figures[places], [kinds[each] for each in places])
+
+
+def _stretches(sizes: ArcSizes, run: Run, measure: Measure) -> list[tuple[Outcome, int]]:
+    """Each experiment, which has all the points from its first on, and how many of them are its own."""
+    stretches: list[tuple[Outcome, int]] = []
+    while len(sizes):
+        is_last = len(stretches) == _MOST_STRETCHES - 1 or (choose.is_crude(run) and not run.settings.rel_error)
+        found = _from_first(sizes, run, measure)
+        stretches.append((found, len(sizes) if is_last or not found.samples or run.should_stop() else _near(found)))
+        sizes = sizes[stretches[-1][1] :]
+    return stretches
 
 
 def _near(found: Outcome) -> int:
@@ -46,20 +84,16 @@ def _near(found: Outcome) -> int:
     return int((found.figures.value * _FALL >= found.figures.value[0]).sum())
 
 
-def _from_first(problem: Problem, arc: int, points: Integers, run: Run) -> Outcome:
-    study = Study(problem.with_top_capacity(arc, int(points[0])), run, "shortfall")
-    largest = problem.with_top_capacity(arc, int(points[-1]))
+def _from_first(sizes: ArcSizes, run: Run, measure: Measure) -> Outcome:
+    study = Study(sizes.at(0), run, measure)
+    largest, is_amount = study.evaluator.of(sizes.at(-1)), measure == "shortfall"
 
     def effects(states: Outages) -> tuple[Integers, Effects]:
-        own, entries = np.full(len(states), points[-1]), states.arc == arc
-        own[states.state[entries]] = largest.capacities[arc, states.level[entries]]
-        added = np.minimum(own[:, None], points) - np.minimum(own, points[0])[:, None]
-        most, least = study.evaluator.shortfalls(states), study.evaluator.of(largest).shortfalls(states)
-        return most, np.maximum(most[:, None] - added, least[:, None])
+        most, least, own = study.evaluator.shortfalls(states), largest.shortfalls(states), sizes.capacities(states)
+        return most, loss_of(np.maximum(most[:, None] - (own - own[:, :1]), least[:, None]), measure)
 
     def judge(found: Outcome) -> float:
         return float(found.figures[: _near(found)].relative_errors.max())
 
-    return study.measured(
-        Statistic(effects, np.full(len(points), float(problem.demand)), control="sum", cells=len(points)), judge
-    )
+    reach = np.full(len(sizes), float(study.problem.demand) if is_amount else 1.0)
+    return study.measured(Statistic(effects, reach, is_amount, "sum" if is_amount else None, cells=len(sizes)), judge)

@@ -2,65 +2,75 @@
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from jaxnet.engine import choose
 from jaxnet.engine.statistic import Outcome
-from jaxnet.engine.study import can_list, unit_of
-from jaxnet.exact import bounds
-from jaxnet.exact import scenarios as yearly
+from jaxnet.exact import bounds, scenarios
 from jaxnet.exact.each_arc import exact_rises
 from jaxnet.exact.reduced import exact_measure
+from jaxnet.exact.scenarios import ExactScenarios
 from jaxnet.network.problem import Integers, Problem
 from jaxnet.network.question import THE_POINT, about_arc, about_network
+from jaxnet.network.sizes import ArcSizes
 from jaxnet.results import Measure
 from jaxnet.runtime.run import Run
+from jaxnet.sampling.plain import is_listable
 from jaxnet.stats.figures import Figures, between, exactly
-
-_NOTHING = exactly(np.zeros(0))
+from jaxnet.tuning import tuning
 
 
 def loss(problem: Problem, run: Run, measure: Measure) -> Outcome | None:
     """The measure alone. Under the method `exact` it may be only bounded."""
-    if run.settings.method not in ("auto", "exact"):
+    insists = choose.insists(run)
+    if not choose.tries_exact(run):
         return None
     if problem.year is not None:
-        rows = yearly.exact_rows(problem, run, measure)
-        return None if rows is None else _known(*[float(rows @ problem.year.shares) / unit_of(problem, measure)] * 2)
-    insists = run.settings.method == "exact"
-    if (found := exact_measure(problem, measure, run, bounds.QUICK_TABLES_WORK)) and (
-        not insists or found[0] == found[1]
-    ):
-        return _known(*found)
-    if not insists or can_list(problem):
+        if (rows := ExactScenarios(problem, run, insists, measure).rows(problem)) is None:
+            return None
+        return replace(Outcome.within(*[float((rows * problem.shares).sum())] * 2), rows=exactly(rows))
+    found = exact_measure(problem, measure, run, bounds.QUICK_TABLES_WORK)
+    if found and (not insists or found[0] == found[1]):
+        return Outcome.within(*found)
+    if not insists or is_listable(problem):
         return None
-    work = math.inf if run.settings.time_limit else bounds.EXACT_WORK
+    work = math.inf if run.settings.time_limit else tuning().exact_work
     if measure == "reliability":
-        return _known(*bounds.exact_answer(about_network(problem), run, work).at(THE_POINT).fails.bounds[:, 0])
+        return Outcome.within(*bounds.exact_answer(about_network(problem), run, work).at(THE_POINT).fails.bounds[:, 0])
     answer = bounds.exact_answer(about_arc(problem.with_bypass(), len(problem.top), None), run, work)
     mean, error = answer.mean(lambda lacking: lacking.astype(float))
-    return _known(mean - error, mean + error)
+    return Outcome.within(mean - error, mean + error)
 
 
 def gains(problem: Problem, arcs: int, added: Integers, run: Run, measure: Measure) -> Outcome | None:
     """[arcs, points], for the first `arcs` and each of `added` [points]."""
-    if problem.year is not None:
-        return _of_year(yearly.exact_gains(problem, np.tile(added, (arcs, 1)), run, measure), problem, measure)
+    if problem.year is not None and choose.tries_exact(run):
+        return _of_rows(scenarios.exact_gains(problem, np.tile(added, (arcs, 1)), run, choose.insists(run), measure))
     capacities = np.minimum(problem.capacities[:arcs, -1:] + np.append(0, added), problem.demand)
     return _rises(problem, capacities, run, measure)
 
 
 def birnbaum_measures(problem: Problem, arcs: int, run: Run, measure: Measure) -> Outcome | None:
     """[arcs], for the first `arcs`."""
-    if problem.year is not None:
-        found = _of_year(yearly.exact_birnbaum(problem, arcs, run, measure), problem, measure)
+    if problem.year is not None and choose.tries_exact(run):
+        found = _of_rows(scenarios.exact_birnbaum(problem, arcs, run, choose.insists(run), measure))
     else:
         found = _rises(problem, problem.capacities[:arcs, [0, -1]], run, measure, held=True)
     return found and replace(found, figures=found.figures[:, 0])
 
 
-def shortfall_curve(problem: Problem, arc: int, points: Integers, run: Run) -> Outcome | None:
-    """[points], with `arc` expanded to each. There are no scenarios."""
+def curve(sizes: ArcSizes, run: Run, measure: Measure) -> Outcome | None:
+    """[points], for ascending `sizes`. Without scenarios the measure is the shortfall, as the other is counted."""
+    problem, arc, points = sizes.problem, sizes.arc, sizes.sizes
+    if problem.year is not None and choose.tries_exact(run):
+        solver = ExactScenarios(sizes.at(0), run, choose.insists(run), measure, len(sizes))
+        if (means := solver.means([partial(sizes.at, point) for point in range(len(sizes))])) is None:
+            return None
+        return replace(Outcome.within(means[0], means[0]), figures=exactly(np.minimum.accumulate(means)))
+    if not choose.tries_exact(run):
+        return None
     capacities = np.repeat(problem.capacities[: arc + 1, -1:], len(points) + 1, axis=1)
     capacities[arc] = np.append(points[0], points)
     # At the largest capacity none of the arc's lower levels is capped yet.
@@ -80,8 +90,8 @@ def at_risk(problem: Problem, loads: Integers | None, run: Run) -> Figures | Non
     if loads is None or (len(loads) == 1 and (problem.year or problem.capacities[loads[0], -1] == problem.demand)):
         found = loss(problem, run, "reliability")
         return None if found is None else found.before[None]
-    if problem.year is not None:
-        chances = yearly.exact_at_risk(problem, loads, run)
+    if problem.year is not None and choose.tries_exact(run):
+        chances = scenarios.exact_at_risk(problem, loads, run, choose.insists(run))
         return None if chances is None else exactly(chances)
     fed = problem.with_feeds(problem.graph.tail[loads])
     capacities = fed.capacities[:, [-1, -1]]
@@ -91,29 +101,21 @@ def at_risk(problem: Problem, loads: Integers | None, run: Run) -> Figures | Non
 
 
 def _rises(problem: Problem, capacities: Integers, run: Run, measure: Measure, held: bool = False) -> Outcome | None:
-    if (found := exact_rises(problem, capacities, run, held, measure)) is None:
+    if not choose.tries_exact(run) or not (
+        found := exact_rises(problem, capacities, run, choose.insists(run), held, measure)
+    ):
         return None
     answer, gain, left = found
     before = (
-        _known(*answer.at(THE_POINT).fails.bounds[:, 0]) if measure == "reliability" else loss(problem, run, measure)
+        Outcome.within(*answer.at(THE_POINT).fails.bounds[:, 0])
+        if measure == "reliability"
+        else loss(problem, run, measure)
     )
     if before is None:  # the tables that gave the gains were given more work
-        before = _known(*exact_measure(problem, measure, run, math.inf) or (0, problem.demand))
+        before = Outcome.within(*exact_measure(problem, measure, run, math.inf) or (0, problem.demand))
     method = answer.method if before.method == "exact" else before.method
     return replace(before, method=method, figures=gain, left=left, answer=answer if measure == "reliability" else None)
 
 
-def _of_year(found: yearly.Rises | None, problem: Problem, measure: Measure) -> Outcome | None:
-    if found is None:
-        return None
-    (before, gain, left), per_amount = found, 1 / unit_of(problem, measure)
-    return replace(_known(*[before * per_amount] * 2), figures=gain.times(per_amount), left=left * per_amount)
-
-
-def _known(low: float, high: float) -> Outcome:
-    before = between(np.array(low, float), np.array(high, float))
-    return (
-        Outcome("exact", 0, before, "exact", low, _NOTHING)
-        if low == high
-        else Outcome("bounds", 0, before, "bounds", low, _NOTHING)
-    )
+def _of_rows(found: scenarios.ScenarioRises | None) -> Outcome | None:
+    return None if found is None else replace(Outcome.within(found[0], found[0]), figures=found[1], left=found[2])

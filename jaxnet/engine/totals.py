@@ -1,17 +1,24 @@
-"""The running sums of a study's samples, and the figures and intervals that they give."""
+"""The running sums of a study's samples, and the figures that they give once the unseen is allowed for.
 
+Every figure's error is at least what one more draw could add. For a probability that is the sampler's resolution. For
+an amount it is that times a typical shortfall if the large ones were searched for, and else times the most it can be.
+"""
+
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from jaxnet.engine.samplers import Source
-from jaxnet.engine.statistic import Outcome, Statistic
-from jaxnet.network.problem import Integers
-from jaxnet.results import Measure
-from jaxnet.sampling.single_outages import Control, FirstOrderCuts
+from jaxnet.engine.statistic import Outcome, Source, Statistic
+from jaxnet.flow.evaluators.evaluator import sparse
+from jaxnet.network.problem import Integers, Problem
+from jaxnet.results import Interval, Measure
+from jaxnet.sampling.single_outages import Control
 from jaxnet.stats.accumulator import Accumulator
 from jaxnet.stats.failures import Failures, Unseen
-from jaxnet.stats.figures import Figures
+from jaxnet.stats.figures import Figures, exactly
+
+_CERTAIN = 1 - 1e-12  # what the weights of all scenarios add up to, at the least
 
 
 def loss_of(shortfalls: Integers, measure: Measure) -> Any:
@@ -20,77 +27,131 @@ def loss_of(shortfalls: Integers, measure: Measure) -> Any:
 
 
 class Totals:
-    def __init__(
-        self, source: Source, measure: Measure, demand: float, look: Statistic, control: Control | None
-    ) -> None:
-        self._source, self._measure, self._demand, self._look, self._control = source, measure, demand, look, control
-        self._before = Accumulator(1, self._known)
-        known = 0.0 if control is None else control.mean
-        self._means = Accumulator(len(look.reach), known, onsets=look.onsets, keeps=look.keeps)
-        self.samples, self._worst, self._overstated = 0, 0, 0.0
+    """What is known of the measure, from the source's base and its fatal events, is taken out of each term."""
 
-    def add(self, samples: int, parts: list[Failures]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        source: Source,
+        measure: Measure,
+        statistic: Statistic,
+        control: Control | None,
+        by_row: bool,
+    ) -> None:
+        self._problem, self._source, self._measure = problem, source, measure
+        self._statistic, self._control, self._is_amount = statistic, control, measure == "shortfall"
+        self._base = loss_of(source.base, measure)
+        self._least = self._known = float(problem.shares @ self._base)
+        if (singles := source.singles) is not None and self._is_amount:
+            self._known += float(singles.chances @ (singles.shortfalls - singles.least))
+        elif singles is not None:
+            self._least = self._known = max(self._known, singles.none_and_any[1])
+        self._before = Accumulator(1, self._known)
+        self._rows = Accumulator(len(self._base), self._base.astype(float)) if by_row else None
+        known = 0.0 if control is None else control.mean
+        self._means = Accumulator(len(statistic.reach), known, onsets=statistic.onsets, keeps=statistic.keeps)
+        self._excess: dict[
+            int, Any
+        ] = {}  # by stratum: its draws, and the weight and the sum of shortfalls over the base
+        self.samples, self._overstated, self._worst = 0, 0.0, 0
+
+    def add(self, samples: int, strata: list[Failures]) -> None:
         from scipy.sparse import csr_array
 
         self.samples += samples
-        for place, failures in enumerate(parts):
-            shortfalls, effects = self._look.effects(failures.states)
-            loss, self._worst = loss_of(shortfalls, self._measure), max(self._worst, int(shortfalls.max(initial=0)))
+        for place, failures in enumerate(strata):
+            shortfalls, effects = self._statistic.effects(failures.states)
+            rows = np.zeros(len(shortfalls), np.int64) if failures.states.rows is None else failures.states.rows
+            loss = loss_of(shortfalls, self._measure)
+            loss = loss - self._base[rows] if self._is_amount else loss & ~self._base[rows]
+            if self._is_amount:
+                self._worst = max(self._worst, int(shortfalls.max(initial=0)))
+                sums = np.array([failures.draws, failures.weights @ (loss > 0), failures.weights @ loss])
+                self._excess[place] = self._excess.get(place, 0) + sums
             if (singles := self._source.singles) is not None:
                 incidence = singles.incidence(failures.states)
-                loss = self._unexplained(loss, singles, incidence)
-                self._overstated = max(self._overstated, -float(loss.min(initial=0)))
+                if self._is_amount:
+                    loss = loss - incidence @ (singles.shortfalls - singles.least).astype(float)
+                    self._overstated = max(self._overstated, -float(loss.min(initial=0)))
+                else:
+                    loss &= np.diff(incidence.indptr) == 0
                 if self._control is not None:
                     effects = csr_array(effects).astype(float) - self._control.of(incidence)
             self._before.add(place, failures, loss[:, None])
             self._means.add(place, failures, effects, shortfalls)
+            if self._rows is not None:
+                shape = len(rows), len(self._base)
+                self._rows.add(
+                    place, failures, sparse(loss / self._problem.shares[rows], np.arange(len(rows)), rows, shape)
+                )
 
     def measured(self, alpha: float) -> Outcome:
-        source, singles, look, before, means = self._source, self._source.singles, self._look, self._before, self._means
-        unseen, step, reach, is_shortfall = source.sampler.unseen(), 1.0, 1.0, self._measure == "shortfall"
-        if is_shortfall:
-            # No sample bounds a shortfall that it has not met. The worst term so far, or a fatal event, stands for it.
-            reach = float(self._worst or self._demand)
-            typical = float(np.average(singles.shortfalls - singles.least, weights=singles.chances)) if singles else 0
-            step = max(before.largest / self.samples / unseen.resolution, typical) or reach
-            before.overstated = max(self._overstated, typical)
-        before.is_counted &= not is_shortfall and not unseen.unmeasured
-        means.is_counted &= bool(look.reach.max() <= 1)
-        total = before.figures(alpha, unseen, step, min(unseen.depth or reach, reach))[0]
-        least = singles.least if singles is not None and is_shortfall else self._known
-        most = np.minimum(look.reach, reach)
-        if not look.cells:  # likewise for effects, such as a plan's gain, that may stay far below their reach
-            is_told = is_shortfall and source.knows_tail and means.largest > 0
-            step = means.largest / self.samples / unseen.resolution if is_told else np.inf
+        sampler, statistic, before, means = self._source.sampler, self._statistic, self._before, self._means
+        unseen, typical = sampler.unseen(), self._typical()
+        before.is_counted &= sampler.method != "rare" and not self._is_amount
+        means.is_counted &= (
+            sampler.method != "rare" and not statistic.is_amount and bool(np.max(statistic.leverage) <= 1)
+        )
+        most = np.array(float(self._problem.demand) if self._is_amount else 1.0)
+        overstated = unseen.resolution * max(self._overstated, typical) * (self._source.singles is not None)
+        floor = self._floor(before, unseen, most, self._is_amount)
+        total = self._figures(before, unseen, alpha, floor, most, self._is_amount, overstated)[0]
+        total = Figures(np.maximum(total.value, self._least), total.std_error, np.maximum(total.ci, self._least))
+        interval: Interval = "guaranteed" if before.is_counted else "asymptotic"
+        if not total.std_error or (not self._is_amount and self._least > _CERTAIN):
+            total, interval = exactly(total.value if self._is_amount or self._least <= _CERTAIN else most), "exact"
+
+        base = np.minimum(statistic.reach, self._source.base.max()) if statistic.is_amount else statistic.reach
+        floor = np.hypot(
+            self._floor(means, unseen, statistic.reach, statistic.is_amount), unseen.base_resolution * base
+        )
+        floor = floor * statistic.leverage
+        figures = self._figures(means, unseen, alpha, floor, statistic.reach * statistic.leverage, statistic.is_amount)
+        rows = self._by_row(unseen, alpha, typical)
         return Outcome(
-            source.sampler.method,
-            self.samples,
-            self._with_tail(total, least, unseen, alpha) if is_shortfall else total,
-            "guaranteed" if before.is_counted else "asymptotic",
-            least,
-            means.figures(alpha, unseen, np.minimum(most, step), most).at_most(look.reach),
-            means,
-            unseen,
-            unseen.resolution * np.minimum(most, step),
+            sampler.method, self.samples, total, interval, self._least, figures, rows, means, unseen.doubt, floor
         )
 
-    def _with_tail(self, shortfall: Figures, least: float, unseen: Unseen, alpha: float) -> Figures:
-        """Unless the large shortfalls were searched for, the states that no draw has met may lack the whole demand."""
-        missed = 0.0 if self._source.knows_tail else unseen.resolution * -np.log(alpha / 2) + unseen.unmeasured
-        value, (low, high) = np.maximum(shortfall.value, least), shortfall.ci
-        ci = np.array([max(low, least), max(high, value + missed * self._demand)])
-        return Figures(value, shortfall.std_error, ci).at_most(self._demand)
+    def _typical(self) -> float:
+        """About what a failing state lacks beyond the base. Until one is seen, it may be the whole demand."""
+        singles, sums = (
+            self._source.singles,
+            sum((own / own[0] for own in self._excess.values() if own[0]), np.zeros(3)),
+        )
+        known = float(np.average(singles.shortfalls - singles.least, weights=singles.chances)) if singles else 0.0
+        return max(known, sums[2] / sums[1] if sums[1] else 0.0) or float(self._problem.demand)
 
-    @property
-    def _known(self) -> float:
-        """The mean of the control for the measure itself."""
-        if (singles := self._source.singles) is None:
-            return 0.0
-        if self._measure == "reliability":
-            return 1.0 if singles.least else singles.none_and_any[1]
-        return singles.least + float(singles.chances @ (singles.shortfalls - singles.least))
+    def _floor(self, sums: Accumulator, unseen: Unseen, reach: Any, is_amount: bool) -> Any:
+        """What one more draw could add to each column."""
+        if not (is_amount and unseen.knows_tail):
+            return unseen.resolution * reach
+        return np.minimum(
+            unseen.resolution * reach, max(sums.largest / self.samples, unseen.resolution * self._typical())
+        )
 
-    def _unexplained(self, loss: Any, singles: FirstOrderCuts, incidence: Any) -> Any:
-        if self._measure == "reliability":
-            return loss & (np.diff(incidence.indptr) == 0) & (not singles.least)
-        return loss - singles.least - incidence @ (singles.shortfalls - singles.least).astype(float)
+    def _figures(
+        self,
+        sums: Accumulator,
+        unseen: Unseen,
+        alpha: float,
+        floor: Any,
+        reach: Any,
+        is_amount: bool,
+        overstated: Any = np.inf,
+    ) -> Figures:
+        """A slight share that was bounded and not drawn is taken to lack no more than the worst state so far."""
+        is_slight = is_amount and unseen.knows_tail and unseen.doubt is None and self._worst > 0
+        unmeasured = unseen.unmeasured * (np.minimum(reach, self._worst) if is_slight else reach)
+        found = sums.figures(alpha, floor, unmeasured, overstated).at_most(reach)
+        return replace(found, ci=np.minimum(found.ci, np.maximum(unseen.ceiling * reach, found.value)))
+
+    def _by_row(self, whole: Unseen, alpha: float, typical: float) -> Figures | None:
+        if self._rows is None:
+            return None
+        unseen, self._rows.is_counted = self._source.sampler.unseen_by_scenario(), False  # type: ignore[attr-defined]
+        demands, base = self._problem.demands, self._base.astype(float)
+        room = (demands.astype(float) if self._is_amount else demands > 0) - base
+        step = np.minimum(room, typical) if self._is_amount and whole.knows_tail else room
+        found = self._rows.figures(alpha, unseen.resolution * step, unseen.unmeasured * room, 0.0).at_most(base + room)
+        found = found.where(found.std_error > 0, exactly(found.value))
+        return replace(found, ci=np.maximum(found.ci, base))

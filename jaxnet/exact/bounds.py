@@ -6,11 +6,10 @@ from jaxnet.exact.rectangles.partition import whole_space
 from jaxnet.flow.solver import Solver
 from jaxnet.network.question import Question
 from jaxnet.runtime.run import Run
-from jaxnet.sampling.counting.rectangles import CertainBounds, CountedAnswer, knowledge_of, no_knowledge
+from jaxnet.stats.counts import CertainBounds, CountedAnswer, no_bounds
 from jaxnet.stats.stopping import is_too_late
 
 QUICK_TABLES_WORK = 300_000  # less than compiling one sampler, so a try that fails is hardly felt
-EXACT_WORK = 8_000_000  # about as long as a user waits without having given a time limit
 
 
 def by_tables(question: Question, run: Run, work: float) -> CountedAnswer | None:
@@ -24,19 +23,19 @@ def exact_answer(question: Question, run: Run, work: float) -> CountedAnswer:
     if solved := sweep(tables, run, share):
         return solved
     if is_too_late(question.problem, run):
-        return _unfinished(no_knowledge(question), run)
+        return _unfinished(no_bounds(question), run)
     closing = Closing(Solver(question))
     while True:
         close(closing, run, min(share, work - tables.work))
         if closing.is_closed:
-            return CountedAnswer("exact", knowledge_of(closing))
+            return CountedAnswer("exact", bounds_of(closing))
         share *= 2
         if solved := sweep(tables, run, min(share, work - closing.work)):
             return solved
         if run.should_stop() or share > 2 * work or not (tables.can_advance or closing.can_advance):
             break
-    known = knowledge_of(closing)
-    run.decomposition = known.summary(closing.partition, question)
+    known = bounds_of(closing)
+    run.decomposition = known.summary(question, closing.partition.splits, len(closing.partition.open))
     return _unfinished(known, run)
 
 
@@ -48,6 +47,11 @@ def _unfinished(known: CertainBounds, run: Run) -> CountedAnswer:
 
 def certain_failure(question: Question) -> CountedAnswer:
     return CountedAnswer("exact", CertainBounds(whole_space(question.problem, question.never).histogram))
+
+
+def bounds_of(closing: Closing) -> CertainBounds:
+    partition = closing.partition
+    return CertainBounds(partition.decided, partition.open.histogram, int(closing.worst_threshold))
 
 
 def close(closing: Closing, run: Run, work: float) -> None:

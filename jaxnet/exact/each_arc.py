@@ -13,10 +13,11 @@ from jaxnet.exact.reduction.reduction import ROUNDING, possible, reduction_of
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.network.question import THE_POINT, Question, about_arc, about_network
-from jaxnet.runtime.budget import TooCostlyError
+from jaxnet.runtime.budget import OutOfReachError
 from jaxnet.runtime.run import Run
-from jaxnet.sampling.counting.rectangles import CertainBounds, CountedAnswer
+from jaxnet.stats.counts import CertainBounds, CountedAnswer
 from jaxnet.stats.figures import Figures
+from jaxnet.tuning import tuning
 
 _AUTO_WORK = 1_500_000  # of cut tables: about what sampling would take, compiling included
 _ARC_WORK = 120  # of reading one arc's figures off its objective
@@ -36,27 +37,24 @@ class Rises:
 
 
 def exact_rises(
-    problem: Problem, capacities: Integers, run: Run, held: bool = False, measure: str = "reliability"
+    problem: Problem, capacities: Integers, run: Run, insists: bool, held: bool = False, measure: str = "reliability"
 ) -> _Exact | None:
     """The gain as each arc is expanded from its first capacity to each other one in `capacities` [arcs, 1 + points].
 
     If `held`, the arc is sure to have those capacities. Returns the reliability of the network as it stands, the gains
     [arcs, points] and what is left: of the unreliability, or the expected shortfall in units. None calls for sampling.
     """
-    if run.settings.method not in ("auto", "exact"):
-        return None
-    insists = run.settings.method == "exact"
-    work = (np.inf if run.settings.time_limit else 2 * bounds.EXACT_WORK) if insists else _AUTO_WORK
+    work = (np.inf if run.settings.time_limit else 2 * tuning().exact_work) if insists else _AUTO_WORK
     # Closing bounds can succeed where tables do not, so they must get their turn even under a time limit.
     found = objective_rises(
-        problem, capacities, objective_for(problem, measure), run, min(work, bounds.EXACT_WORK), held
+        problem, capacities, objective_for(problem, measure), run, min(work, tuning().exact_work), held
     )
     by_tree = (_reliability(problem, found), found.gain, found.left) if found else None
     if found is not None and not (insists and found.dropped):
         return by_tree
     if not insists and measure != "reliability":
         return None
-    by_curves = _by_curves(problem, capacities, run, work, held, measure)
+    by_curves = _by_curves(problem, capacities, run, insists, work, held, measure)
     return by_curves if by_curves and by_curves[0].method == "exact" else by_tree or by_curves
 
 
@@ -88,7 +86,7 @@ def objective_rises(
             gain[arc] += chances @ own.gain(reached[:, :1], reached[:, 1:])
             left[arc] += chances @ own.losses(reached[:, 1:])
             is_seen[arc] = True
-    except TooCostlyError:
+    except OutOfReachError:
         return None
     low, high = loss_bounds(objective, flow, tied.dropped)
     left[~is_seen] = low
@@ -110,10 +108,9 @@ def _reliability(problem: Problem, found: Rises) -> CountedAnswer:
 
 
 def _by_curves(
-    problem: Problem, capacities: Integers, run: Run, work: float, held: bool, measure: str
+    problem: Problem, capacities: Integers, run: Run, insists: bool, work: float, held: bool, measure: str
 ) -> _Exact | None:
     """On the network as it is, by tables that need only the capacities asked about, or else by closing bounds."""
-    insists = run.settings.method == "exact"
     arcs = np.flatnonzero(capacities.max(axis=1) > capacities[:, 0]).tolist()
     work /= len(arcs) + 1
     method = bounds.exact_answer if insists else bounds.by_tables
@@ -124,7 +121,7 @@ def _by_curves(
     def solve(question: Question) -> CountedAnswer:
         nonlocal is_exact
         if (answer := method(question, run, 2 * work)) is None:
-            raise TooCostlyError
+            raise OutOfReachError
         is_exact = is_exact and answer.method == "exact"
         return answer
 
@@ -154,7 +151,7 @@ def _by_curves(
                 left[arc] = answer.at(points).fails.value
             else:
                 ci[:, arc], left[arc] = _differences(problem, arc, capacities[arc], held, loss)
-    except TooCostlyError:
+    except OutOfReachError:
         return None
     run.decomposition = None
     gain = Figures(ci.mean(axis=0), np.ptp(ci, axis=0) / 2, ci)

@@ -3,34 +3,30 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from jaxnet.exact import bounds
 from jaxnet.exact.reduced import exact_flow
+from jaxnet.flow.solver import Solver
 from jaxnet.network.building.builder import snapshot
 from jaxnet.network.building.weather import distinct_rows
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers, Problem
-from jaxnet.network.question import about_arc
+from jaxnet.network.question import about_arc, about_network
 from jaxnet.results import Measure
+from jaxnet.runtime.budget import Budget, OutOfReachError
 from jaxnet.runtime.run import Run
-from jaxnet.yearly.exact.budget import Budget, OutOfReach
-from jaxnet.yearly.flows import MOST_CELLS, Flows
+from jaxnet.tuning import tuning
 
 _KIND_WORK = 300.0  # measured: of the calls that one kind of row takes in an enumeration, however few its states
 _LEAST_TABLES_WORK, _REDUCING_WORK = 10_000, 150  # measured: what reducing a network takes at least, and for each arc
+_MOST_CELLS, _LAYING_WORK = 2**22, 0.015  # states times arcs that are laid out at once; the work of each
 _MOST_KEPT = 64  # distributions, for the variants that follow
 
 Found = Iterator[tuple[Integers, Histogram]]
 """Some rows, and the distribution of their flow in units. It is right up to the largest of their demands."""
-
-
-def own_demands(problem: Problem) -> Integers:
-    """Each row's demand [rows], in units."""
-    year = problem.year
-    assert year is not None
-    return problem.demand - year.tops(np.arange(len(year)), year.varying_place[year.bypass])
 
 
 def risks_of(flow: Histogram, demands: Integers | Floats, measure: Measure) -> Floats:
@@ -52,10 +48,10 @@ def kinds_of_row(problem: Problem, budget: Budget) -> list[Integers]:
     return np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1])
 
 
-def tables_work(problem: Problem, kinds: int, budget: Budget, run: Run, most: float) -> float:
-    """What cut tables may take for each of `kinds` of row: under `auto` at `most` this much for them all."""
+def tables_work(problem: Problem, kinds: int, budget: Budget, insists: bool, most: float) -> float:
+    """What cut tables may take for each of `kinds` of row: unless the user `insists`, at `most` this much for them all."""
     budget.foresee(kinds * (_LEAST_TABLES_WORK + _REDUCING_WORK * len(problem.top)))
-    return budget.left / kinds if run.settings.method == "exact" else min(budget.left / kinds, most)
+    return budget.left / kinds if insists else min(budget.left / kinds, most)
 
 
 def without_bypass(problem: Problem, row: int, demand: int) -> Problem:
@@ -65,15 +61,20 @@ def without_bypass(problem: Problem, row: int, demand: int) -> Problem:
     return replace(case, capacities=np.minimum(case.capacities, demand), demand=demand)
 
 
-class Histograms:
+class FlowDistributions:
     """For variants of one problem. What they have in common is solved once."""
 
-    def __init__(self, run: Run, flows: Flows) -> None:
-        self._run, self._flows, self._known = run, flows, dict[bytes, tuple[int, Histogram]]()
+    def __init__(self, problem: Problem, run: Run, insists: bool) -> None:
+        self._problem, self._run, self._insists = problem, run, insists
+        self._known: dict[bytes, tuple[int, Histogram]] = {}
+
+    @cached_property
+    def _solver(self) -> Solver:
+        return Solver(about_network(self._problem))
 
     def risks(self, problem: Problem, measure: Measure, budget: Budget) -> Floats:
         """Each row's unreliability, or its expected shortfall in units [rows]."""
-        demands = own_demands(problem)
+        demands = problem.demands
         found = np.zeros(len(demands))
         for rows, flow in self.of(problem, budget):
             found[rows] = risks_of(flow, demands[rows], measure)
@@ -81,14 +82,16 @@ class Histograms:
 
     def of(self, problem: Problem, budget: Budget) -> Found:
         """By enumeration where states are few, and else by the exact methods for a network without scenarios."""
+        if not tuning().flow_distributions:
+            raise OutOfReachError
         groups = kinds_of_row(problem, budget)
         states = math.prod(np.count_nonzero(problem.probabilities, axis=1).tolist())
-        if states * len(problem.top) <= MOST_CELLS:
-            work = len(groups) * (_KIND_WORK + states * (0.1 + self._flows.fresh_work))
+        if tuning().enumeration and states * len(problem.top) <= _MOST_CELLS:
+            work = len(groups) * (_KIND_WORK + states * (0.1 + self._solver.work + _LAYING_WORK * len(problem.top)))
             if work <= budget.left:
                 return self._enumerated(problem, groups, budget)
         return self._by_tables(
-            problem, groups, tables_work(problem, len(groups), budget, self._run, bounds.QUICK_TABLES_WORK)
+            problem, groups, tables_work(problem, len(groups), budget, self._insists, bounds.QUICK_TABLES_WORK)
         )
 
     def _enumerated(self, problem: Problem, groups: list[Integers], budget: Budget) -> Found:
@@ -97,17 +100,17 @@ class Histograms:
         states = np.tile(problem.support[1], (grids[0].size if grids else 1, 1))
         for arc, grid in zip(random, grids, strict=True):
             states[:, arc] = grid.ravel()
-        step = max(1, MOST_CELLS // 4 // max(states.size, 2000))
+        step = max(1, _MOST_CELLS // 4 // max(states.size, 2000))
         for start in range(0, len(groups), step):
             budget.foresee(0)
             some = groups[start : start + step]
             cases = [without_bypass(problem, rows[0], problem.demand) for rows in some]
-            flows = self._flows.solver.flows(np.concatenate([case.capacities_at(states) for case in cases]))
+            flows = self._solver.flows(np.concatenate([case.capacities_at(states) for case in cases]))
             for rows, case, found in zip(some, cases, np.split(flows, len(some)), strict=True):
                 yield rows, Histogram.of(found, case.probabilities[random, states[:, random]].prod(axis=1))
 
     def _by_tables(self, problem: Problem, groups: list[Integers], work: float) -> Found:
-        demands = own_demands(problem)
+        demands = problem.demands
         for rows in groups:
             whole, demand = without_bypass(problem, rows[0], problem.demand), int(demands[rows].max())
             key = whole.capacities.tobytes() + whole.probabilities.tobytes()
@@ -124,11 +127,11 @@ class Histograms:
         case = replace(
             case, capacities=np.where(case.capacities < max(demand, 1), case.capacities // step, coarse), demand=coarse
         )
-        flow = None if run.should_stop() else exact_flow(case, run, min(work, bounds.EXACT_WORK))
-        if flow is None and run.settings.method == "exact":
+        flow = None if run.should_stop() else exact_flow(case, run, min(work, tuning().exact_work))
+        if flow is None and self._insists:
             answer = bounds.exact_answer(about_arc(case, len(case.top) - 1, None), run, work)
             lacking = answer.known.decided
             flow = Histogram.of(coarse - lacking.values, lacking.weights) if answer.method == "exact" else None
         if flow is None:
-            raise OutOfReach
+            raise OutOfReachError
         return Histogram.of(np.minimum(flow.values * step, demand), flow.weights)

@@ -11,14 +11,14 @@ from jaxnet.exact.reduction.needs import Objective, needs
 from jaxnet.exact.reduction.parts import Kind, Part, in_series, joined
 from jaxnet.exact.reduction.reduction import ROUNDING, Reduction, possible, reduction_of
 from jaxnet.exact.reduction.residue import residue_of
+from jaxnet.exact.reduction.scenarios import LEAST_GAIN
 from jaxnet.exact.reduction.ties import Tied
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Integers, Problem
 from jaxnet.network.question import Question, about_arc, about_network
-from jaxnet.runtime.budget import Budget, TooCostlyError
+from jaxnet.runtime.budget import Budget, OutOfReachError
 from jaxnet.runtime.run import Run
 
-LEAST_GAIN = 0.1  # with fewer of the arcs gone, the levels that merging adds cost what it saves
 _SLIGHT = 1e-3  # a share of the answer that is well under the error of a run that was asked for no precision
 _MOST_PIECES = 4  # each has its own programs to compile, and its own share of the risk
 
@@ -138,7 +138,7 @@ class Splitter:
                 values, weights = asked.demands.values, asked.demands.weights
                 found += Histogram(values, weights * own.above(values - 1))
                 found += Histogram.at(question.never, asked.loss(own))
-        except TooCostlyError:
+        except OutOfReachError:
             return None
         return found.only(found.weights > 0)
 
@@ -149,7 +149,7 @@ class Splitter:
 
 
 def _shut(*arguments: object) -> Iterator[tuple[Part, Objective]]:
-    raise TooCostlyError
+    raise OutOfReachError
 
 
 def objective_for(problem: Problem, measure: str) -> Objective:

@@ -2,45 +2,45 @@
 
 import math
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from jaxnet.exact.areas.risks import by_areas, loads_at_risk
+from jaxnet.exact.areas.risks import MOST_ARCS, by_areas, loads_at_risk
 from jaxnet.exact.each_arc import objective_rises
-from jaxnet.exact.flow_distributions import Histograms, kinds_of_row, own_demands, tables_work, without_bypass
+from jaxnet.exact.flow_distributions import FlowDistributions, kinds_of_row, tables_work, without_bypass
 from jaxnet.exact.reduction.needs import Objective
+from jaxnet.exact.reduction.scenarios import merged_problem
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.results import Measure
+from jaxnet.runtime.budget import Budget, OutOfReachError
 from jaxnet.runtime.run import Run
 from jaxnet.stats.figures import Figures, exactly
-from jaxnet.yearly.exact.budget import Budget, OutOfReach
-from jaxnet.yearly.flows import Flows
 
 _AUTO_WORK = 10_000_000  # enough to rank the units of two areas with a year of loads; sampling to 1% costs as much
 _ONE_PASS_WORK = 1_500_000  # of cut tables for all arcs at once, as without scenarios
 _EXACT_WORK = 60_000_000  # a minute, for a user who asks for nothing else
+_MERGING_WORK = 100  # measured: for each arc
 _CANCELLED = 1e-12  # a difference below this share of its terms is rounding
 
-Rises = tuple[float, Figures, Floats]
+ScenarioRises = tuple[float, Figures, Floats]
 """The measure as the network stands, its falls [arcs, points], and what is left of it [arcs, points]."""
 
 
 class ExactScenarios:
     """Solves `count` variants of one problem, and gives each an equal part of the work allowed."""
 
-    def __init__(self, problem: Problem, run: Run, measure: Measure, count: int = 1) -> None:
-        self._run, self._measure, self.flows = run, measure, Flows(problem)
-        self._work, self._histograms = allowed_work(run) / count, Histograms(run, self.flows)
+    def __init__(self, problem: Problem, run: Run, insists: bool, measure: Measure, count: int = 1) -> None:
+        self._run, self._measure, self._work = run, measure, allowed_work(run, insists) / count
+        self._distributions = FlowDistributions(problem, run, insists)
 
     def rows(self, variant: Problem) -> Floats | None:
-        """Each row's unreliability, or its expected shortfall in the user's amounts [rows]."""
-        for engine in (by_areas, self._histograms.risks) if self._work else ():
-            try:
-                found = engine(variant, self._measure, Budget(self._work, self._run.should_stop))
-            except OutOfReach:
-                continue
-            return found * float(variant.unit) if self._measure == "shortfall" else np.minimum(found, 1)
+        """Each row's unreliability, or its expected shortfall in units [rows]."""
+        for method in (_by_merged_areas, self._distributions.risks):
+            with suppress(OutOfReachError):
+                found = method(variant, self._measure, Budget(self._work, self._run.should_stop))
+                return found if self._measure == "shortfall" else np.minimum(found, 1)
         return None
 
     def means(self, variants: Sequence[Callable[[], Problem]]) -> Floats | None:
@@ -55,29 +55,33 @@ class ExactScenarios:
         return found
 
 
-def allowed_work(run: Run) -> float:
-    """What an analysis may spend on exact answers."""
-    if run.settings.method == "exact":
-        return math.inf if run.settings.time_limit else _EXACT_WORK
-    return _AUTO_WORK * (run.settings.method == "auto")
+def allowed_work(run: Run, insists: bool) -> float:
+    """What an analysis may spend on exact answers. More, if the user `insists` on them."""
+    return (math.inf if run.settings.time_limit else _EXACT_WORK) if insists else _AUTO_WORK
 
 
-def exact_rows(problem: Problem, run: Run, measure: Measure) -> Floats | None:
-    """Each row's unreliability, or its expected shortfall in the user's amounts [rows]."""
-    return ExactScenarios(problem, run, measure).rows(problem)
+def _by_merged_areas(problem: Problem, measure: Measure, budget: Budget) -> Floats:
+    if len(problem.top) <= MOST_ARCS and (merged := merged_problem(problem, budget.stop)) is not None:
+        budget.spend(_MERGING_WORK * len(problem.top))
+        problem = merged.problem
+    return by_areas(problem, measure, budget)
 
 
-def exact_at_risk(problem: Problem, loads: Integers, run: Run) -> Floats | None:
+def exact_at_risk(problem: Problem, loads: Integers, run: Run, insists: bool) -> Floats | None:
     """The chance [loads] that some maximum flow leaves each of the arcs `loads` short."""
     # These are a side figure, which sampling gives well enough in a second or two.
-    work = allowed_work(run) / (1 if run.settings.method == "exact" else 5)
+    work = allowed_work(run, insists) / (1 if insists else 5)
+    if len(problem.top) <= MOST_ARCS and (merged := merged_problem(problem, run.should_stop)) is not None:
+        problem, loads = merged.problem, len(merged.merged) + np.searchsorted(merged.kept, loads)
     try:
         return loads_at_risk(problem, loads, Budget(work, run.should_stop))
-    except OutOfReach:
+    except OutOfReachError:
         return None
 
 
-def exact_gains(problem: Problem, additions: Integers, run: Run, measure: Measure) -> Rises | None:
+def exact_gains(
+    problem: Problem, additions: Integers, run: Run, insists: bool, measure: Measure
+) -> ScenarioRises | None:
     """The fall in the measure from each of `additions` [arcs, points] to an arc's top level."""
 
     def ends(case: Problem) -> Integers:
@@ -87,11 +91,11 @@ def exact_gains(problem: Problem, additions: Integers, run: Run, measure: Measur
     def variant(arc: int, amount: int) -> Callable[[], Problem]:
         return lambda: problem.with_additions(np.where(np.arange(len(problem.top)) == arc, amount, 0))
 
-    if rises := _in_one_pass(problem, run, measure, ends, held=False):
+    if rises := _in_one_pass(problem, run, insists, measure, ends, held=False):
         return rises
     kinds = _kinds(problem, len(additions))
     cases = sorted({(kinds[arc], amount) for arc, row in enumerate(additions.tolist()) for amount in row if amount})
-    found = ExactScenarios(problem, run, measure, len(cases) + 1).means(
+    found = ExactScenarios(problem, run, insists, measure, len(cases) + 1).means(
         [lambda: problem, *(variant(*case) for case in cases)]
     )
     if found is None:
@@ -103,7 +107,7 @@ def exact_gains(problem: Problem, additions: Integers, run: Run, measure: Measur
     return float(found[0]), _falls(found[0], left), left
 
 
-def exact_birnbaum(problem: Problem, arcs: int, run: Run, measure: Measure) -> Rises | None:
+def exact_birnbaum(problem: Problem, arcs: int, run: Run, insists: bool, measure: Measure) -> ScenarioRises | None:
     """For each of the first `arcs`, the measure with it at its lowest level less that at its top: one point."""
 
     def variant(arc: int, level: int) -> Callable[[], Problem]:
@@ -114,12 +118,12 @@ def exact_birnbaum(problem: Problem, arcs: int, run: Run, measure: Measure) -> R
 
         return build
 
-    if rises := _in_one_pass(problem, run, measure, lambda case: case.capacities[:arcs, [0, -1]], held=True):
+    if rises := _in_one_pass(problem, run, insists, measure, lambda case: case.capacities[:arcs, [0, -1]], held=True):
         return rises
     kinds = _kinds(problem, arcs)
     cases = sorted({kind for kind in kinds if problem.capacities[kind, 0] < problem.capacities[kind, -1]})
     variants = [variant(arc, level) for arc in cases for level in (0, problem.top[arc])]
-    found = ExactScenarios(problem, run, measure, len(variants) + 1).means([lambda: problem, *variants])
+    found = ExactScenarios(problem, run, insists, measure, len(variants) + 1).means([lambda: problem, *variants])
     if found is None:
         return None
     known = dict(zip(cases, found[1:].reshape(-1, 2), strict=True))
@@ -128,17 +132,17 @@ def exact_birnbaum(problem: Problem, arcs: int, run: Run, measure: Measure) -> R
 
 
 def _in_one_pass(
-    problem: Problem, run: Run, measure: Measure, ends: Callable[[Problem], Integers], *, held: bool
-) -> Rises | None:
+    problem: Problem, run: Run, insists: bool, measure: Measure, ends: Callable[[Problem], Integers], *, held: bool
+) -> ScenarioRises | None:
     """For few kinds of row: all arcs at once in each kind, from the first of their `ends` [arcs, 1 + points] on."""
-    year, budget = problem.year, Budget(allowed_work(run) / 2, run.should_stop)
+    year, budget = problem.year, Budget(allowed_work(run, insists) / 2, run.should_stop)
     assert year is not None
     try:
         groups = kinds_of_row(problem, budget)
-        work = min(tables_work(problem, 5 * len(groups), budget, run, _ONE_PASS_WORK / 5) * 5, _EXACT_WORK / 8)
-    except OutOfReach:
+        work = min(tables_work(problem, 5 * len(groups), budget, insists, _ONE_PASS_WORK / 5) * 5, _EXACT_WORK / 8)
+    except OutOfReachError:
         return None
-    demands, scale = own_demands(problem), float(problem.unit) if measure == "shortfall" else 1.0
+    demands = problem.demands
     before, (falls, left) = 0.0, np.zeros((2, *ends(problem)[:, 1:].shape))
     for rows in groups:
         if not len(rows := rows[(demands[rows] > 0) & (year.shares[rows] > 0)]):
@@ -148,8 +152,8 @@ def _in_one_pass(
         found = objective_rises(case, ends(case), objective, run, work, held)
         if found is None or found.dropped or found.gain.std_error.any():
             return None
-        before, falls, left = before + found.before[0], falls + found.gain.value * scale, left + found.left * scale
-    return before * scale, exactly(falls), left
+        before, falls, left = before + found.before[0], falls + found.gain.value, left + found.left
+    return before, exactly(falls), left
 
 
 def _falls(before: Floats, after: Floats) -> Figures:

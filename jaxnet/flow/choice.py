@@ -34,6 +34,7 @@ from jaxnet.flow.layouts.survey import Pilot
 from jaxnet.flow.shapes import roomy, words_of
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Integers
+from jaxnet.tuning import tuning
 
 PLATFORMS = ("cpu", "gpu", "tpu")
 _ACCELERATORS = ("gpu", "tpu", OTHER)
@@ -187,6 +188,8 @@ def narrow_order(graph: Graph, dtype: np.dtype[Any], platform: str = "cpu") -> l
 
     On an accelerator a general kernel moves as many bytes as hundreds of gates an arc do, so only building counts.
     """
+    if not tuning().circuits:
+        return None
     quick_to_build = 20_000 + 20 * graph.arc_count  # entries; about a tenth of a second, or the time to read the file
     break_even = paths.WORK_PER_ARC * graph.arc_count / (GATES_PER_ENTRY * GATE_WORK_PER_BYTE * dtype.itemsize)
     return elimination_order(graph, min(break_even, quick_to_build) if platform == "cpu" else quick_to_build)

@@ -13,6 +13,7 @@ from jaxnet.flow.kernels.residual import BaseFlow
 from jaxnet.flow.layouts.repairable import repairable, with_source_widened
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, words_of
+from jaxnet.flow.trial import host_devices
 from jaxnet.network.problem import Flags, Integers, Problem
 
 # Measured on grids of 300 to 10,000 buses.
@@ -63,7 +64,7 @@ class Repairer:
         base, self.flow = repairable(self.graph, self.capacities, problem.demand)
         self.spent = 0.0
         self._room = max(_LEAST_CHANGES_A_TAPE, 4 * len(base.undirected))
-        self._mesh = Mesh(np.array(_host_devices()), (_AXIS,))
+        self._mesh = Mesh(np.array(host_devices()), (_AXIS,))
         with words_of(_WORD):
             self._base = jax.device_put(base, NamedSharding(self._mesh, PartitionSpec()))
 
@@ -116,14 +117,7 @@ class Repairer:
 
 def has_host() -> bool:
     """Whether JAX offers the CPU. JAX_PLATFORMS may have left it out."""
-    return _host_devices()[0].platform == "cpu"
-
-
-def _host_devices() -> list[jax.Device]:
-    try:
-        return jax.local_devices(backend="cpu")
-    except RuntimeError:
-        return jax.local_devices()[:1]
+    return host_devices()[0].platform == "cpu"
 
 
 @program(static=1)

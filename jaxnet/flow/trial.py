@@ -50,12 +50,16 @@ def fault_of(agrees: Callable[[], bool]) -> str | None:
             return f"fails ({type(error).__name__}: {' '.join(str(error).split())[:_LONGEST_REASON]})"
 
 
-def host_device() -> Any:
-    """This process's CPU, wherever JAX offers it."""
+def host_devices() -> list[jax.Device]:
+    """This process's CPUs, wherever JAX offers them."""
     try:
-        return jax.local_devices(backend="cpu")[0]
+        return jax.local_devices(backend="cpu")
     except RuntimeError:  # JAX_PLATFORMS left the CPU out
-        return jax.local_devices()[0]
+        return jax.local_devices()[:1]
+
+
+def host_device() -> Any:
+    return host_devices()[0]
 
 
 def agrees_on_graph(kernel: Any, graph: Graph, top: Integers | None, limit: Any, arc: int | None) -> bool:

@@ -17,6 +17,7 @@ from jaxnet.results import Decomposition, Interval
 from jaxnet.runtime.run import Run
 from jaxnet.stats import intervals
 from jaxnet.stats.estimates import Estimates, Side, estimates
+from jaxnet.tuning import tuning
 
 CRUDE_SAMPLES = 16_384  # a standard error of 0.004 at most
 _PORTION_WORK = 2_000_000  # between two chances to stop
@@ -57,19 +58,19 @@ def crude(stacks: Sequence[Stack], run: Run) -> Iterator[Answers]:
         yield Answers(place, found, ["crude"] * count, np.full(count, samples), [None] * count)
 
 
-def between_bounds(stack: Stack, run: Run) -> Iterator[Answers]:
+def between_bounds(stack: Stack, run: Run, method: str) -> Iterator[Answers]:
     """For `auto`, `importance` and `exact`."""
     for start in range(0, len(stack), MOST_NETWORKS):
         part = stack[start : start + MOST_NETWORKS]
         closing = StackClosing(part)
         samples: Integers = np.zeros(len(part), np.int64)
         hits = samples
-        if run.settings.method == "exact":
+        if method == "exact":
             _close(closing, run, lambda: _EXACT_WORK)
         else:
             samples, hits = _sampled(closing, bucket := Bucket(part), run)
             closing.is_in_doubt |= bucket.is_in_doubt
-        yield _answers(part, closing, samples, hits, run)
+        yield _answers(part, closing, samples, hits, run, method)
 
 
 def _sampled(closing: StackClosing, bucket: Bucket, run: Run) -> tuple[Integers, Integers]:
@@ -86,7 +87,11 @@ def _sampled(closing: StackClosing, bucket: Bucket, run: Run) -> tuple[Integers,
     def is_in_reach() -> Flags:
         return _samples_for(closing, enough, run.alpha) <= most
 
-    _close(closing, run, lambda: np.where(is_in_reach(), np.maximum(planned() * each / 2, _FIRST_WORK), np.inf))
+    _close(
+        closing,
+        run,
+        lambda: np.where(is_in_reach(), np.maximum(planned() * each / 2, _FIRST_WORK * tuning().closing), np.inf),
+    )
     wanted = (planned() * (is_in_reach() & closing.is_open)).astype(np.int64)
     samples, hits = np.zeros((2, len(wanted)), np.int64)
     while (samples < wanted).any() and not run.should_stop():
@@ -121,12 +126,12 @@ def _samples_for(closing: StackClosing, error: float, alpha: float) -> Floats:
         )
 
 
-def _answers(stack: Stack, closing: StackClosing, samples: Integers, hits: Integers, run: Run) -> Answers:
+def _answers(stack: Stack, closing: StackClosing, samples: Integers, hits: Integers, run: Run, method: str) -> Answers:
     """For the networks that are closed or sampled. Once the run is stopped, the others get their bounds."""
     is_closed = closing.open_count == 0
     kept = (is_closed | (samples > 0) | (run.stopped is not None)) & ~closing.is_in_doubt
     masses = closing.works[kept], closing.fails[kept], closing.open_mass[kept]
-    closed = "importance" if run.settings.method == "importance" else "exact"
+    closed = "importance" if method == "importance" else "exact"
     columns = (each.tolist() for each in (closing.splits[kept], closing.open_count[kept], *masses))
     return Answers(
         stack.place[kept],

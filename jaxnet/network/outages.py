@@ -1,6 +1,6 @@
 """States held by their *outages*: the arcs that are below their top level. In a large network those are few."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -44,6 +44,27 @@ class Outages:
         return Outages(np.searchsorted(state, np.arange(len(states) + 1)), arc, states[state, arc], rows)
 
     @staticmethod
+    def listed(count: int, state: Integers, arc: Integers, level: Integers, rows: Integers | None) -> "Outages":
+        """From entries in any order. Of two that name one arc in one state, the first stands."""
+        keys = state.astype(np.int64) * (int(arc.max(initial=0)) + 1) + arc
+        order = np.argsort(keys, kind="stable")
+        order = order[np.diff(keys[order], prepend=-1) > 0]
+        return Outages(np.searchsorted(state[order], np.arange(count + 1)), arc[order], level[order], rows)
+
+    @staticmethod
+    def alike(problem: Problem, state: Integers, rows: Integers) -> "Outages":
+        """The one `state` [arcs] in each of `rows` [states]."""
+        arcs, count = np.flatnonzero(state < problem.top), len(rows)
+        entries = np.tile(arcs, count), np.tile(state[arcs], count)
+        return Outages(np.arange(count + 1) * len(arcs), *entries, None if problem.year is None else rows)
+
+    def overlaid(self, kept: Flags | slice, state: Integers, arc: Integers, level: Integers) -> "Outages":
+        """The `kept` entries and some more. Where both name an arc in a state, the kept one stands."""
+        pairs = (self.state, state), (self.arc, arc), (self.level, level)
+        state, arc, level = (np.append(own[kept], more) for own, more in pairs)
+        return Outages.listed(len(self), state, arc, level, self.rows)
+
+    @staticmethod
     def joined(parts: Sequence["Outages"]) -> "Outages":
         """One or more `parts`, end to end."""
         starts = np.cumsum(np.concatenate([[0], *(np.diff(part.starts) for part in parts)]))
@@ -52,20 +73,29 @@ class Outages:
         return Outages(starts, arc, level, np.concatenate(rows) if rows else None)
 
 
-class DenseOutages(Outages):
-    """The same, kept as `states` [states, arcs] until its entries are asked for. Circuits never ask."""
+class LazyOutages(Outages):
+    """`count` states whose entries are built only once they are asked for."""
 
-    def __init__(self, problem: Problem, states: Integers) -> None:
-        vars(self).update(_problem=problem, _states=states)
+    def __init__(self, count: int, rows: Integers | None, build: Callable[[], Outages]) -> None:
+        vars(self).update(_count=count, rows=rows, _build=build)
 
     def __len__(self) -> int:
-        return len(self._states)
+        return self._count
 
     def __getattr__(self, name: str) -> Any:
         if name not in ("starts", "arc", "level"):
             raise AttributeError(name)
-        vars(self).update(vars(Outages.of(self._problem, self._states)))
+        built = self._build()
+        vars(self).update(starts=built.starts, arc=built.arc, level=built.level)
         return vars(self)[name]
+
+
+class DenseOutages(LazyOutages):
+    """Kept as `states` [states, arcs]. Circuits never ask for their entries."""
+
+    def __init__(self, problem: Problem, states: Integers) -> None:
+        super().__init__(len(states), None, lambda: Outages.of(problem, states))
+        vars(self).update(_problem=problem, _states=states)
 
     def __getitem__(self, chosen: Integers | Flags | slice) -> Outages:
         return DenseOutages(self._problem, self._states[chosen])

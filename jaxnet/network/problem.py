@@ -82,14 +82,47 @@ class Problem:
         own = np.where(levels < self.top[arcs], np.minimum(capacities, tops), expanded)
         return np.where(places < 0, capacities, own)
 
+    def chances_in(self, arcs: Integers, rows: Integers | None) -> Floats:
+        """The probabilities [entries, levels] of each of `arcs` [entries], in its scenario in `rows` [entries]."""
+        chances, year = self.probabilities[arcs], self.year
+        if year is not None and rows is not None and len(year.chancy):
+            own = np.flatnonzero(year.chancy_place[arcs] >= 0)
+            chances[own] = year.probabilities(year.weather[rows[own]], year.chancy_place[arcs[own]])
+        return chances
+
     def chance_of(self, arcs: Integers, levels: Integers, rows: Integers | None = None) -> Floats:
         """The probability [entries] of each of `levels` of its arc in `arcs`, in its scenario in `rows`."""
-        chances, year = self.probabilities[arcs, levels], self.year
-        if year is not None and rows is not None:
-            own = np.flatnonzero(year.chancy_place[arcs] >= 0)
-            found = year.probabilities(year.weather[rows[own]], year.chancy_place[arcs[own]])
-            chances[own] = found[np.arange(len(own)), levels[own]]
+        return self.chances_in(arcs, rows)[np.arange(len(arcs)), levels]
+
+    @cached_property
+    def worst_probabilities(self) -> Floats:
+        """Probabilities [arcs, levels] under which each level or less is as likely as in any scenario."""
+        chances, year = self.probabilities.copy(), self.year
+        if year is not None and len(year.chancy):
+            chances[year.chancy] = year.worst_probabilities(np.arange(len(year.scales)), np.arange(len(year.chancy)))
         return chances
+
+    @property
+    def shares(self) -> Floats:
+        """The weights [rows] of the scenarios, which sum to 1. Without any there is one row."""
+        return np.ones(1) if self.year is None else self.year.shares
+
+    @property
+    def demands(self) -> Integers:
+        """Each row's own demand [rows]."""
+        year = self.year
+        if year is None:
+            return np.array([self.demand])
+        return self.demand - year.tops(np.arange(len(year)), year.varying_place[year.bypass])
+
+    @cached_property
+    def least_capacities(self) -> Integers:
+        """What each arc [arcs] has for certain, in every scenario."""
+        year, arcs = self.year, np.arange(len(self.top))
+        rows = np.zeros(len(arcs), np.int64)
+        if year is not None:
+            rows[year.arcs] = year.columns.argmin(axis=0)[year.column]
+        return self.capacity_of(arcs, self.support[0].astype(np.int64), rows)
 
     def level_for(self, needed: Integers) -> Integers:
         """The lowest levels [..., arcs] that offer the `needed` capacities [..., arcs], or else the top ones."""
@@ -122,6 +155,21 @@ class Problem:
         capacities = np.minimum(self.capacities + additions[:, None] * is_top, self.demand)
         year = self.year and replace(self.year, added=self.year.added + additions[self.year.arcs])
         return replace(self, capacities=capacities, year=year)
+
+    def in_scenarios(self, year: ScenarioSet) -> "Problem":
+        """With `year`, and with the largest capacities of any of its rows."""
+        largest = year.tops(year.columns.argmax(axis=0)[year.column], np.arange(len(year.arcs)))[:, None]
+        capacities, is_top = self.capacities.copy(), np.arange(self.capacities.shape[1]) >= self.top[year.arcs, None]
+        capacities[year.arcs] = np.where(is_top, largest, np.minimum(capacities[year.arcs], largest))
+        return replace(self, capacities=capacities, year=year)
+
+    def with_less_demand(self, amounts: Integers) -> "Problem":
+        """Each scenario's demand lower by its amount in `amounts` [rows], and so each shortfall too. Loads stay."""
+        assert self.year is not None
+        columns, capacities = self.year.columns.copy(order="F"), self.capacities.copy()
+        columns[:, -1] = np.minimum(columns[:, -1] + amounts, self.demand)
+        capacities[self.year.bypass] = columns[:, -1].max()
+        return replace(self, capacities=capacities, year=replace(self.year, columns=columns))
 
     def with_certain_top(self, arc: int) -> "Problem":
         """`arc` always at its top level."""

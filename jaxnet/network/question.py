@@ -64,3 +64,13 @@ def about_arc(problem: Problem, arc: int, capacities: Integers | None) -> Questi
     """Does it with `arc` expanded to each of `capacities` [points], none of them above the demand?"""
     points = None if capacities is None else np.unique(capacities).astype(np.int64)
     return Question(problem.with_top_capacity(arc, problem.demand), arc, points)
+
+
+def is_connected(problem: Problem, expanded: int | None = None) -> bool:
+    """Whether the sink can be reached over arcs that have some capacity, or could get it. Without a demand it is."""
+    usable = problem.capacities[:, -1] > 0
+    if problem.year is not None:
+        usable[problem.year.bypass] = False
+    if expanded is not None:
+        usable[expanded] = True
+    return problem.demand == 0 or bool(problem.graph.reached(usable)[problem.graph.sink])

@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 _Integers = NDArray[np.integer[Any]]
 _Floats = NDArray[np.float64]
 
+TRACE = 1e-100
+"""The share that a row without weight is given, where its own figure is asked for."""
+
 
 @dataclass(frozen=True, eq=False)
 class ScenarioSet:
@@ -34,9 +37,9 @@ class ScenarioSet:
     factor: _Floats  # [varying]; times its column, and rounded up, this is an arc's top level, which caps the others
     added: _Integers  # [varying], additions that come on top
     chancy: _Integers  # [chancy], ascending: the arcs whose probabilities differ between rows
-    base: _Floats  # [chancy, 2, levels], the weights of the levels below the top, and that of the top
+    base: _Floats  # [chancy, terms, levels], weights of the levels. The last term has the top, and the others the rest.
     kind: _Integers  # [chancy]
-    scales: _Floats  # [weathers, kinds, 2], which multiply those two
+    scales: _Floats  # [weathers, kinds, terms], which multiply those
     weather: _Integers  # [rows]
 
     def __len__(self) -> int:
@@ -53,13 +56,28 @@ class ScenarioSet:
     def probabilities(self, weathers: _Integers, places: _Integers) -> _Floats:
         """The probabilities [..., levels] of the arcs at `places` in `chancy`, in `weathers`. The two broadcast."""
         scales, base = self.scales[weathers, self.kind[places]], self.base[places]
-        weights = scales[..., :1] * base[..., 0, :] + scales[..., 1:] * base[..., 1, :]
+        weights = scales[..., :1] * base[..., 0, :]
+        for term in range(1, base.shape[-2]):
+            weights += scales[..., term, None] * base[..., term, :]
         return weights / weights.sum(axis=-1, keepdims=True)
 
+    def worst_probabilities(self, weathers: _Integers, places: _Integers) -> _Floats:
+        """Probabilities [places, levels] under which each level or less is as likely as in any of `weathers`."""
+        kinds, kind = np.unique(self.kind[places], return_inverse=True)
+        harshest = weathers[self._log_odds[np.ix_(weathers, kinds)].argmax(axis=0)]
+        found = self.probabilities(harshest[kind], places[:, None])
+        return found[:, 0] if found.shape[1] == 1 else np.diff(found.cumsum(axis=2).max(axis=1), prepend=0)
+
     @cached_property
+    def _log_odds(self) -> _Floats:
+        """The logarithm [weathers, kinds, terms - 1] of what multiplies the odds of each term or an earlier one."""
+        earlier, later = self.scales.cumsum(axis=2)[..., :-1], self.scales[..., ::-1].cumsum(axis=2)[..., -2::-1]
+        return np.log(np.maximum(earlier, 1e-300)) - np.log(np.maximum(later, 1e-300))
+
+    @property
     def harshness(self) -> _Floats:
-        """The logarithm [weathers, kinds] of what multiplies the odds, kept finite."""
-        return np.log(np.maximum(self.scales, 1e-300)) @ np.array([1.0, -1.0])
+        """The logarithm [weathers, kinds] of what multiplies the odds of being below the top, kept finite."""
+        return self._log_odds[..., -1]
 
     @cached_property
     def varying_place(self) -> _Integers:

@@ -12,7 +12,7 @@ from jaxnet.planning.pool import Pool
 _MOVE_SHARE = 0.05  # each move is charged this much of the budget on top, so that moves are few and large
 _WHOLE_BUDGET = 10  # with this charge, the move that gains the most is made whatever it costs
 _MOVES = 8  # one look at every arc may take this part of the work
-_FIRST_LOOK = 64  # states, which tell what a look costs
+_FIRST_STAGE = 64  # states, which tell what a look costs
 _GLANCE = 16  # one state in so many mostly shows that an arc needs all of its steps
 _WORK_PER_LOOK = 500  # of the host
 _MOST_SIZES = 64  # of additions that are compared for one arc, which bounds the table of sizes by arcs
@@ -24,7 +24,7 @@ class Exchange:
     def __init__(self, pool: Pool, work: float, stop: Callable[[], bool]) -> None:
         self._pool, self._stop, self._work = pool, stop, work
         self._end, self._looked = pool.evaluator.spent + work, 0
-        self._affordable = _FIRST_LOOK
+        self._affordable = _FIRST_STAGE
         self._rng = np.random.default_rng(0)
 
     def improved(self, starts: list[Integers]) -> Integers:
@@ -79,10 +79,10 @@ class Exchange:
             some = replace(pool, weights=pool.weights / np.where(len(pool) > self._affordable, chances, 1))[chosen]
             before, self._looked = pool.evaluator.spent, self._looked + 1
             moves = _moves_of(some, plan, room, overhead)
-            was_first = self._affordable == _FIRST_LOOK < len(pool)
-            if len(some) * 2 >= _FIRST_LOOK:
+            was_first = self._affordable == _FIRST_STAGE < len(pool)
+            if len(some) * 2 >= _FIRST_STAGE:
                 per_state = (pool.evaluator.spent - before) / len(some)
-                self._affordable = _FIRST_LOOK + 1 + int(self._work / _MOVES / per_state)
+                self._affordable = _FIRST_STAGE + 1 + int(self._work / _MOVES / per_state)
             else:
                 self._affordable += 1
             if not was_first or self._stop():
@@ -100,7 +100,7 @@ class Exchange:
             if self._stop():
                 break
             without = plan * (np.arange(len(plan)) != arc)
-            for every in (_GLANCE, 1) if len(pool) > _GLANCE * _FIRST_LOOK else (1,):
+            for every in (_GLANCE, 1) if len(pool) > _GLANCE * _FIRST_STAGE else (1,):
                 some = np.arange(0, len(pool), every)
                 needed = -(-(pool[some].shortfalls(without) - shortfalls[some]).max(initial=0) // pool.prices.step)
                 if needed == plan[arc]:

@@ -83,8 +83,7 @@ class Gatherer:
     def sample(self, plan: Integers) -> Sample:
         study = self._study
         if plan.any():
-            evaluator = self._empty.under(plan)
-            study = Study(evaluator.problem, study.run, study.measure, effort=0.5, evaluator=evaluator)
+            study = study.of(study.problem.with_additions(plan * self._empty.prices.step), 0.5)
         if study.is_listed:
             loss, pool = self._sifted(study, *all_failures(study.evaluator))
             return Sample(plan, loss, pool)

@@ -1,35 +1,45 @@
-"""A bound on the work of reductions, in nominal microseconds."""
+"""A limit on work, in nominal microseconds, for steps that learn their cost only as they go."""
 
 from collections.abc import Callable
 
-_WORK_BETWEEN_LOOKS = 200_000  # a small network is through before the first look at the clock
+from jaxnet.tuning import tuning
+
+Stop = Callable[[], bool]
 
 
-class TooCostlyError(Exception):
-    """A step would pass the limit on work or on memory, or the run was stopped."""
+class OutOfReachError(Exception):
+    """A method does not apply, or would pass its limit on work or on memory, or the run was stopped."""
 
 
 class Budget:
-    def __init__(self, work: float, stop: Callable[[], bool]) -> None:
-        self.left = work
-        self.stop, self._unlooked = stop, 0.0
+    def __init__(self, work: float, stop: Stop) -> None:
+        self.most, self.stop, self.spent = work, stop, 0.0
+        self._poll_work, self._polled = tuning().poll_work, 0.0
+
+    @property
+    def left(self) -> float:
+        return self.most - self.spent
+
+    def foresee(self, work: float) -> None:
+        """Give up if this much more cannot be done, or if the run is stopped."""
+        if work > self.left or self.stop():
+            raise OutOfReachError
 
     def spend(self, work: float, *, to_follow: float = 0) -> None:
-        """Count `work`, unless it and that which is sure `to_follow` it cannot be afforded."""
+        """Count `work` before it is done, unless it and that which is sure `to_follow` it cannot be afforded."""
         if work + to_follow > self.left:
-            raise TooCostlyError
-        self.left -= work
-        self._unlooked += work
-        if self._unlooked > _WORK_BETWEEN_LOOKS:
-            self._unlooked = 0.0
+            raise OutOfReachError
+        self.spent += work
+        if self.spent - self._polled > self._poll_work:
+            self._polled = self.spent
             if self.stop():
-                self.left = -1.0
-                raise TooCostlyError
+                self.most = -1.0
+                raise OutOfReachError
 
     def affords(self, work: float) -> bool:
         """`spend`, for a caller that can go without."""
         try:
             self.spend(work)
-        except TooCostlyError:
+        except OutOfReachError:
             return False
         return True

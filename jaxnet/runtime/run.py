@@ -15,7 +15,8 @@ from jaxnet.runtime.randomness import KeyData, Streams
 from jaxnet.settings import Settings
 
 DEFAULT_WORK = 700_000  # a run that was asked for no size should feel instant beside starting up
-CHUNK_WORK = 400_000  # between two looks at the clock
+MOST_BY_DEFAULT = 2_000_000  # samples, which give 1% of an unreliability of 0.005
+CHUNK_WORK = 400_000  # between two polls of the clock
 GROWTH = 15  # from one batch to the next: a dearer kind of state then turns up only a few times
 _STOP_WORDS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
 
@@ -45,7 +46,7 @@ class Run:
     def next_key(self) -> KeyData:
         return self.require_key().next()
 
-    def default_samples(self, work: float, most: int = 2_000_000) -> int:
+    def default_samples(self, work: float, most: int = MOST_BY_DEFAULT) -> int:
         """A round number of samples, of `work` each, for a run that was asked for no size and no precision."""
         return min(most, max(200, int(float(f"{DEFAULT_WORK / work:.1g}"))))
 

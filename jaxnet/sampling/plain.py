@@ -14,12 +14,14 @@ from jaxnet.runtime.randomness import KeyData
 from jaxnet.sampling.counting.draws import build_draws
 from jaxnet.sampling.counting.listing import Lister
 from jaxnet.stats.failures import Failures, Unseen
+from jaxnet.tuning import tuning
 
 _MOST_LISTED, _MOST_CELLS = 2**17, 2**23  # a tenth of a second by a circuit
+_MOST_ARCS = 300  # up to here no evaluator leaves a trial out
 
 
-class PlainSampler:
-    """A `FailureSampler`."""
+class DeviceSampler:
+    """A `FailureSampler` of plain states, for a problem without scenarios."""
 
     method = "crude"
 
@@ -68,24 +70,30 @@ class EveryState:
 
 
 def is_listable(problem: Problem) -> bool:
-    rows = 1 if problem.year is None else len(problem.year)
-    bits = np.log2((problem.probabilities > 0).sum(axis=1)).sum() + math.log2(rows)
-    return bool(bits <= math.log2(min(_MOST_LISTED, _MOST_CELLS / len(problem.top))))
+    """Whether a study of it is exact, by enumeration."""
+    bits = np.log2((problem.probabilities > 0).sum(axis=1)).sum() + math.log2(len(problem.shares))
+    is_small = tuning().enumeration and len(problem.top) <= _MOST_ARCS
+    return is_small and bool(bits <= math.log2(min(_MOST_LISTED, _MOST_CELLS / len(problem.top))))
 
 
-def all_failures(evaluator: Evaluator) -> tuple[Outages, Floats]:
-    """Every failing state of a problem that `is_listable`, in every scenario, and its probability [states]."""
-    problem = evaluator.problem
+def all_states(problem: Problem) -> tuple[Outages, Floats]:
+    """Every state of a problem that `is_listable`, in every scenario, and its probability [states] within that."""
     levels = [np.flatnonzero(row) for row in problem.probabilities > 0]
-    shares = np.ones(1) if problem.year is None else problem.year.shares
+    shares = problem.shares
     count = math.prod(map(len, levels)) * len(shares)
     rows = None if problem.year is None else np.arange(count) % len(shares)
-    states, chances, stride = np.zeros((count, len(levels)), problem.level_type), np.resize(shares, count), len(shares)
+    states, chances, stride = np.zeros((count, len(levels)), problem.level_type), np.ones(count), len(shares)
     for arc, possible in enumerate(levels):
         states[:, arc] = possible[np.arange(count) // stride % len(possible)]
         if len(possible) > 1:
             chances *= problem.chance_of(np.full(count, arc), states[:, arc], rows)
         stride *= len(possible)
-    listed = Outages.of(problem, states, rows)
+    return Outages.of(problem, states, rows), chances
+
+
+def all_failures(evaluator: Evaluator) -> tuple[Outages, Floats]:
+    """Those of `all_states` that fail, each with its probability [states] in all."""
+    listed, chances = all_states(evaluator.problem)
+    chances *= np.resize(evaluator.problem.shares, len(chances))
     fails = (evaluator.shortfalls(listed) > 0) & (chances > 0)
     return listed[fails], chances[fails]

@@ -5,7 +5,7 @@ the arc is no lower, and an arc takes the lowest that fired. Unlikely events are
 points, so a probability of any size gets its due.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +15,7 @@ from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers, Problem
 
 WORK_PER_OUTAGE = 0.03  # measured: a random number, a place in a sort and a few passes
+_WORK_PER_THINNING = 0.15  # likewise, with a look at the odds of its scenario
 _LIKELY = 0.5  # above this, a random number for each sample is cheaper than the points
 
 
@@ -67,18 +68,71 @@ class SparseDraws:
         return float(self._hazards.sum())
 
     def draw(self, count: int, rng: np.random.Generator) -> Outages:
-        hazards, bits = self._hazards, max(len(self.events) - 1, 1).bit_length()
-        word = np.int32 if count << bits < 2**31 else np.int64
-        likely = np.flatnonzero(hazards > _LIKELY)
-        points = rng.poisson(-count * np.log1p(-np.where(hazards > _LIKELY, 0, hazards)))
-        keys: Integers = np.repeat(np.arange(len(hazards), dtype=word), points)
-        keys |= rng.integers(count, size=len(keys), dtype=word) << bits
-        if len(likely):
-            state, place = np.nonzero(rng.random((count, len(likely))) < hazards[likely])
-            keys = np.append(keys, (state << bits | likely[place]).astype(word))
-        keys.sort()
-        state, event = keys >> bits, keys & (1 << bits) - 1
-        arc, is_first = self.events.arc.take(event), np.ones(len(keys), bool)
+        state, event = fired(self._hazards, count, rng)
+        arc, is_first = self.events.arc.take(event), np.ones(len(state), bool)
         is_first[1:] = (arc[1:] != arc[:-1]) | (state[1:] != state[:-1])
-        starts = np.searchsorted(state[is_first], np.arange(count + 1, dtype=word))
+        starts = np.searchsorted(state[is_first], np.arange(count + 1, dtype=state.dtype))
         return Outages(starts, arc[is_first], self.events.level.take(event[is_first]))
+
+
+def fired(chances: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Integers]:
+    """The states and the events [entries], in order, where each fires with its chance. An entry may come twice."""
+    bits = max(len(chances) - 1, 1).bit_length()
+    word = np.int32 if count << bits < 2**31 else np.int64
+    likely = np.flatnonzero(chances > _LIKELY)
+    points = rng.poisson(-count * np.log1p(-np.where(chances > _LIKELY, 0, chances)))
+    keys: Integers = np.repeat(np.arange(len(chances), dtype=word), points)
+    keys |= rng.integers(count or 1, size=len(keys), dtype=word) << bits
+    if len(likely):
+        state, place = np.nonzero(rng.random((count, len(likely))) < chances[likely])
+        keys = np.append(keys, (state << bits | likely[place]).astype(word))
+    keys.sort()
+    return keys >> bits, keys & (1 << bits) - 1
+
+
+class Categorical:
+    """Draws indices in proportion to `weights` [options]."""
+
+    def __init__(self, weights: Floats) -> None:
+        self.chances = weights / weights.sum()
+        self._running = np.cumsum(weights)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Integers:
+        """Indices [count], ascending."""
+        return np.searchsorted(self._running, np.sort(rng.random(count)) * self._running[-1], "right")
+
+
+class PlainDraws:
+    """States as they come. With scenarios, arcs fail as in the worst weather and are then thinned to their row's."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._rows = problem, Categorical(problem.shares)
+        self._worst = SparseDraws(events_of(problem), problem.worst_probabilities)
+        self.outages = self._worst.outages
+        self.work = 0.1 + self.outages * (WORK_PER_OUTAGE if problem.year is None else _WORK_PER_THINNING)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Outages:
+        """Scenarios come by their weight."""
+        if self._problem.year is None:
+            return self._worst.draw(count, rng)
+        return self.within(self._rows.draw(count, rng), rng)
+
+    def within(self, rows: Integers, rng: np.random.Generator) -> Outages:
+        """One state in each of `rows` [states]."""
+        problem, year, states = self._problem, self._problem.year, self._worst.draw(len(rows), rng)
+        if year is None or not len(year.chancy):
+            return replace(states, rows=None if year is None else rows)
+        worst, arc, level = problem.worst_probabilities, states.arc, states.level
+        spots = (worst.cumsum(axis=1) - worst)[arc, level] + rng.random(len(arc)) * worst[arc, level]
+        level = np.maximum(level, levels_at(problem.chances_in(arc, rows[states.state]), spots))
+        kept = level < problem.top[arc]
+        return Outages(np.append(0, np.cumsum(kept))[states.starts], arc[kept], level[kept], rows)
+
+
+def levels_at(chances: Floats, spots: Floats) -> Integers:
+    """The level [entries] at each of `spots` along its `chances` [entries, levels]; past their sum, one too many."""
+    levels, running = np.zeros(len(spots), np.int64), np.zeros(len(spots))
+    for column in chances.T:
+        running += column
+        levels += running <= spots
+    return levels

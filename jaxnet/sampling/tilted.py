@@ -16,7 +16,7 @@ from jaxnet.network.problem import Floats, Problem
 from jaxnet.runtime.randomness import KeyData
 from jaxnet.runtime.run import Run
 from jaxnet.sampling.single_outages import FirstOrderCuts
-from jaxnet.sampling.sparse import WORK_PER_OUTAGE, SparseDraws, events_of
+from jaxnet.sampling.sparse import WORK_PER_OUTAGE, PlainDraws, SparseDraws, events_of
 from jaxnet.stats.failures import Failures, Unseen
 
 _TEMPERINGS = (1, 0.9, 0.8, 0.7, 0.55, 0.4, 0.25, 0.12)  # powers of the odds; the last makes 1e-12 common
@@ -38,22 +38,24 @@ class Tilt:
 
 
 class SparseSampler:
-    """A `FailureSampler`. Without `tilts` its draws are plain."""
+    """A `FailureSampler`. Without `tilts` its draws are plain. It `knows_tail` if the search for them was finished."""
 
-    def __init__(self, evaluator: Evaluator, tilts: tuple[Tilt, ...] = ()) -> None:
+    def __init__(self, evaluator: Evaluator, tilts: tuple[Tilt, ...] = (), *, knows_tail: bool = False) -> None:
+        self._knows_tail = knows_tail
         self._evaluator, probabilities = evaluator, evaluator.problem.probabilities
         self._events = events = events_of(evaluator.problem)
         self._shares = np.array([1 - sum(tilt.share for tilt in tilts), *(tilt.share for tilt in tilts)])
         self._exponents = np.column_stack([np.zeros(len(events)), *(tilt.exponents for tilt in tilts)])
-        self._draws, self._logs = [], np.log(self._shares)
-        for place, exponents in enumerate(self._exponents.T):
+        self._draws: list[PlainDraws | SparseDraws] = [plain := PlainDraws(evaluator.problem)]
+        self._logs = np.log(self._shares)
+        for place, exponents in enumerate(self._exponents.T[1:], 1):
             weights = probabilities.copy()
             weights[events.arc, events.level] *= np.exp(exponents)
             self._draws.append(SparseDraws(events, weights))
             self._logs[place] -= np.log(weights.sum(axis=1) / probabilities.sum(axis=1)).sum()
         outages = 1 + self._shares @ [draws.outages for draws in self._draws]
         self.method, self.failing_share = "importance" if tilts else "crude", 0.0
-        self.work = WORK_PER_OUTAGE * outages * (1 + len(tilts) / 8)  # the evaluator counts the flows
+        self.work = max(WORK_PER_OUTAGE * outages * (1 + len(tilts) / 8), plain.work)  # the evaluator counts the flows
         self.chunk_size = int(min(_OUTAGES_A_CHUNK / outages, 2**17)) + 1
         self.begin()
 
@@ -81,7 +83,10 @@ class SparseSampler:
         return self._draws[0].draw(samples, np.random.default_rng(key))
 
     def unseen(self) -> Unseen:
-        return Unseen(1 / (self._shares[0] * max(self._samples, 1)))
+        return Unseen(1 / (self._shares[0] * max(self._samples, 1)), knows_tail=self._knows_tail)
+
+    def unseen_by_scenario(self) -> Unseen:
+        return Unseen(1 / np.maximum(self._samples * self._evaluator.problem.shares, 1))
 
 
 def find_tilts(evaluator: Evaluator, singles: FirstOrderCuts, mean: float, run: Run) -> tuple[Tilt, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxnet.flow.evaluators.evaluator import Effects
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.stats import intervals
-from jaxnet.stats.failures import Failures, Unseen
+from jaxnet.stats.failures import Failures
 from jaxnet.stats.figures import Figures
 
 _CELLS_KEPT = 2**23  # of the first draws, which show how two columns go together
@@ -17,7 +17,7 @@ _ROUNDING = 1e-12  # what a control's sums may lose, relatively
 
 
 @dataclass
-class _Part:
+class _Sums:
     """Weights can be too small to square, so terms are counted in a `unit`, the largest weight so far."""
 
     powers: Floats  # [3, onsets, columns], sums over draws of the terms, their squares and their cubes
@@ -35,18 +35,17 @@ class Accumulator:
         self, columns: int, known: Floats | float = 0.0, *, onsets: Integers | None = None, keeps: bool = False
     ) -> None:
         self._shape, self._known, self._onsets = (1 if onsets is None else len(onsets), columns), known, onsets
-        self._parts: list[_Part] = []
+        self._parts: list[_Sums] = []
         self._kept: list[tuple[int, Effects]] = []
         self._room = _CELLS_KEPT * keeps
         self.is_counted = True  # whether every term is 0 or 1, as far as has been seen
         self.largest = 0.0  # the largest weighted term
-        self.overstated = np.inf
 
     def add(self, place: int, failures: Failures, effects: Effects, shortfalls: Integers | None = None) -> None:
-        """The `effects` [states, columns] of part `place`, and the `shortfalls` [states] if there are onsets."""
+        """The `effects` [states, columns] of stratum `place`, and the `shortfalls` [states] if there are onsets."""
         from scipy.sparse import csr_array
 
-        self._parts += [_Part(np.zeros((3, *self._shape))) for _ in range(len(self._parts), place + 1)]
+        self._parts += [_Sums(np.zeros((3, *self._shape))) for _ in range(len(self._parts), place + 1)]
         part, count = self._parts[place], len(failures.weights)
         part.draws += failures.draws
         self.is_counted &= place == 0
@@ -78,30 +77,24 @@ class Accumulator:
                 part.powers[power, step] += np.bincount(terms.indices, terms.data ** (power + 1), self._shape[1])
         self._keep(place, terms, float(abs(terms.data).max(initial=0)) * unit)
 
-    def figures(self, alpha: float, unseen: Unseen, step: Floats | float, reach: Floats | float) -> Figures:
-        """`step` [columns] is the size of an effect that could have gone unseen, and `reach` the most one can be.
+    def figures(self, alpha: float, floor: Any, unmeasured: Any = 0.0, overstated: Any = np.inf) -> Figures:
+        """`floor` [columns] is what one more draw could add, and `unmeasured` [columns] bounds what none can reach.
 
-        A control can also overstate a state. That is allowed for by the `step`, or by `overstated` if it is less.
+        A control can also overstate a state. One more draw could take off the `floor`, or `overstated` if that is less.
         """
         from scipy import special
 
-        value, error, skew, freedom = self._moments
-        floor, size = unseen.resolution * step + 0 * value, np.maximum(error, 1e-300)
-        if self.is_counted and not unseen.unmeasured:
+        value, error, skew, freedom = self.moments
+        size, hits = np.maximum(error, 1e-300), intervals.normal_width(alpha) ** 2
+        if self.is_counted and not np.any(unmeasured):
             ci = self._known + intervals.for_count(self._parts[0].powers[0], self._parts[0].draws, alpha)
         else:
             # Wilson's interval for a count, carried over to any terms: it leans the way that they are skewed.
             width = -special.stdtrit(freedom, alpha / 2)
-            lean = width**2 * skew / 2
-            half = width * size * np.hypot(1, width * skew / size / 2)
-            missed = intervals.normal_width(alpha) ** 2 * floor
-            below = np.minimum(missed, intervals.normal_width(alpha) ** 2 * unseen.resolution * self.overstated)
-            ci = value + np.stack(
-                [np.minimum(lean - half, -below * (self._known > 0)), np.maximum(lean + half, missed)]
-            )
-            ci[1] += unseen.unmeasured * reach
-        error = np.hypot(np.maximum(error, floor), unseen.unmeasured * reach / 2)
-        value = np.maximum(value, 0)
+            lean, half = width**2 * skew / 2, width * size * np.hypot(1, width * skew / size / 2) * (error > 0)
+            below = hits * np.minimum(floor, overstated) * (self._known > 0)
+            ci = value + np.stack([np.minimum(lean - half, -below), np.maximum(lean + half, hits * floor) + unmeasured])
+        error, value = np.hypot(np.maximum(error, floor), unmeasured / 2), np.maximum(value, 0)
         margin = _ROUNDING * self._known
         ci = np.stack([np.clip(ci[0] - margin, 0, value), np.maximum(ci[1] + margin, value)])
         return Figures(value, error, ci)[0 if self._onsets is None else slice(None)]
@@ -138,7 +131,7 @@ class Accumulator:
         return [sparse.vstack(each, format="csc", dtype=float) if each else None for each in kept]
 
     @property
-    def _moments(self) -> tuple[Floats, Floats, Floats, Floats]:
+    def moments(self) -> tuple[Floats, Floats, Floats, Floats]:
         """The value, its standard error, the third moment over the second, and the degrees of freedom."""
         value, (variance, third, doubt) = self._known + np.zeros(self._shape), np.zeros((3, *self._shape))
         unit = max((part.unit / part.draws for part in self._parts if part.draws), default=1.0)

@@ -9,6 +9,7 @@ import numpy as np
 from jaxnet.network.problem import Flags, Floats, Integers
 from jaxnet.results import Estimate, Interval, VarianceRatios
 from jaxnet.runtime.run import Run
+from jaxnet.stats.figures import Figures
 
 _ROUNDING = 1e-13  # what sums and products of probabilities may lose, relatively
 
@@ -37,6 +38,16 @@ class Estimates:
         smaller = np.minimum(self.fails.value, self.works.value)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             return np.where(high == low, 0, (high - low) / 2 / smaller)
+
+    @property
+    def failing(self) -> Figures:
+        return Figures(self.fails.value, self.std_error, self.fails.ci)
+
+    def put(self, point: int, other: "Estimates") -> None:
+        """Take the one point of `other` in place of this one."""
+        for own, side in ((self.works, other.works), (self.fails, other.fails)):
+            own.value[point], own.ci[:, point], own.bounds[:, point] = side.value[0], side.ci[:, 0], side.bounds[:, 0]
+        self.std_error[point], self.intervals[point] = other.std_error[0], other.intervals[0]
 
     def fields(self, point: int) -> dict[str, Any]:
         """The fields of an `Estimate`."""
@@ -85,11 +96,26 @@ class Answer(Protocol):
 
 class Experiment(Protocol):
     @property
+    def default_samples(self) -> int:
+        """The most for a run that was asked for no size."""
+
+    @property
+    def least_work(self) -> float:
+        """That of the samples before which a run may not end on a precision."""
+
+    @property
     def work(self) -> float:
         """The work of one sample."""
 
     def sample(self, run: Run, samples: int, alpha: float) -> Answer:
         """An answer from fresh samples, whose intervals miss with a chance of `alpha`."""
+
+
+def of_failure(found: Figures, intervals: list[Interval], least: float = 0.0) -> Estimates:
+    """From unreliabilities [points] that are certain to be at `least` that."""
+    bounds = np.where([each == "bounds" for each in intervals], found.ci, [[least], [1.0]])
+    works, fails = Side(1 - found.value, 1 - found.ci[::-1], 1 - bounds[::-1]), Side(found.value, found.ci, bounds)
+    return estimates(works, fails, found.std_error, intervals)
 
 
 def estimates(

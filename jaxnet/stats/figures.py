@@ -44,6 +44,11 @@ class Figures:
         pairs = ((self.value, other.value), (self.std_error, other.std_error), (self.ci, other.ci))
         return Figures(*(np.where(chosen, *pair) for pair in pairs))
 
+    def plus(self, other: "Figures") -> "Figures":
+        """A sum of independent terms."""
+        value, (down, up) = self.value + other.value, np.hypot(self.ci - self.value, other.ci - other.value)
+        return Figures(value, np.hypot(self.std_error, other.std_error), np.stack([value - down, value + up]).clip(0))
+
     def less(self, other: "Figures") -> "Figures":
         """A difference that cannot be negative. Its errors are those of independent terms, and too large for terms
         that go together. Where an interval is certain bounds, so is the result."""

@@ -1,22 +1,12 @@
 """Sums of weighted draws by threshold, with their errors."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 import numpy as np
 
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers
-
-
-class WeightedThresholds(NamedTuple):
-    """The failing states of `draws` independent draws. A draw may give none, or several."""
-
-    draws: int
-    draw: Integers  # [batch], ascending
-    thresholds: Integers  # [batch]
-    weights: Floats  # [batch]
-    states: Integers  # [batch, arcs]
+from jaxnet.stats.failures import Failures
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +20,7 @@ class Weights:
     sums: Histogram = field(default_factory=Histogram)
     norms: Floats = field(default_factory=lambda: np.zeros(0))  # [bins], roots of what each adds to the terms' squares
 
-    def with_draws(self, found: WeightedThresholds) -> "Weights":
+    def with_draws(self, found: Failures) -> "Weights":
         thresholds, weights, roots = _steps(found)
         values, bins = np.unique(np.append(self.sums.values, thresholds), return_inverse=True)
         sums = np.bincount(bins, np.append(self.sums.weights, weights)).astype(np.float64)
@@ -64,11 +54,12 @@ def std_error_of_mean(total: Floats, norm: Floats, draws: int) -> Floats:
     return norm * np.sqrt(spread / (draws * max(draws - 1, 1)))
 
 
-def _steps(found: WeightedThresholds) -> tuple[Integers, Floats, Floats]:
+def _steps(found: Failures) -> tuple[Integers, Floats, Floats]:
     """Each state's threshold and weight, and the root of what it adds to the square of its draw's term."""
+    thresholds = np.ones(len(found.draw), np.int64) if found.thresholds is None else found.thresholds
     if (np.diff(found.draw) > 0).all():
-        return found.thresholds, found.weights, found.weights
-    order = np.lexsort((-found.thresholds, found.draw))
+        return thresholds, found.weights, found.weights
+    order = np.lexsort((-thresholds, found.draw))
     weights, firsts = found.weights[order], np.flatnonzero(np.diff(found.draw, prepend=-1))
     terms = np.concatenate([np.cumsum(own) for own in np.split(weights, firsts[1:])])
-    return found.thresholds[order], weights, np.sqrt(weights) * np.sqrt(2 * terms - weights)
+    return thresholds[order], weights, np.sqrt(weights) * np.sqrt(2 * terms - weights)

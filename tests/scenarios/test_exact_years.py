@@ -3,7 +3,7 @@ import pytest
 
 import jaxnet
 from jaxnet.exact import scenarios as solving
-from jaxnet.yearly.exact.budget import OutOfReach
+from jaxnet.runtime.budget import OutOfReachError
 from tests.scenarios.years import YearTruth, areas, random_year
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
@@ -18,7 +18,7 @@ def close(expected):
 
 
 def out_of_reach(*_):
-    raise OutOfReach
+    raise OutOfReachError
 
 
 def test_the_published_year():

@@ -3,12 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from jaxnet.yearly import flows
 
 import jaxnet
 from examples import rts_gmlc
 from jaxnet.flow.evaluators import choice
 from jaxnet.sampling.scenarios import search
-from jaxnet.yearly import flows
 from tests.paths import shared
 from tests.scenarios.years import YearTruth, random_year, ten_hours
 from tests.truth import fewest_covered

@@ -1,5 +1,6 @@
 """Small networks with scenarios and overlapping risks, and their truth from every state and every cut."""
 
+import functools
 import itertools
 import math
 from fractions import Fraction
@@ -11,8 +12,11 @@ import jaxnet
 _TIE = 1e-9  # amounts here have few digits, so what is nearer than this is equal
 
 
-def random_year(seed, *, tree=False, risks=True, chance=1.0, rows=5):
-    """A network's document and columns of every kind. Without `tree` it has rings, and at times one sink."""
+def random_year(seed, *, tree=False, risks=True, chance=1.0, rows=5, more=False):
+    """A network's document and columns of every kind. Without `tree` it has rings, and at times one sink.
+
+    With `more` it also has an unbuilt candidate, a unit of two arcs, and at times a failing node and a supply.
+    """
     rng = np.random.default_rng(seed)
     count, arcs = int(rng.integers(2, 5)), []
 
@@ -68,6 +72,15 @@ def random_year(seed, *, tree=False, risks=True, chance=1.0, rows=5):
             {"id": "duct", "probability": 0.05 * chance, "arcs": [first, second]},
             {"id": "flood", "probability": 0.02 * chance, "arcs": [second, third]},
         ]
+    if more:
+        arcs[-1], head = arcs[-1] | {"head": "yard"}, arcs[-1]["head"]
+        arcs.append({"id": "feed", "tail": "yard", "head": head, "capacity": 6, "failure_probability": 0.03 * chance})
+        arcs.append({"id": "new", "tail": "plant", "head": "n1", "capacity": 0, "failure_probability": 0.1 * chance})
+        if "nodes" in document and rng.random() < 0.6:
+            document["nodes"][1]["failure_probability"] = 0.01 * chance
+        if "nodes" in document and rng.random() < 0.4:
+            document["nodes"].append({"id": document.pop("source"), "supply": 4 * count})
+            columns["supply:plant"] = amounts(3 * count, 5 * count)
     return document, columns
 
 
@@ -85,16 +98,20 @@ class YearTruth:
             + [*map(float, arc.capacities)]
             for arc in self.arcs
         ]
-        self.states = np.array(list(itertools.product(*map(range, [*map(len, self.levels), *[2] * len(self.risks)]))))
-        self.nodes = [node for node in self.network.node_ids if node != "plant"]
+        self.failing = [node for node in document.get("nodes", []) if "failure_probability" in node]
+        counts = [*map(len, self.levels), *[2] * (len(self.failing) + len(self.risks))]
+        self.states = np.array(list(itertools.product(*map(range, counts))))
+        self.nodes = [node for node in self.network.node_ids if node != document.get("source")]
+        self.supplies = {node["id"]: node["supply"] for node in document.get("nodes", []) if "supply" in node}
         self.short = np.array(list(itertools.product([False, True], repeat=len(self.nodes))))  # the sink's side
         if "sink" in document:
             self.short = self.short[self.short[:, self.nodes.index(document["sink"])]]
-        side = dict(zip(self.nodes, self.short.T, strict=True)) | {"plant": np.zeros(len(self.short), bool)}
+        side = {"plant": np.zeros(len(self.short), bool)} | dict(zip(self.nodes, self.short.T, strict=True))
         self.cuts = np.array([(side[a.tail] != side[a.head]) & (side[a.head] | (not a.directed)) for a in self.arcs])
 
+    @functools.cache  # noqa: B019
     def chances(self, row):
-        """Of each state's level [states, arcs and risks]."""
+        """Of each state's level [states, arcs and failing nodes and risks]."""
         found = []
         for arc in self.arcs:
             own, given = np.array(arc.probabilities), self.columns.get(f"failure_probability:{arc.id}")
@@ -102,6 +119,17 @@ class YearTruth:
             for heading in ("failure_factor", f"failure_factor:{arc.group}"):
                 own[:-1] *= self.columns.get(heading, [1] * self.rows)[row]
             found.append(own / own.sum())
+        for node in self.failing:
+            factors = (
+                self.columns.get(name, [1] * self.rows)
+                for name in ("failure_factor", f"failure_factor:{node.get('group')}")
+            )
+            odds = (
+                math.prod(each[row] for each in factors)
+                * node["failure_probability"]
+                / (1 - node["failure_probability"])
+            )
+            found.append(np.array([odds, 1]) / (1 + odds))
         found += [np.array([risk["probability"], 1 - risk["probability"]]) for risk in self.risks]
         return np.column_stack([own[levels] for own, levels in zip(found, self.states.T, strict=True)])
 
@@ -128,9 +156,13 @@ class YearTruth:
             if column is not None:
                 top = column[row] * (top / (levels[-1] or max(column)) if place in (expand or {}) else 1)
             own = np.append(np.minimum(levels[:-1], top), top + (add or {}).get(place, 0))
-            hit = [len(self.arcs) + at for at, risk in enumerate(self.risks) if arc.id in risk["arcs"]]
+            hits = [node["id"] in (arc.tail, arc.head) for node in self.failing]
+            hit = len(self.arcs) + np.flatnonzero(hits + [arc.id in risk["arcs"] for risk in self.risks])
             capacities[:, place] = own[self.states[:, place]] * self.states[:, hit].all(axis=1)
-        return capacities @ self.cuts + ~self.short @ self.loads(row, extra)[0]
+        supplies = [
+            self.columns.get(f"supply:{name}", [self.supplies.get(name, 0)] * self.rows)[row] for name in self.nodes
+        ]
+        return capacities @ self.cuts + ~self.short @ self.loads(row, extra)[0] + self.short @ np.array(supplies, float)
 
     def shortfalls(self, row, **changes):
         lacking = self.loads(row, changes.get("extra", 0))[1] - self.cut_values(row, **changes).min(axis=1)
@@ -149,7 +181,7 @@ class YearTruth:
         return float(self.shares @ self.each(measure, **changes))
 
     def birnbaum(self, place, measure="reliability"):
-        """Of an arc, or of a risk by its place after the arcs."""
+        """Of an arc, or of a failing node or a risk by its place after the arcs."""
         found, levels = 0, self.states[:, place]
         for row, share in enumerate(self.shares):
             terms = np.delete(self.chances(row), place, axis=1).prod(axis=1) * self.values(row, measure)
@@ -177,9 +209,13 @@ class YearTruth:
         order = np.argsort(-lacking)
         return np.diff(np.minimum(np.cumsum(mass[order]), 1 - level), prepend=0) @ lacking[order] / (1 - level)
 
-    def flow_below(self, demand):
+    def mean_flow(self):
+        flows = (self.chances(row).prod(axis=1) @ self.cut_values(row).min(axis=1) for row in range(self.rows))
+        return float(self.shares @ list(flows))
+
+    def flow_below(self, demand, **changes):
         terms = (
-            self.chances(row).prod(axis=1) @ (self.cut_values(row).min(axis=1) < demand - _TIE)
+            self.chances(row).prod(axis=1) @ (self.cut_values(row, **changes).min(axis=1) < demand - _TIE)
             for row in range(self.rows)
         )
         return float(self.shares @ list(terms))

@@ -13,7 +13,7 @@ import numpy as np
 from jaxnet.network.building.digits import FINE_DEMAND
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Flags, Integers, Problem
-from jaxnet.yearly.exact.budget import OutOfReach
+from jaxnet.runtime.budget import OutOfReachError
 
 _ROUNDING = 3  # the most units by which one load is rounded up
 
@@ -44,19 +44,10 @@ class Forest:
         return Forest(areas | {node: replace(self.areas[node], parent=None, ties=[])}, self.tolerance)
 
 
-def least_capacities(problem: Problem) -> Integers:
-    """What each arc [arcs] has for certain, in every row."""
-    year, arcs = problem.year, np.arange(len(problem.top))
-    assert year is not None
-    rows = np.zeros(len(arcs), np.int64)
-    rows[year.arcs] = year.columns.argmin(axis=0)[year.column]
-    return problem.capacity_of(arcs, problem.support[0].astype(np.int64), rows)
-
-
 def forest_of(problem: Problem, peak: int) -> Forest:
-    """Raises `OutOfReach` if ties form a ring. No row demands more than `peak`, and no arc follows another."""
+    """Raises `OutOfReachError` if ties form a ring. No row demands more than `peak`, and no arc follows another."""
     graph, most = problem.graph, problem.capacities_at(problem.support[1]).astype(np.int64)
-    tail, head, both, live = _contracted(graph, least_capacities(problem), most, peak)
+    tail, head, both, live = _contracted(graph, problem.least_capacities, most, peak)
     into_sink = np.flatnonzero(live & (head == graph.sink))
     areas, links = defaultdict[int, Area](Area), defaultdict[int, dict[int, list[int]]](dict)
     tolerance = _tolerance(problem, into_sink, tail[into_sink] == graph.source)
@@ -86,7 +77,7 @@ def forest_of(problem: Problem, peak: int) -> Forest:
                 if other == nodes[node].parent:
                     continue
                 if other in order or nodes[other].parent is not None:
-                    raise OutOfReach
+                    raise OutOfReachError
                 nodes[other].parent = node
                 nodes[other].ties = [
                     (arc, both[arc] or head[arc] == other, both[arc] or tail[arc] == other) for arc in arcs

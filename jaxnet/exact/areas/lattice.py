@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from jaxnet.network.problem import Floats, Integers
-from jaxnet.yearly.exact.budget import Budget, OutOfReach
+from jaxnet.runtime.budget import Budget, OutOfReachError
 
 _MOST_CELLS = 2**25  # 256 MB in one table
 # Measured work: of one operation however small, of one entry read or written, and of one product in a convolution.
@@ -181,7 +181,7 @@ class Lattice:
 
     def _spend(self, cells: float, passes: float = 1) -> None:
         if cells > _MOST_CELLS:
-            raise OutOfReach
+            raise OutOfReachError
         self._budget.spend(passes * (_CALL_WORK + cells * _CELL_WORK))
 
 

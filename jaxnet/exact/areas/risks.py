@@ -15,10 +15,9 @@ from jaxnet.exact.areas.sweep import CHUNK_CELLS, Sweep, Wanted
 from jaxnet.network.building.weather import distinct_rows
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.results import Measure
-from jaxnet.yearly.exact.budget import Budget, OutOfReach
-from jaxnet.yearly.sampled.plain_draws import chances_in
+from jaxnet.runtime.budget import Budget, OutOfReachError
 
-_MOST_ARCS = 4000  # sums of this many capacities fit 64 bits
+MOST_ARCS = 4000  # sums of this many capacities fit 64 bits
 _MOST_COMBINATIONS = 256  # each costs a whole solution
 _MOST_KINDS = 200  # of rows that get tables of their own, which cost a millisecond or two
 _FOREST_WORK = 600  # measured: of finding a small forest
@@ -43,7 +42,7 @@ def loads_at_risk(problem: Problem, loads: Integers, budget: Budget) -> Floats:
     shares, found = np.bincount(places, problem.year.shares), np.zeros(len(loads))
     for case, forest, chance in cases:
         if any(area.is_sink for area in forest.areas.values()):
-            raise OutOfReach
+            raise OutOfReachError
         loaded = [node for node, area in forest.areas.items() if area.loads]
         for done, node in enumerate(loaded, 1):
             spent = budget.spent
@@ -58,8 +57,8 @@ def _cases(problem: Problem, budget: Budget) -> tuple[Integers, Integers, Iterat
     """The distinct rows, each row's place among them, and each combination with its forest and its chance in those."""
     year = problem.year
     assert year is not None
-    if len(problem.top) > _MOST_ARCS:
-        raise OutOfReach
+    if len(problem.top) > MOST_ARCS:
+        raise OutOfReachError
     peak = problem.demand - int(year.columns[:, -1].min())
     held, forests = _held_arcs(problem, peak), []
     for levels in itertools.product(*(np.flatnonzero(problem.probabilities[arc]).tolist() for arc in held)):
@@ -72,7 +71,7 @@ def _cases(problem: Problem, budget: Budget) -> tuple[Integers, Integers, Iterat
         for done, (levels, case, forest) in enumerate(forests, 1):
             spent, chance = budget.spent, np.ones(len(rows))
             for arc, level in zip(held, levels, strict=True):
-                chance *= chances_in(problem, np.full(len(rows), arc), rows)[:, level]
+                chance *= problem.chances_in(np.full(len(rows), arc), rows)[:, level]
             yield case, forest, chance
             budget.foresee((budget.spent - spent) * (len(forests) - done) / 2)
 
@@ -89,7 +88,7 @@ def _held_arcs(problem: Problem, peak: int) -> list[int]:
     for held in (sorted({*leaders, *wide}), sorted(leaders)):
         if math.prod(counts[held].tolist()) <= _MOST_COMBINATIONS:
             return held
-    raise OutOfReach
+    raise OutOfReachError
 
 
 def _holding(problem: Problem, arcs: list[int], levels: tuple[int, ...]) -> Problem:

@@ -17,7 +17,7 @@ from jaxnet.exact.areas.forest import Area, Forest
 from jaxnet.exact.areas.lattice import NOTHING, Lattice, Level, Piece, atom, shared
 from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.results import Measure
-from jaxnet.yearly.exact.budget import Budget
+from jaxnet.runtime.budget import Budget
 
 CHUNK_CELLS = 2**22  # rows times steps at a time: fewer would repeat what the rows share too often
 _ARC_WORK = 50.0  # measured: of laying out one arc's levels

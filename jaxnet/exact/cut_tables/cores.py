@@ -13,7 +13,7 @@ from jaxnet.exact.reduction.residue import residue_of
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Problem
 from jaxnet.network.question import Question, about_arc, about_network
-from jaxnet.runtime.budget import TooCostlyError
+from jaxnet.runtime.budget import OutOfReachError
 from jaxnet.runtime.run import Run
 
 _MOST_EXTRA_WORK = 4_000_000  # for a network of many small cores, each of which costs a few milliseconds
@@ -65,7 +65,7 @@ class Cores:
                     occurs, spared = (self._flow(case, self._is_all_or_nothing(objective), work) for case in cases)
                     own = of_risk(objective, occurs, spared, problem.demand) if occurs and spared else None
                 if own is None:
-                    raise TooCostlyError
+                    raise OutOfReachError
                 yield residue.parts[arc], own
 
         return objectives

@@ -8,11 +8,10 @@ import numpy as np
 from jaxnet.flow.solver import Solver
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
+from jaxnet.tuning import tuning
 
 _RISKS = (0.003, 0.12, 0.35)  # the stages of capacity: nearly sure, likely, and better than even
 _MOST_CELLS = 2**23  # of the states that are solved in one call: 64 MB at most
-_MOST_PIECE_CELLS = 2**24  # of the pieces of one rectangle. Past that, one split takes seconds and a gigabyte.
-_WORK_BETWEEN_LOOKS = 100_000  # nominal work falls short of the real on a large grid, by up to ten times
 
 
 def go_on() -> bool:
@@ -89,12 +88,13 @@ def operating_corner(solver: Solver, lower: Integers, upper: Integers, expansion
 
 def can_split(lower: Integers, operating: Integers) -> bool:
     """A split leaves a rectangle, and solves a flow, for each arc that is raised. That can be all of them."""
-    return int((operating > lower).sum(axis=1).max(initial=0)) * lower.shape[1] <= _MOST_PIECE_CELLS
+    return int((operating > lower).sum(axis=1).max(initial=0)) * lower.shape[1] <= tuning().piece_cells
 
 
 def in_turns(solver: Solver, count: int, stop: Callable[[], bool]) -> Iterator[slice]:
     """Slices of `count` states to solve, which end early if `stop` says so."""
-    step = min(_MOST_CELLS // len(solver.question.problem.top), int(_WORK_BETWEEN_LOOKS / solver.work))
+    # Nominal work falls short of the real on a large grid, so the clock is polled twice as often as elsewhere.
+    step = min(_MOST_CELLS // len(solver.question.problem.top), int(tuning().poll_work / 2 / solver.work))
     step = max(step - step % solver.judge.kernel.block, min(step, solver.judge.kernel.block), 8)
     for start in range(0, count, step):
         if start and stop():

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers
-from jaxnet.runtime.budget import Budget, TooCostlyError
+from jaxnet.runtime.budget import Budget, OutOfReachError
 
 MOST_SLOTS = 2**23  # 64 MB for one sum that has a slot for every value
 _MOST_PAIRS = 2**20  # a sort of more than these takes over a tenth of a second
@@ -72,7 +72,7 @@ def summed(flows: Sequence[Histogram], cap: int, budget: Budget) -> Histogram:
         term = terms.pop()
         pairs = len(total.values) * len(term.values)
         if pairs > _MOST_PAIRS and span > MOST_SLOTS:
-            raise TooCostlyError
+            raise OutOfReachError
         if pairs > _MOST_PAIRS:
             total = _added_in_slots(total, [term], cap, budget)
             continue

@@ -8,7 +8,7 @@ from jaxnet.exact.reduction.convolution import least, least_of_arcs, positive, s
 from jaxnet.exact.reduction.parts import Kind, Part, bottom_up
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Problem
-from jaxnet.runtime.budget import Budget, TooCostlyError
+from jaxnet.runtime.budget import Budget, OutOfReachError
 
 _MANY_ARCS = 8  # from here, arcs in series are quicker taken as one array
 _FEW_VALUES = 64  # larger distributions seldom repeat, and are not worth keeping for that
@@ -37,7 +37,7 @@ class Flows:
             if not part.risks and part not in self._varying and (self._values < _MOST_VALUES or not part.children):
                 try:
                     flow = solve(part) if part.kind is Kind.CORE else self._from_children(part)
-                except TooCostlyError:
+                except OutOfReachError:
                     flow = None
             self._found[part] = flow
             self._values += 0 if flow is None else len(flow.values)

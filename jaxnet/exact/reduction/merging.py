@@ -6,7 +6,7 @@ at single nodes, and each piece starts again with its own source and sink, which
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import compress
 from weakref import WeakKeyDictionary
 
@@ -16,7 +16,7 @@ from jaxnet.exact.reduction.parts import NOTHING, PERFECT, Kind, Link, Part, cor
 from jaxnet.exact.reduction.splitting import Classes, Piece, contracted, end_to_end, on_a_way, reached, side_by_side
 from jaxnet.network.graph import Graph
 from jaxnet.network.problem import Flags, Integers, Problem
-from jaxnet.runtime.budget import Budget, TooCostlyError
+from jaxnet.runtime.budget import Budget, OutOfReachError
 
 _LINK_WORK = 12  # one link, merged and searched once
 _PASSES = 5  # each level of nested pieces goes over its links again, so this keeps the whole linear
@@ -40,7 +40,7 @@ def tree_of(problem: Problem, least: Integers, most: Integers, budget: Budget) -
     most_links = math.inf if _has_mesh(graph, most >= problem.demand // _WIDE) else _MOST_LINKS
     declined, shape = _DECLINED.setdefault(graph, set()), (can_carry.tobytes(), is_perfect.tobytes(), most_links)
     if shape in declined:
-        raise TooCostlyError
+        raise OutOfReachError
     is_tied = (np.bincount(owners)[owners] > 1) & (least < most)
     bits = {owner: 1 << place for place, owner in enumerate(np.unique(owners[is_tied]).tolist())}
     links = links_of(graph, (Part(Kind.ARC, [], owner, bits.get(owner, 0)) for owner in owners.tolist()))
@@ -49,7 +49,7 @@ def tree_of(problem: Problem, least: Integers, most: Integers, budget: Budget) -
         piece = contracted(piece, _joined_by(list(compress(links, is_perfect.tolist())), graph))
     try:
         return reduced(piece, budget, most_links)
-    except TooCostlyError:
+    except OutOfReachError:
         declined.add(shape)
         raise
 
@@ -95,10 +95,15 @@ def _reduced(links: list[Link], source: int, sink: int, budget: Budget, most_lin
         if len(pieces) == 1:
             kind, pieces = Kind.SERIES, end_to_end(useful, source, sink)
         if max(len(piece[0]) for piece in pieces) > max(most_links, 0.9 * len(links)):
-            raise TooCostlyError
+            raise OutOfReachError
         if len(pieces[0][0]) < len(links):
             return joined(kind, [_reduced(*piece, budget, most_links, depth + 1) for piece in pieces])
     return core_of(useful, source, sink)
+
+
+def merged_links(links: list[Link], source: int, sink: int, kept: Container[int]) -> list[Link]:
+    """`links` with those in series and in parallel merged, and dead ends dropped. The `kept` nodes all stay."""
+    return _Merger(links, source, sink).merged(kept)
 
 
 class _Merger:
@@ -111,11 +116,17 @@ class _Merger:
         for link in links:
             self._add(*link)
 
-    def merged(self) -> list[Link]:
+    def merged(self, kept: Container[int] = ()) -> list[Link]:
         near, pending = self._near, list(self._near)
         while pending:
             node = pending.pop()
-            if node in near and len(near[node]) <= 2 and node != self._source and node != self._sink:
+            if (
+                node in near
+                and len(near[node]) <= 2
+                and node != self._source
+                and node != self._sink
+                and node not in kept
+            ):
                 pending += self._bridged(node)
         return [
             (high, low, False, part) if way == 1 else (low, high, way == 2, part)

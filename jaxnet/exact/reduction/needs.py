@@ -14,7 +14,7 @@ from jaxnet.exact.reduction.flows import Flows
 from jaxnet.exact.reduction.parts import Kind, Part, bottom_up
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Floats, Integers
-from jaxnet.runtime.budget import TooCostlyError
+from jaxnet.runtime.budget import OutOfReachError
 
 _STEP_WORK = 60  # of handing an objective on, before the convolutions
 
@@ -146,7 +146,7 @@ def of_risk(objective: Objective, occurs: Histogram, spared: Histogram, demand: 
 
 def _known(part: Part, flows: Flows) -> Histogram:
     if (flow := flows.known(part)) is None:
-        raise TooCostlyError
+        raise OutOfReachError
     return flow
 
 
@@ -161,7 +161,7 @@ def _beside(objective: Objective, kind: Kind, others: list[Part], flows: Flows) 
         spare = summed([spare, *(_known(part, flows) for part in others)], cap, budget)
         return replace(objective, demands=Histogram(cap - spare.values[::-1], spare.weights[::-1]))
     if (flow := flows.together(kind, others)) is None:
-        raise TooCostlyError
+        raise OutOfReachError
     if objective.measure == "shortfall":
         return Objective(least([demands, flow], budget), objective.measure, objective.loss(flow))
     weights = demands.weights * at_least(flow, demands.values)

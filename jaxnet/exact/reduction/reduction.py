@@ -13,7 +13,8 @@ from jaxnet.exact.reduction.parts import Part
 from jaxnet.exact.reduction.risks import independent
 from jaxnet.exact.reduction.ties import Tied, may_tie, relaxed, tie
 from jaxnet.network.problem import Integers, Problem
-from jaxnet.runtime.budget import Budget, TooCostlyError
+from jaxnet.runtime.budget import Budget, OutOfReachError
+from jaxnet.tuning import tuning
 
 ROUNDING = 1e-14
 """A share of a probability that a few hundred sums and products of floats lose anyway."""
@@ -38,13 +39,15 @@ def reduction_of(
     `reach` gives the least and the most capacity [arcs] that will be asked about, if not those that can occur. The
     `expanded` arc can have any.
     """
+    if not tuning().reductions:
+        return None
     least, most = reach or possible(problem)
     if expanded is not None:
         least[expanded], most[expanded] = 0, problem.demand
     budget = Budget(max(work, _CONVOLUTION_WORK + _WORK_AN_ARC * len(most)), stop)
     try:
         return Reduction(tree_of(problem, least, most, budget), Flows(problem, budget, expanded), most)
-    except TooCostlyError:
+    except OutOfReachError:
         return None
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from jaxnet.exact.reduction.parts import NOTHING, PERFECT, Kind, Part, core_of, in_series, joined
 from jaxnet.exact.reduction.splitting import Classes
-from jaxnet.runtime.budget import Budget, TooCostlyError
+from jaxnet.runtime.budget import Budget, OutOfReachError
 
 _PART_WORK = 40  # a copy of a part, and its share of the convolutions that the copy will need
 _MOST_DEPTH = 100  # well within Python's limit on recursion
@@ -20,7 +20,7 @@ def independent(root: Part, budget: Budget) -> Part:
         piece = joined(Kind.SERIES, group)
         try:
             pieces.append(cases.closed(piece, 0))
-        except TooCostlyError:
+        except OutOfReachError:
             pieces.append(_tangle(piece))
     return joined(Kind.SERIES, pieces)
 
@@ -65,7 +65,7 @@ class _Cases:
         if part.kind is Kind.ARC:
             return Part(Kind.ARC, [], part.arc)
         if depth > _MOST_DEPTH:
-            raise TooCostlyError
+            raise OutOfReachError
         self._budget.spend(_PART_WORK + len(part.children) + part.risks.bit_count())
         groups = _groups(part.children)
         if part.kind is Kind.CORE:

@@ -9,7 +9,7 @@ from jaxnet.exact.reduction.flows import Flows
 from jaxnet.exact.reduction.parts import Kind, Part, bottom_up
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.problem import Flags, Floats, Integers
-from jaxnet.runtime.budget import TooCostlyError
+from jaxnet.runtime.budget import OutOfReachError
 
 _MOST_VALUES = 2**24  # a quarter of a gigabyte, in the running sums that are kept
 _VALUE_WORK = 0.06  # for one state, of weighing one value of one part
@@ -47,7 +47,7 @@ class States:
                     flow = flows.combined(part.kind, [steps[-1][1], flow])
                 steps.append((child, flow))
                 if (values := values + len(flow.values)) > _MOST_VALUES:
-                    raise TooCostlyError
+                    raise OutOfReachError
 
     def fill(self, states: Integers, root: Part, given: Given, rng: np.random.Generator) -> None:
         """Redraw the arcs of `root` in `states` [states, arcs], which come in as draws that were given nothing."""
@@ -62,10 +62,10 @@ class States:
             if part.kind is Kind.ARC:
                 capacities = problem.capacities[part.arc, None]
                 fits = np.where(is_exact, capacities == value, capacities >= value)
-                states[given.rows, part.arc] = _pick(fits * problem.probabilities[part.arc, None], rng)
+                states[given.rows, part.arc] = picked(fits * problem.probabilities[part.arc, None], rng)
             elif part.kind is Kind.RISK:
                 cases = np.hstack([_chance(self._flow(case), value, is_exact) for case in part.children])
-                level = states[given.rows, part.arc] = _pick(cases * problem.probabilities[part.arc, None, :2], rng)
+                level = states[given.rows, part.arc] = picked(cases * problem.probabilities[part.arc, None, :2], rng)
                 pending += [(case, given.only(level == place)) for place, case in enumerate(part.children)]
             else:
                 pending += self._shared_out(part, Given(given.rows, given.value, is_exact[:, 0]), rng)
@@ -81,9 +81,9 @@ class States:
             else:
                 weights, is_exact = weights * (own >= value), is_exact & (own > value)
             value, is_exact = np.broadcast_arrays(value, is_exact)
-            picked = _pick(weights * _chance(before, value, is_exact), rng)
-            found.append((child, Given(given.rows, flow.values[picked], everywhere)))
-            given = Given(given.rows, value[rows, picked], is_exact[rows, picked])
+            chosen = picked(weights * _chance(before, value, is_exact), rng)
+            found.append((child, Given(given.rows, flow.values[chosen], everywhere)))
+            given = Given(given.rows, value[rows, chosen], is_exact[rows, chosen])
         return [*found, (steps[0][0], given)]
 
     def _flow(self, part: Part) -> Histogram:
@@ -98,7 +98,7 @@ def _chance(flow: Histogram, value: Integers, is_exact: Flags) -> Floats:
     return exactly if is_exact.all() else np.where(is_exact, exactly, at_least(flow, value))
 
 
-def _pick(weights: Floats, rng: np.random.Generator) -> Integers:
+def picked(weights: Floats, rng: np.random.Generator) -> Integers:
     """A column [batch] for each row of `weights` [batch, choices], in proportion to them."""
     running = np.cumsum(weights, axis=1)
     return (running >= running[:, -1:] * (1 - rng.random((len(running), 1)))).argmax(axis=1)

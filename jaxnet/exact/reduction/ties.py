@@ -21,7 +21,7 @@ from jaxnet.exact.reduction.merging import reduced
 from jaxnet.exact.reduction.parts import PERFECT, Kind, Part, bottom_up, joined, links_of, with_cores_replaced
 from jaxnet.exact.reduction.splitting import Classes, contracted, reached
 from jaxnet.network.histogram import Histogram
-from jaxnet.runtime.budget import Budget, TooCostlyError
+from jaxnet.runtime.budget import Budget, OutOfReachError
 
 _SEARCH_WORK = 600_000  # enough to tie a few hundred nodes of a mesh
 _MOST_PATHS = 64  # a demand that needs more is spread over a whole grid, and no node can take it
@@ -108,7 +108,7 @@ class _Ties:
                     nearest = reached(self.links, end, backward=not side)
                     self._tie_to(end, [node for node in [other, *nearest[1:]] if node in self.strong[side]], side)
             self._tie_neighbours(senders & receivers)
-        except TooCostlyError:
+        except OutOfReachError:
             return
 
     def _tie_to(self, end: int, nodes: list[int], side: int) -> None:

@@ -21,7 +21,7 @@ from jaxnet.flow.shapes import padded, snug, word_type
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import level_table, look_up
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Integers, Problem
+from jaxnet.network.problem import Flags, Integers, Problem
 
 _MOST_CELLS = 2**22  # of dense states at once
 _WORK_PER_CELL = 0.004  # of the host, measured
@@ -46,6 +46,8 @@ class _Circuits:
 
 class CircuitEvaluator:
     """An `Evaluator` for the problem of `solver`, whose nodes are eliminated in `order`."""
+
+    repairs = False
 
     def __init__(self, solver: Solver, order: list[int]) -> None:
         self.problem, self.solver, self._shared = solver.question.problem, solver, _Circuits(solver, order)
@@ -74,6 +76,10 @@ class CircuitEvaluator:
         state, place = np.nonzero(self.problem.graph.crossing(sides)[:, among] & (shortfalls > 0)[:, None])
         return shortfalls, sparse(np.ones(len(state)), state, among[place], (len(states), len(self.problem.top)))
 
+    def source_sides(self, states: Outages) -> Flags:
+        self._shared.spent += len(states) * self.solver.paths.work
+        return np.concatenate([self.solver.paths.cuts(part)[1] for part in self._capacities(states)])
+
     def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
         shortfalls, lacking = self._each_arc(states, "lacking")
         rows = None if states.rows is None else states.rows[None]
@@ -98,18 +104,19 @@ class CircuitEvaluator:
         return shortfalls, sparse(values, state, arc, (len(states), len(self.problem.top)))
 
     def swings(self, states: Outages, arcs: Integers, worth: Worth) -> tuple[Integers, Effects]:
-        """The worth [states, arcs] of each of `arcs` being at its top level and not its lowest. No scenarios, and no
-        risk among `arcs` that has several gates."""
+        """No risk among `arcs` may have several gates."""
         shortfalls, without, unlimited = self._each_arc(states, "ends")
+        rows = None if states.rows is None else states.rows[None]
+        ends = (self.problem.capacity_of(arcs[:, None], self.problem.top[arcs, None] * end, rows) for end in (0, 1))
         lowest, top = (
-            np.maximum(without[arcs] - np.minimum(without[arcs], own.astype(without.dtype)[:, None]), unlimited[arcs])
-            for own in self.problem.capacities[arcs][:, [0, -1]].T
+            np.maximum(without[arcs] - np.minimum(without[arcs], own.astype(without.dtype)), unlimited[arcs])
+            for own in ends
         )
         return shortfalls, worth(lowest - top, lowest).T
 
     def _capacities(self, states: Outages) -> Iterator[Integers]:
         step = max(1, _MOST_CELLS // len(self.problem.top))
-        self._shared.spent += _WORK_PER_CELL * len(states) * len(self.problem.top)
+        self._shared.spent += _WORK_PER_CELL * len(states) * len(self.problem.top) * (1 if states.rows is None else 3)
         for start in range(0, max(len(states), 1), step):
             some = states[start : start + step]
             yield self.problem.capacities_in(some.rows, some.dense(self.problem))

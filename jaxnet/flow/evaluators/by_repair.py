@@ -8,7 +8,7 @@ import numpy as np
 from jaxnet.flow.evaluators.evaluator import Effects, Worth, sparse
 from jaxnet.flow.repairer import Changes, Repairer, Repairs
 from jaxnet.network.outages import Outages, runs
-from jaxnet.network.problem import Floats, Integers, Problem
+from jaxnet.network.problem import Flags, Floats, Integers, Problem
 
 _TRIALS_A_CHAIN = 512  # the state is solved anew after this many, so that a chain fits on a tape
 _NODES_A_STATE = 100_000  # what the trials of one state may search: as much as some dozens of plain states of a grid
@@ -20,6 +20,7 @@ _WORK_PER_CELL, _WORK_PER_TRIAL = 0.006, 0.25  # of the host, measured
 class RepairEvaluator:
     """An `Evaluator` for a problem without scenarios."""
 
+    repairs = True
     _latest: tuple[Problem, Outages, Repairs] | None = None
 
     def __init__(self, problem: Problem, repairer: Repairer | None = None) -> None:
@@ -62,6 +63,12 @@ class RepairEvaluator:
         state, arc = self._crossing(played, among)
         return played.shortfalls, sparse(np.ones(len(arc)), state, arc, self._shape(states))
 
+    def source_sides(self, states: Outages) -> Flags:
+        played, graph = self._looked_into(states), self.repairer.graph
+        sides = np.tile(np.arange(graph.node_count) != graph.sink, (len(states), 1))
+        sides[np.repeat(np.arange(len(states)), np.diff(played.starts)), played.dead] = False
+        return sides
+
     def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
         graph, played = self.repairer.graph, self._looked_into(states)
         column = np.full(graph.node_count, -1)
@@ -92,7 +99,6 @@ class RepairEvaluator:
         return self._valued(states, played.shortfalls, state, arc, after, worth, scale)
 
     def swings(self, states: Outages, arcs: Integers, worth: Worth) -> tuple[Integers, Effects]:
-        """The worth [states, arcs] of each of `arcs` being at its top level and not its lowest. No scenarios."""
         problem = self.problem
         state, place = np.divmod(np.arange(len(states) * len(arcs)), len(arcs))
         arc, shortfalls = arcs[place], self.shortfalls(states)
@@ -100,7 +106,8 @@ class RepairEvaluator:
         ends = []
         for end in (np.zeros_like(arc), problem.top[arc]):
             moves = level != end
-            own, other = (problem.capacities[arc[moves], at[moves]] for at in (level, end))
+            rows = None if states.rows is None else states.rows[state[moves]]
+            own, other = (problem.capacity_of(arc[moves], at[moves], rows) for at in (level, end))
             ends.append(shortfalls[state])
             ends[-1][moves] = self._tried(states, state[moves], arc[moves], own, other)
         return shortfalls, sparse(worth(ends[0] - ends[1], ends[0]), state, place, (len(states), len(arcs)))

@@ -63,13 +63,6 @@ class ScenarioRepairEvaluator(RepairEvaluator):
         other.problem = expanded
         return other
 
-    def source_sides(self, states: Outages) -> Flags:
-        """Of the minimum cut nearest the sink [states, nodes]."""
-        played, graph = self._played(states, lists=True), self.repairer.graph
-        sides = np.tile(np.arange(graph.node_count) != graph.sink, (len(states), 1))
-        sides[np.repeat(np.arange(len(states)), np.diff(played.starts)), played.dead] = False
-        return sides
-
     def _lack_is_covered(self, problem: Problem) -> bool:
         bypass = _year_of(problem).bypass
         return bool(problem.demand - _least_total(problem, self._loads) <= self.repairer.capacities[bypass] // 2)

@@ -6,7 +6,9 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Integers, Problem
+from jaxnet.network.problem import Flags, Integers, Problem
+
+_STATES_TRIED, _TRIAL_PARTS, _TRIAL_WORK = 64, 4, 100_000
 
 Effects = Any
 """A figure for each state and each of many things [states, columns]: a NumPy array, or a sparse one of SciPy."""
@@ -19,13 +21,14 @@ class Evaluator(Protocol):
     """Each look into states gives the shortfalls [states] first."""
 
     problem: Problem
+    repairs: bool  # whether a state costs what is broken in it, and not the whole network
 
     @property
     def spent(self) -> float:
         """The work done so far."""
 
     def of(self, expanded: Problem) -> "Evaluator":
-        """The same for a problem with the same graph and demand, in which no arc has less capacity."""
+        """The same for a problem with the same graph and demand. Without scenarios, no arc may have less capacity."""
 
     def shortfalls(self, states: Outages) -> Integers: ...
 
@@ -34,6 +37,9 @@ class Evaluator(Protocol):
 
     def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
         """Which of the arcs `among` are in a failing state's minimum cut nearest the sink: sparse, [states, arcs]."""
+
+    def source_sides(self, states: Outages) -> Flags:
+        """The source's side [states, nodes] of a minimum cut of each of the failing `states`."""
 
     def at_risk(self, states: Outages, loads: Integers) -> tuple[Integers, Effects]:
         """Which of the arcs `loads` into the sink some maximum flow leaves short [states, loads], in failing states."""
@@ -46,6 +52,18 @@ class Evaluator(Protocol):
 
     def restorations(self, states: Outages, worth: Worth) -> tuple[Integers, Effects]:
         """Likewise, as a sparse array, for putting one arc that is at its lowest level back at its top."""
+
+    def swings(self, states: Outages, arcs: Integers, worth: Worth) -> tuple[Integers, Effects]:
+        """The worth [states, arcs] of each of `arcs` being at its top level and not its lowest, in any state."""
+
+
+def work_per_state(evaluator: Evaluator, states: Outages) -> float:
+    """That of the shortfall of one state like these. Some are tried, for a tenth of a second at most."""
+    start, tried, some = evaluator.spent, 0, states[:: len(states) // _STATES_TRIED + 1]
+    for part in (some[first::_TRIAL_PARTS] for first in range(min(_TRIAL_PARTS, len(some)))):
+        if evaluator.spent - start < _TRIAL_WORK:
+            tried += len(evaluator.shortfalls(part))
+    return 0.1 + (evaluator.spent - start) / max(tried, 1)
 
 
 def saving(relief: NDArray[Any], shortfall: NDArray[Any]) -> NDArray[Any]:

@@ -14,10 +14,10 @@ from jaxnet.network.building import digits
 from jaxnet.network.building.columns import ArcColumn, columns_of, completed
 from jaxnet.network.building.weather import with_weather
 from jaxnet.network.model import Network
-from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of, node_demand
+from jaxnet.network.problem import Floats, Problem, build_problem, demand_of, node_demand
 from jaxnet.network.scenario_set import ScenarioSet
 from jaxnet.network.scenarios import Scenarios
+from jaxnet.network.sizes import ArcSizes
 
 _LIFT = 1 + 2.0**-50  # more than a few products of floats lose, so that a rounded share is never below the true one
 
@@ -78,7 +78,7 @@ class ScenarioBuilder:
             if self._loads:
                 self._scale_loads(counts, self.totals + extra, at_least=True)
         counts[:, -1] = self.demand - self.totals - extra
-        return _with_largest(self._base, replace(year, columns=counts))
+        return self._base.in_scenarios(replace(year, columns=counts))
 
     def nameplate(self, arc: int) -> Decimal:
         """The capacity at which `arc` is as the scenarios have it: its own, or for want of one its column's peak."""
@@ -89,28 +89,15 @@ class ScenarioBuilder:
         own, column = self._network.components[arc].capacities[-1], self._scenarios.capacities.get(arc)
         return own if column is None or 0 < own < values.UNLIMITED else Decimal(repr(float(column.max())))
 
-    def expanded(self, problem: Problem, arc: int, capacity: Decimal) -> Problem:
-        """`problem` with `arc` expanded to `capacity`. Its column, if it has one, grows with its nameplate."""
-        year = problem.year
-        assert year is not None
-        if year.varying_place[arc] < 0:
-            return problem.with_top_capacity(arc, units.in_units(capacity, self.unit, self.demand, down=True))
-        factor = year.factor.copy()
-        factor[year.varying_place[arc]] = self._factor(arc, capacity)
-        return _with_largest(replace(problem, capacities=self._base.capacities), replace(year, factor=factor))
-
-    def capacities_of(self, arc: int, listed: list[Decimal], states: Outages) -> Integers:
-        """What `arc` has [states, capacities] in each of `states`, once it is `expanded` to each of `listed`."""
-        base, year, rows = self._base, self._base.year, states.rows
-        assert year is not None and rows is not None
-        if (place := year.varying_place[arc]) < 0:
-            tops = np.array([[units.in_units(each, self.unit, self.demand, down=True) for each in listed]])
-        else:
-            factors = [self._factor(arc, each) for each in listed]
-            tops = np.minimum(np.ceil(np.outer(year.columns[rows, year.column[place]], factors)), self.demand)
-        caps, own = np.full(len(states), self.demand), states.arc == arc
-        caps[states.state[own]] = base.capacities[arc, states.level[own]]
-        return np.minimum(tops.astype(np.int64), caps[:, None])
+    def sizes(self, arc: int, capacities: list[Decimal], extra: int = 0) -> ArcSizes:
+        """`arc` at each of `capacities`, with `extra` demand. Its column, if it has one, grows with its nameplate."""
+        problem = self.problem(extra)
+        assert problem.year is not None
+        if problem.year.varying_place[arc] < 0:
+            tops = [units.in_units(each, self.unit, self.demand, down=True) for each in capacities]
+            return ArcSizes(problem, arc, np.array(tops))
+        factors = [self._factor(arc, each) for each in capacities]
+        return ArcSizes(replace(problem, capacities=self._base.capacities), arc, np.array(factors))
 
     def _factor(self, arc: int, capacity: Decimal) -> float:
         nameplate = self.nameplate(arc)
@@ -226,17 +213,6 @@ def snapshot(problem: Problem, row: int) -> Problem:
     probabilities = problem.probabilities.copy()
     probabilities[year.chancy] = year.probabilities(year.weather[row], np.arange(len(year.chancy)))
     return replace(problem, capacities=capacities, probabilities=probabilities, year=None)
-
-
-def _with_largest(problem: Problem, year: ScenarioSet) -> Problem:
-    """`problem` with `year`, and with the largest capacities of any of its rows."""
-    largest: Integers = year.tops(year.columns.argmax(axis=0)[year.column], np.arange(len(year.arcs)))[:, None]
-    capacities, is_top = (
-        problem.capacities.copy(),
-        np.arange(problem.capacities.shape[1]) >= problem.top[year.arcs, None],
-    )
-    capacities[year.arcs] = np.where(is_top, largest, np.minimum(capacities[year.arcs], largest))
-    return replace(problem, capacities=capacities, year=year)
 
 
 def _at_least(share: Fraction) -> float:

@@ -6,7 +6,7 @@ Importance sampling is the same with every pair drawn from the whole length, and
 A long run is a series of *replicates*, each a whole experiment of bounded size.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -31,38 +31,15 @@ from jaxnet.runtime import sharding
 from jaxnet.runtime.randomness import KeyData, Region, Words
 from jaxnet.sampling.counting import on_chip
 from jaxnet.sampling.counting.draws import Draws, build_draws, rectangle_room
+from jaxnet.stats.counts import Tally
+from jaxnet.tuning import tuning
 
 _MOST_DIRECT_BINS = 2**18  # two megabytes of counts still come back faster than the thresholds themselves
 _REPLICATE_WORK = 250_000  # a quarter of a second between two looks at the clock
-ACCELERATION = 32  # a cautious guess at how many cores an accelerator is worth; no figure depends on it
 _LEAST_BLOCKS = 16  # enough to deal out among the devices
 _MOST_STATES = 2**29  # pairs are numbered and counted in 32 bits
 _BLOCKS_LISTED = 64  # their thresholds take a few megabytes
 _TRIAL_BLOCK, _TRIAL_PAIRS = 2048, 1500  # the least block that the chip takes, and a second one that is not full
-
-
-@dataclass(frozen=True)
-class Tally:
-    """The lower and the higher threshold of each pair, and the draw left over from an odd number."""
-
-    lower: Histogram = field(default_factory=Histogram)
-    higher: Histogram = field(default_factory=Histogram)
-    unpaired: Histogram = field(default_factory=Histogram)
-
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.lower + other.lower, self.higher + other.higher, self.unpaired + other.unpaired)
-
-    @property
-    def everything(self) -> Histogram:
-        return self.lower + self.higher + self.unpaired
-
-    @property
-    def samples(self) -> int:
-        return int(2 * self.lower.total + self.unpaired.total)
-
-    def disagreements(self, points: Integers) -> Floats:
-        """How many pairs [points] have one state that works at a point and one that does not."""
-        return self.lower.up_to(points) - self.higher.up_to(points)
 
 
 @jax.tree_util.register_dataclass
@@ -123,7 +100,7 @@ class Counter:
             self._bins = roomy(len(question.points) + 2, 4, factor=16)
             points = padded(question.points, self._bins - 2, fill=question.never).astype(solver.dtype)
         is_accelerated = not kernel.on_cpu and jax.default_backend() != "cpu"
-        states = min(int(_REPLICATE_WORK * (ACCELERATION if is_accelerated else 1) / self.work), _MOST_STATES)
+        states = min(int(_REPLICATE_WORK * (tuning().acceleration if is_accelerated else 1) / self.work), _MOST_STATES)
         blocks = max(_LEAST_BLOCKS, states // kernel.block) if self._bins else _BLOCKS_LISTED
         self.replicate_size = kernel.block * blocks
         self._values = (

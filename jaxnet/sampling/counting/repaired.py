@@ -9,71 +9,33 @@ from dataclasses import replace
 import numpy as np
 
 from jaxnet.exact.rectangles.partition import Partition, Rectangles, whole_space
-from jaxnet.flow.choice import narrow_order, platform_of
 from jaxnet.flow.evaluators.by_repair import RepairEvaluator
-from jaxnet.flow.evaluators.choice import is_gridlike
-from jaxnet.flow.kernels import paths
-from jaxnet.flow.repairer import has_host
-from jaxnet.flow.shapes import word_type
 from jaxnet.flow.solver import Solver
 from jaxnet.network.histogram import Histogram
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.network.question import Question
-from jaxnet.runtime.run import GROWTH, Run
-from jaxnet.sampling.counting.counter import ACCELERATION, Tally
-from jaxnet.sampling.counting.rectangles import CertainBounds, CountedAnswer, CountedExperiment, no_knowledge
+from jaxnet.runtime.run import GROWTH, MOST_BY_DEFAULT, Run
+from jaxnet.sampling.counting.rectangles import CountedExperiment
 from jaxnet.sampling.counting.screening import screened
 from jaxnet.sampling.single_outages import find_singles
 from jaxnet.sampling.sparse import WORK_PER_OUTAGE, SparseDraws, events_of
-from jaxnet.stats.estimates import Experiment
+from jaxnet.stats.counts import CertainBounds, CountedAnswer, Tally, no_bounds
+from jaxnet.tuning import tuning
 
-_MOST_ARCS_OF_A_QUICKER_CIRCUIT = 2000  # on grids the circuit wins at 700 arcs, and loses threefold at 2,900
-_LEAST_ARCS_WITHOUT_STRATA = 1000  # from here on a split costs more than the samples that it saves
-_PATHS_SHARE = 0.6  # augmenting paths take about this much of their nominal work where they are at their best
-_RARE = 1e-3  # below this, 1% takes tens of millions of plain samples
 _HOST_CORES = 8  # that a machine has for each accelerator, and on which repairs run
-_COMPILING_WORK = 20_000_000  # the most that an accelerator's kernel takes to compile
 _PILOT_WORK, _MOST_IN_A_PILOT = 200_000, 8192  # bound what is spent to learn the cost of a repair
 _OUTAGES_A_CHUNK = 2**19  # arrays that stay in the cache
 
 
-def repaired(question: Question, run: Run) -> Experiment | CountedAnswer | None:
-    """For the method `crude` or `auto`. None where another kernel or another estimator does better."""
-    problem, is_crude = question.problem, run.settings.method == "crude"
-    arcs, is_grid = len(problem.top), is_gridlike(problem)
-    if not has_host() or (is_crude and platform_of() != "cpu") or np.array_equal(*problem.support):
-        return None
-    if not (is_crude or is_grid or arcs >= _LEAST_ARCS_WITHOUT_STRATA):
-        return None
-    is_settled = is_grid and (not is_crude or arcs > _MOST_ARCS_OF_A_QUICKER_CIRCUIT)
-    if not is_settled and narrow_order(problem.graph, word_type(problem.demand)) is not None:
-        return None
-    run.report("finding a base flow", 0)
-    experiment = RepairedExperiment(question)
-    if not is_crude and (certain := experiment.decompose(run)):
-        return certain
-    pilot = experiment.pilot(run)
-    if is_crude:
-        return experiment if is_grid or experiment.work < _PATHS_SHARE * paths.WORK_PER_ARC * arcs else None
-    # A curve must be resolved at its far end too, but for one that lists its own steps, down to no failure at all.
-    judged = question.smallest if question.points is None else question.largest
-    if pilot.at(np.array([judged])).fails.value[0] < _RARE and not run.should_stop():
-        return None
-    run.announce(pilot.known.summary(Partition(pilot.known.decided, whole_space(problem, 0), 1), question))
-    if platform_of() != "cpu":
-        error = float(pilot.at(np.array([judged])).relative_errors()[0])
-        asked = run.settings.rel_error and pilot.samples * min(error / run.settings.rel_error, 1e12) ** 2
-        return experiment.on_accelerator(run.settings.samples or asked or 0) or experiment
-    return experiment if is_grid else experiment.by_bounds(run) or experiment
-
-
 class RepairedExperiment:
+    default_samples, least_work = MOST_BY_DEFAULT, 1_000_000.0  # with fewer hits than that gives, an error says little
+
     def __init__(self, question: Question) -> None:
         self._question, problem, arc = question, question.problem, question.arc
         self._smallest = RepairEvaluator(problem if arc is None else problem.with_top_capacity(arc, question.smallest))
         self._largest = self._smallest.of(problem if arc is None else problem.with_top_capacity(arc, question.largest))
-        self._method, self._known = "crude", no_knowledge(question)
+        self._method, self._known = "crude", no_bounds(question)
         self._draws, self.work = SparseDraws(events_of(problem), problem.probabilities), 1.0
         self._tried = 1  # samples in the pilot
 
@@ -108,10 +70,10 @@ class RepairedExperiment:
 
     def on_accelerator(self, samples: float) -> CountedExperiment | None:
         """The same draws for an accelerator's kernel, if `samples` are worth its compiling, and it may be quicker."""
-        if samples * self.work < _COMPILING_WORK or (spared := self._spared()) is None:
+        if samples * self.work < tuning().compiling_work or (spared := self._spared()) is None:
             return None
         solver = Solver(self._question)
-        if solver.work > ACCELERATION / _HOST_CORES * self.work:
+        if solver.work > tuning().acceleration / _HOST_CORES * self.work:
             return None
         experiment = self._counted(solver, spared)
         experiment.work = min(experiment.work, self.work)  # so the limit on work allows it no fewer samples

@@ -34,6 +34,7 @@ class Branch(NamedTuple):
     cut: tuple[int, ...] = ()
     occurred: tuple[int, ...] = ()  # the leaders of the risks that are paid for, whose gates cost nothing more
     is_shared: bool = True
+    side: bytes = b""  # the source's side of the cut, as packed bits
 
 
 class WeightedCuts:
@@ -79,9 +80,10 @@ class WeightedCuts:
         flows, sides = self._solver.cuts(whole)
         paid = np.array([sum(self.prices[risk] for risk in branch.occurred) for branch in branches])
         rarities = np.where(flows < _UNCUTTABLE, np.maximum(flows / scales - offsets, -100) + paid, np.inf).tolist()
+        crossings, packed = graph.crossing(sides)[:, :copies], np.packbits(sides, axis=1)
         return [
-            branch._replace(rarity=rarity, cut=tuple(np.flatnonzero(crossing).tolist()))
-            for branch, rarity, crossing in zip(branches, rarities, graph.crossing(sides)[:, :copies], strict=True)
+            branch._replace(rarity=rarity, cut=tuple(np.flatnonzero(crossing).tolist()), side=side.tobytes())
+            for branch, rarity, crossing, side in zip(branches, rarities, crossings, packed, strict=True)
         ]
 
     def weights(self, branch: Branch) -> Floats:

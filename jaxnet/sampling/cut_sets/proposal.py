@@ -11,8 +11,8 @@ from jaxnet.runtime.run import Run
 from jaxnet.sampling.cut_sets.events import Automaton, CutEvent
 from jaxnet.sampling.cut_sets.karp_luby import Mixture, build_mixture
 from jaxnet.sampling.cut_sets.search import LikelyCuts, likely_cuts
+from jaxnet.tuning import tuning
 
-_SEARCH_WORK = 1_000_000  # finds several times as many cuts as are kept
 _MOST_ANCHORS = 64  # each takes its share of the draws
 _MOST_CANDIDATES = 4096  # capacities that may become anchors, where a question asks about all
 _ANCHOR_RATIO = 10  # between neighbours' probabilities, so that a tenth of an anchor's draws serve any point
@@ -83,7 +83,7 @@ def _kept(shortages: list[CutEvent], shares: Floats, anchors: int) -> Integers:
     """The places of the cuts with the largest `shares` [cuts], as far as there is room."""
     order = np.argsort(-shares, kind="stable")
     kept, longest, automata, table_cells = list[int](), 8, set[Automaton](), 0
-    for place in order[np.cumsum(shares[order][::-1])[::-1] > _UNFELT].tolist():
+    for place in order[np.cumsum(shares[order][::-1])[::-1] > _UNFELT][: tuning().most_cuts].tolist():
         automaton, length = shortages[place].automaton, max(longest, len(shortages[place].arcs))
         cells = table_cells + automaton.onward.size * (automaton not in automata)
         is_short = len(kept) < _FEWEST_CUTS or (len(kept) + 1) * length <= _MOST_CELLS / max(1, anchors / 4)
@@ -111,15 +111,17 @@ def _search_at_anchors(
         found[place] = likely_cuts(problem, known, effort * work, run.should_stop, deficits=deficits)
 
     for end in {0, len(candidates) - 1}:
-        search(end, _SEARCH_WORK / min(len(candidates), 2))
+        search(end, tuning().cut_search_work / min(len(candidates), 2))
     if question.points is None and len(watched) == 1 and watched[0] in candidates[1:-1]:
-        search(candidates.index(watched[0]), _SEARCH_WORK / 2)
-    while len(found) < _MOST_ANCHORS and sum(cuts.work for cuts in found.values()) < 4 * effort * _SEARCH_WORK:
+        search(candidates.index(watched[0]), tuning().cut_search_work / 2)
+    while (
+        len(found) < _MOST_ANCHORS and sum(cuts.work for cuts in found.values()) < 4 * effort * tuning().cut_search_work
+    ):
         logs = {place: np.log(max(_total(cuts), 1e-300)) for place, cuts in sorted(found.items())}
         gap, middle = max(((logs[a] - logs[b], (a + b) // 2) for a, b in pairwise(logs) if b - a > 1), default=(0, 0))
         if gap < np.log(_ANCHOR_RATIO) or run.should_stop():
             break
-        search(middle, _SEARCH_WORK / 6)
+        search(middle, tuning().cut_search_work / 6)
     return {candidates[place]: cuts for place, cuts in found.items()}
 
 

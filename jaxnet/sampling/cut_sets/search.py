@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from jaxnet.network.problem import Problem
+from jaxnet.network.problem import Flags, Floats, Problem
 from jaxnet.sampling.cut_sets.chernoff import DEEPEST_LOG, Branch, WeightedCuts
 from jaxnet.sampling.cut_sets.events import Automaton, CutEvent, CutEvents
 
@@ -34,6 +34,14 @@ class LikelyCuts:
     is_complete: bool  # whether that is negligible beside the likeliest cut
     unlisted: float  # a certain bound on the chance that the network fails and none of `shortages` does
     work: float
+    packed_sides: list[bytes]
+
+    def likeliest(self, most: int, nodes: int) -> tuple[Floats, Flags]:
+        """The probabilities [cuts] of all, descending, and the source's sides [most, nodes] of the first."""
+        chances = np.array([each.automaton.probability for each in self.shortages])
+        order = np.argsort(-chances, kind="stable")
+        packed = np.frombuffer(b"".join(self.packed_sides[place] for place in order[:most]), np.uint8)
+        return chances[order], np.unpackbits(packed.reshape(-1, (nodes + 7) // 8), axis=1, count=nodes) > 0
 
 
 def likely_cuts(
@@ -58,7 +66,14 @@ def likely_cuts(
     choices = min(problem.graph.node_count - 2, int(np.count_nonzero(np.less(*problem.support))))
     log_bound = (math.log(unexplored) if unexplored else -DEEPEST_LOG) + choices * math.log(2)
     unlisted = min(1.0, math.exp(min(log_bound, 0)) + search.passed_over)
-    return LikelyCuts(list(search.found), unexplored, unexplored <= search.negligible, unlisted, search.work)
+    return LikelyCuts(
+        list(search.found),
+        unexplored,
+        unexplored <= search.negligible,
+        unlisted,
+        search.work,
+        list(search.found.values()),
+    )
 
 
 def _bounds(branches: list[Branch]) -> float:
@@ -72,7 +87,7 @@ class _BestFirst:
         self.weighted, self._shortages = WeightedCuts(problem), CutEvents(problem, known)
         self._most_work, self._stop, self._demand = work, stop, problem.demand if deficits else None
         self._seen: set[tuple[int, ...]] = set()
-        self.found: dict[CutEvent, None] = {}
+        self.found: dict[CutEvent, bytes] = {}
         self.negligible, self.work = 0.0, 0.0
         self.passed_over = 0.0  # bounds the cuts that were too long to list
 
@@ -160,6 +175,6 @@ class _BestFirst:
         shortage = self._shortages.of(cut)
         self.work += self._shortages.work - before
         if chance := shortage.automaton.probability:
-            self.found[shortage] = None
+            self.found.setdefault(shortage, branch.side)
             stake = min(shortage.automaton.deficit / self._demand, 1) if self._demand else 1
             self.negligible = max(self.negligible, _NEGLIGIBLE * chance * stake)

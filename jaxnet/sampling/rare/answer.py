@@ -1,4 +1,4 @@
-"""What the parts of a rare failure add up to, and when that cannot be trusted."""
+"""What the strata of a rare failure add up to, and when that cannot be trusted."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxnet.network.problem import Flags, Floats, Integers
 from jaxnet.results import Interval
-from jaxnet.sampling.counting.rectangles import CertainBounds
-from jaxnet.sampling.rare.parts import RareParts, Stratum
+from jaxnet.sampling.rare.strata import Strata, Stratum
 from jaxnet.stats import intervals
+from jaxnet.stats.counts import CertainBounds
 from jaxnet.stats.estimates import Estimates, Side, estimates
 from jaxnet.stats.weights import effective_draws, std_error_of_mean
 
@@ -24,45 +24,49 @@ _WEIGHT_ROUNDING = 1e-5  # weights are computed as float32 logarithms
 
 @dataclass(frozen=True, eq=False)
 class StrataSums:
-    """The measured parts at one moment."""
+    """The measured strata at one moment."""
 
-    parts: list[Stratum]
+    strata: list[Stratum]
     anchors: Integers  # [anchors]
     allowances: Floats  # [anchors]
     least_error: float  # as a share of the estimate
+    ceiling: Callable[[Integers], Floats]
 
     @staticmethod
-    def of(parts: RareParts) -> "StrataSums":
-        least_error = max(_WEIGHT_ROUNDING, parts.passed_over / _ERRORS_PASSED_OVER)
-        return StrataSums(parts.measured, parts.proposal.anchors, parts.allowances, least_error)
+    def of(strata: Strata) -> "StrataSums":
+        least_error = max(_WEIGHT_ROUNDING, strata.passed_over / _ERRORS_PASSED_OVER)
+        return StrataSums(strata.measured, strata.anchors, strata.allowances, least_error, strata.ceiling)
 
     def value(self, points: Integers) -> Floats:
-        return np.sum([part.weights.mean(points) for part in self.parts], axis=0)
+        return sum((stratum.weights.mean(points) for stratum in self.strata), np.zeros(len(points)))
 
     def std_error(self, points: Integers) -> Floats:
-        """Far beyond an anchor all draws may have missed, so no part's is less than what one more would add."""
-        errors = [np.maximum(_widened(part, points), part.resolution(points)) for part in self.parts]
+        """Far beyond an anchor all draws may have missed, so no stratum's is less than what one more would add."""
+        errors = [np.maximum(_widened(stratum, points), stratum.resolution(points)) for stratum in self.strata]
         return np.hypot.reduce([*errors, self.least_error * self.value(points)], axis=0)
 
     def allowance(self, points: Integers) -> Floats:
-        """The most [points] that can fail outside all the parts."""
+        """The most [points] that can fail outside all the strata."""
         return self.allowances[np.searchsorted(self.anchors, points, "right") - 1]
 
     def effective(self, points: Integers) -> Floats:
         """How many equal draws [points] would be as even as these."""
-        norms = []
-        for part in self.parts:
-            draws = max(part.weights.draws, 1)
-            evenness = np.clip(part.weights.effective(points) / draws / _EVEN_RUNS, 1 / _DRAWS_A_RUN, 1)
-            worth = _DRAWS_A_RUN * evenness if part.kind == "far" else 1
-            norms.append(part.weights.norm(points) / draws / np.sqrt(worth))
+        norms = [np.zeros(len(points))]
+        for stratum in self.strata:
+            draws = max(stratum.weights.draws, 1)
+            evenness = np.clip(stratum.weights.effective(points) / draws / _EVEN_RUNS, 1 / _DRAWS_A_RUN, 1)
+            worth = _DRAWS_A_RUN * evenness if stratum.kind == "far" else 1
+            norms.append(stratum.weights.norm(points) / draws / np.sqrt(worth))
         return effective_draws(self.value(points), np.hypot.reduce(norms, axis=0))
 
     def is_even(self, points: Integers) -> Flags:
         return self.effective(points) >= _FEWEST_EFFECTIVE
 
+    def is_measured(self, points: Integers) -> Flags:
+        return self.allowance(points) <= _MOST_ALLOWANCE * self.value(points)
+
     def doubt(self, points: Integers) -> str | None:
-        if (self.allowance(points) > _MOST_ALLOWANCE * self.value(points)).any():
+        if not self.is_measured(points).all():
             return "failures outside the likeliest cuts could not be measured, so the unreliability may be far higher"
         if not self.is_even(points).all():
             return (
@@ -71,14 +75,14 @@ class StrataSums:
         return None
 
 
-def _widened(part: Stratum, points: Integers) -> Floats:
-    """The standard error [points], times Student's factor at 95% for as many draws as the part's terms are worth."""
+def _widened(stratum: Stratum, points: Integers) -> Floats:
+    """The standard error [points], times Student's factor at 95% for as many draws as the stratum's terms are worth."""
     from scipy import special
 
-    if part.kind == "listed":
-        return part.weights.std_error(points)
-    freedoms = np.maximum(part.weights.effective(points) - 1, _FEWEST_FREEDOMS)
-    return part.weights.std_error(points) * special.stdtrit(freedoms, 0.975) / special.ndtri(0.975)
+    if stratum.is_direct:
+        return stratum.weights.std_error(points)
+    freedoms = np.maximum(stratum.weights.effective(points) - 1, _FEWEST_FREEDOMS)
+    return stratum.weights.std_error(points) * special.stdtrit(freedoms, 0.975) / special.ndtri(0.975)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,11 +94,11 @@ class RareAnswer:
 
     @property
     def samples(self) -> int:
-        return self.sums.parts[0].weights.draws
+        return self.sums.strata[0].weights.draws
 
     @property
     def steps(self) -> Integers:
-        return sum((part.weights.sums for part in self.sums.parts), self.known.decided).values
+        return sum((stratum.weights.sums for stratum in self.sums.strata), self.known.decided).values
 
     def at(self, points: Integers) -> Estimates:
         works, fails, undecided = self.known.at(points)
@@ -103,7 +107,11 @@ class RareAnswer:
         allowance = np.minimum(self.sums.allowance(points), np.maximum(bounds[1] - value, 0))
         # With few effective draws only the bounds are left, and that failure is no likelier than at a lower capacity.
         is_sound, most = self.sums.is_even(points), np.clip(self._most_at(points), *bounds)
+        if (is_doubted := (undecided > 0) & ~(is_sound & self.sums.is_measured(points))).any():
+            most = np.minimum(most, np.where(is_doubted, np.maximum(self.sums.ceiling(points), value), np.inf))
+            allowance = np.minimum(allowance, np.where(is_doubted, np.maximum(most - value, 0), np.inf))
         ci = np.where(is_sound, np.clip(self._interval(points), *bounds), np.stack([fails, most]))
+        ci[1] = np.where(is_doubted, np.maximum(np.minimum(ci[1], most), fails), ci[1])
         std_error = np.where(is_sound, std_error, np.maximum(std_error, np.minimum(value, undecided / 2)))
         std_error = np.where((found > 0) & (self.samples > 1), np.hypot(std_error, allowance / 2), (most - fails) / 2)
         kinds: list[Interval] = [
@@ -117,16 +125,16 @@ class RareAnswer:
         anchors = self.sums.anchors
         levels = function(np.append(anchors, self.known.ceiling))
         mean, errors = float(levels[0]), []
-        for part in self.sums.parts:
-            weights, draws = part.weights, max(part.weights.draws, 1)
+        for stratum in self.sums.strata:
+            weights, draws = stratum.weights, max(stratum.weights.draws, 1)
             excess = function(weights.sums.values) - levels[0]
             total = weights.sums.weights @ excess
-            if part.kind == "listed":
+            if stratum.is_direct:
                 error = std_error_of_mean(total, np.hypot.reduce(weights.norms * excess), draws)
             else:  # a draw has many thresholds, so the errors of the steps add up as if they moved together
-                error = _widened(part, weights.sums.values - 1) @ np.diff(excess, prepend=0)
+                error = _widened(stratum, weights.sums.values - 1) @ np.diff(excess, prepend=0)
             mean += float(total) / draws
-            errors.append(max(float(error), float((part.resolution(anchors) * (levels[1:] - levels[0])).max())))
+            errors.append(max(float(error), float((stratum.resolution(anchors) * (levels[1:] - levels[0])).max())))
         allowances = np.minimum(self.sums.allowances, sum(self.known.at(anchors)[1:]))
         return mean, float(np.hypot.reduce([*errors, float(allowances @ np.diff(levels)) / 2]))
 

@@ -1,104 +1,81 @@
-"""Failing states for the analyses that look into them, where failure is too rare for plain draws."""
+"""Failing states for the analyses that look into them, from strata: those of one scenario, or of many."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from jaxnet.flow.solver import Solver
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Floats, Problem
+from jaxnet.network.problem import Problem
 from jaxnet.network.question import THE_POINT, about_network
 from jaxnet.runtime.randomness import KeyData, Streams
 from jaxnet.runtime.run import Run
+from jaxnet.sampling.rare.allocation import Allocation
 from jaxnet.sampling.rare.answer import StrataSums
-from jaxnet.sampling.rare.parts import RareParts
+from jaxnet.sampling.rare.cut_strata import CutStrata
+from jaxnet.sampling.rare.strata import Strata
 from jaxnet.stats.failures import Failures, Unseen
-from jaxnet.stats.stopping import FIRST_LOOK
-from jaxnet.stats.weights import WeightedThresholds
+from jaxnet.stats.stopping import FIRST_STAGE
 
-_PILOT_SHARE = 0.25  # of a part's fewest draws: enough to share out the work
-_UNLISTED_WORK = 8  # the other parts may take this many times the listed one's, unless a precision asks for more
-_UNFELT = 0.07  # of the listed part's variance, which is within the margin that looks are planned with
+_LEAST_SPREAD = 0.5  # what an analysis measures varies about as much as an indicator does
+_SWEEPING_WORK = {False: 3, True: 8}  # times the samples' own, without a precision to reach and with one
+_UNEVEN = 4  # uneven terms come out low far more often than high, by up to this factor
 
 
-class RareSampler:
-    """A `FailureSampler`. A sample is one listed draw and a share of a draw of each other part.
+class StratifiedSampler:
+    """A `FailureSampler`. A sample is one draw of a direct stratum, and the others get their draws alongside.
 
-    An experiment's first call also brings the fewest draws that measure those. `effort` scales the work of that, and
-    of all that comes before.
+    Those wait for `begin`, so that a pilot before it is cheap.
     """
 
-    method = "rare"
+    method, failing_share = "rare", 1.0
 
-    def __init__(self, problem: Problem, run: Run, *, effort: float = 1.0) -> None:
-        solver, self._problem = Solver(about_network(problem)), problem
-        self._parts = parts = RareParts(solver, THE_POINT, solver.question.never, run, effort=effort, deficits=True)
-        self._shares, states = np.ones(1), np.ones(1)
-        if len(parts.all) > 1:
-            pilots = np.array([FIRST_LOOK / 2, *(part.fewest * _PILOT_SHARE for part in parts.all[1:])])
-            states = np.array([len(each.weights) / max(each.draws, 1) for each in self._up_to(pilots, run.next_key())])
-            self._shares = self._shares_for(is_asked=run.settings.rel_error is not None)
-        self.work = float(self._shares @ [part.work for part in parts.all])
-        self.failing_share = float(self._shares @ states)
-        self.chunk_size = max(1, int(parts.all[0].chunk_size / max(self.failing_share, 1)))
-        self._fewest = np.zeros(len(parts.all))
-        parts.forget()
+    def __init__(self, strata: Strata) -> None:
+        self.strata, self._samples, self._has_begun = strata, 0, False
+        direct = [each for each in strata.all if each.is_direct]
+        self.work = len(direct) / sum(1 / each.work for each in direct) if direct else 1.0
+        self.chunk_size = min((each.chunk_size for each in direct), default=2**17)
 
     def begin(self) -> None:
-        self._parts.forget()
-        self._fewest = np.array([part.fewest for part in self._parts.all], float)
+        self.strata.forget()
+        self._samples, self._has_begun = 0, True
 
     def draw(self, samples: int, key: KeyData) -> list[Failures]:
-        total = self._parts.all[0].weights.draws + samples
-        return self._up_to(np.maximum(np.floor(total * self._shares), self._fewest), key)
+        strata, keys, nothing = self.strata, Streams(key.tolist()), np.zeros(0, np.int64)
+        none = Failures(0, Outages.alike(strata.problem, strata.problem.top, nothing), nothing, np.zeros(0))
+        chunks: list[list[Failures]] = [[] for _ in strata.all]
+
+        def taken(place: int, found: Failures, _: object) -> None:
+            chunks[place].append(replace(found, states=strata.restored(found.states, keys.next())))
+
+        if strata.all:
+            allocation = Allocation(strata, THE_POINT, keys.next, taken, _LEAST_SPREAD)
+            if self._has_begun and not self._samples:
+                allocation.begin(min(samples, FIRST_STAGE))
+            self._samples += samples
+            sweeping = _SWEEPING_WORK[strata.run.settings.rel_error is not None] * self._has_begun
+            allocation.take(self._samples, 1 / math.sqrt(self._samples), sweeping)
+            if self._has_begun:
+                allocation.even_out()
+        return [Failures.joined(each or [none]) for each in chunks] or [replace(none, draws=samples)]
 
     def unseen(self) -> Unseen:
-        sums = StrataSums.of(self._parts)
-        resolution = math.hypot(*(float(part.resolution(THE_POINT)[0]) for part in sums.parts))
-        allowance = float(sums.allowance(THE_POINT)[0])
-        if not resolution + allowance:
-            return Unseen(1e-300)  # no cut can fail, as far as float64 can tell
-        # Uneven terms come out low far more often than high, and say little of their own error.
-        unmeasured = allowance + (0 if sums.is_even(THE_POINT)[0] else 4 * float(sums.value(THE_POINT)[0]))
-        return Unseen(max(resolution, 1e-300), min(unmeasured, 1.0), sums.doubt(THE_POINT))
+        sums = StrataSums.of(self.strata)
+        resolutions = [(each.kind == "base", float(each.resolution(THE_POINT)[0])) for each in sums.strata]
+        beyond, base = (math.hypot(*(size for own, size in resolutions if own == each)) for each in (False, True))
+        found = Unseen(beyond, float(sums.allowance(THE_POINT)[0]), None, self.strata.knows_tail, base_resolution=base)
+        if not found.resolution + found.unmeasured or (doubt := sums.doubt(THE_POINT)) is None:
+            return found
+        ceiling, value = float(sums.ceiling(THE_POINT)[0]), float(sums.value(THE_POINT)[0])
+        unmeasured = found.unmeasured if sums.is_even(THE_POINT)[0] else max(ceiling, _UNEVEN * value)
+        return replace(found, unmeasured=min(unmeasured, ceiling), doubt=doubt, ceiling=ceiling)
 
-    def _shares_for(self, *, is_asked: bool) -> Floats:
-        """The draws [parts] for each sample."""
-        parts = self._parts.all
-        value = max(sum(float(part.weights.mean(THE_POINT)[0]) for part in parts), 1e-300)
-        # Whatever is measured varies from one listed state to the next about as much as an indicator does.
-        spreads = np.array([float(part.weights.std_error(THE_POINT)[0]) * part.weights.draws**0.5 for part in parts])
-        spreads[0] = max(spreads[0], float(parts[0].weights.mean(THE_POINT)[0]), 1e-6 * value)
-        works = np.array([part.work for part in parts])
-        shares = spreads / spreads[0] * np.sqrt(works[0] / works)
-        shares[1:] /= max(1, shares[1:] @ works[1:] / (_UNLISTED_WORK * works[0]))
-        if is_asked:
-            # Looks are planned as if errors fell with the root of the samples. So a part whose error can be felt must
-            # grow with them from the first look on.
-            fewest = np.array([part.fewest for part in parts]) / FIRST_LOOK
-            shares = np.maximum(shares, np.minimum(fewest, (spreads / spreads[0]) ** 2 / _UNFELT))
-        # A part that has found nothing yet still grows, so that what it may have missed falls with the rest.
-        blind = np.array([float(part.hit(THE_POINT)[0]) for part in parts]) / value
-        return np.append(1, np.maximum(shares, blind / 30)[1:])
+    def unseen_by_scenario(self) -> Unseen:
+        return self.strata.by_scenario()
 
-    def _up_to(self, wanted: Floats, key: KeyData) -> list[Failures]:
-        """Draw each part until it has its number in `wanted` [parts], or the run is stopped."""
-        parts, keys, drawn = self._parts, Streams(key.tolist()), []
-        for place, count in enumerate(np.ceil(wanted).astype(int).tolist()):
-            chunks: list[WeightedThresholds] = []
-            while (missing := count - parts.all[place].weights.draws) > 0:
-                if (found := parts.draw(place, min(missing, parts.all[place].chunk_size), keys.next())) is None:
-                    break
-                chunks.append(found)
-            drawn.append(self._joined(chunks))
-        return drawn
 
-    def _joined(self, chunks: list[WeightedThresholds]) -> Failures:
-        firsts = np.cumsum([0, *(found.draws for found in chunks)])
-        none = np.zeros((0, len(self._problem.top)), self._problem.level_type)
-        return Failures(
-            int(firsts[-1]),
-            Outages.joined([Outages.of(self._problem, states) for states in [none, *(each.states for each in chunks)]]),
-            np.concatenate([firsts[:0], *(found.draw + first for found, first in zip(chunks, firsts, strict=False))]),
-            np.concatenate([np.zeros(0), *(found.weights for found in chunks)]),
-        )
+def rare_sampler(problem: Problem, run: Run, *, effort: float = 1.0) -> StratifiedSampler:
+    """For a problem without scenarios. `effort` scales the work before the first sample."""
+    solver = Solver(about_network(problem))
+    return StratifiedSampler(CutStrata(solver, THE_POINT, solver.question.never, run, effort=effort, deficits=True))

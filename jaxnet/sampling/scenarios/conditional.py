@@ -110,7 +110,5 @@ class ConditionalSampler:
         chances, chancy = problem.probabilities[arcs], np.flatnonzero(year.chancy_place[arcs] >= 0)
         if len(chancy):
             places, weathers = year.chancy_place[arcs[chancy]], np.flatnonzero(np.bincount(year.weather[rows]))
-            kinds, kind = np.unique(year.kind[places], return_inverse=True)
-            worst = year.harshness[np.ix_(weathers, kinds)].argmax(axis=0)
-            chances[chancy] = year.probabilities(weathers[worst[kind]], places)
+            chances[chancy] = year.worst_probabilities(weathers, places)
         return (capacities[:, -1:] - capacities) * self.cut.counts[:, None], chances

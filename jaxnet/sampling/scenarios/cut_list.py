@@ -3,7 +3,6 @@
 A cut is a set of nodes, so it is a cut in every row. Only its slack changes, and perhaps the odds of its arcs.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +11,17 @@ import numpy as np
 from jaxnet.network.building.digits import FINE_DEMAND
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
+from jaxnet.runtime.budget import Stop
 from jaxnet.sampling.scenarios.conditional import ConditionalSampler, Cut
+from jaxnet.tuning import tuning
 
 NEGLIGIBLE = 1e-4  # of all the bounds; a cut with less is left to the draws that follow no cut
 _NOTABLE_IN_ROW = 0.02  # of a row's bounds so far: less than the error of a figure for one row
 _MOST_CUTS = 256  # every draw is checked against each
+_COMPLETING_WORK = 300_000  # a small network gets its whole list even from a run that is stopped
 _EXACT_SUM = 2.0**53  # below this, float64 adds whole numbers exactly; a larger cut gets a margin
-_LOOSE = 0.05  # of all the bounds; rows whose bound may be too high by less are not split further
+_LOOSE = 0.05  # of the bounds; rows whose bound may be too high by less are not split further
+_LOOSEST = 2  # where splitting gains more than this factor, cuts that it has not reached are left out
 _LEAST_GAIN = 0.03  # two splits in a row that each take less than this off a bound end the splitting there
 _LOOKUP_WORK = 0.04  # measured: of one row's bound
 _MOST_CELLS = 2**22  # states times cuts and columns that are checked at once: 32 MB of floats
@@ -44,14 +47,14 @@ class ListedCut:
 
 
 class CutSetList:
-    """With `by_row`, a cut is also listed if it matters to any one row."""
+    """With `by_row`, a cut is also listed if it matters to any one row. One that `is_complete` has every cut."""
 
     def __init__(self, problem: Problem, *, by_row: bool = False) -> None:
         assert problem.year is not None
         self._row_bounds = np.zeros(len(problem.year)) if by_row else None
         self.problem, self.year, self.work = problem, problem.year, 0.0
         self.entries: list[ListedCut] = []
-        self.is_certain = np.zeros(len(self.year), bool)  # the rows in which a cut fails with everything up
+        self.shares, self.is_complete = problem.shares, False
         self._rows, self._seen = np.arange(len(self.year)), set[bytes]()
         self.leader = problem.followed(np.arange(len(problem.top)))
         self.is_random = (problem.support[0] < problem.top)[self.leader]
@@ -59,7 +62,7 @@ class CutSetList:
 
     @property
     def mass(self) -> float:
-        """At least the chance that a listed cut fails, outside the rows that are certain to."""
+        """At least the chance that a listed cut fails."""
         return sum(entry.mass for entry in self.entries)
 
     def add(self, crossing: Flags) -> None:
@@ -69,12 +72,8 @@ class CutSetList:
         self._seen.add(key)
         cut = self._cut(crossing)
         slacks = self._slacks_of(cut)
-        if (slacks[~self.is_certain] < 0).any():
-            self.is_certain |= slacks < 0
-            for entry in self.entries:
-                entry.mass = float(self.risks(entry).sum())
-        rows = self._rows[~self.is_certain]
-        if not len(rows) or not len(cut.arcs):
+        rows, counts = self._rows, cut.counts
+        if slacks.min() >= np.ptp(self.problem.capacities[cut.arcs], axis=1).astype(float) @ counts + self._varied(cut):
             return
         guide = ConditionalSampler(self.problem, cut, rows, slacks[rows])
         bounds = guide.bounds(slacks[rows])
@@ -84,21 +83,32 @@ class CutSetList:
         if self._row_bounds is not None:
             entry.is_needed = bool((bounds > _NOTABLE_IN_ROW * self._row_bounds[rows]).any())
             self._row_bounds[rows] += bounds
-        if entry.mass and (entry.is_needed or self._share_of(entry) > NEGLIGIBLE):
+        if entry.mass and (self.is_complete or entry.is_needed or self._share_of(entry) > NEGLIGIBLE):
             self.entries.append(entry)
-            if len(self.entries) > _MOST_CUTS:
+            if len(self.entries) > min(_MOST_CUTS, tuning().most_cuts):
                 self.entries.remove(min(self.entries, key=self._share_of))
             self.__dict__.pop("_table", None)
 
-    @cached_property
-    def shares(self) -> Floats:
-        """Each row's weight [rows]. One of none counts a trace, since its own risk may be asked for."""
-        return np.maximum(self.year.shares, 1e-12 / len(self.year))
+    def complete(self, stop: Stop) -> bool:
+        """List every cut that can fail, if there are few nodes. Then no failure is left outside the list."""
+        graph = self.problem.graph
+        inner = np.setdiff1d(np.append(graph.tail, graph.head), [graph.source, graph.sink])
+        if len(inner) > tuning().complete_nodes or 2 ** len(inner) > tuning().most_cuts:
+            return False
+        sides = np.zeros((2 ** len(inner), graph.node_count), bool)
+        sides[:, graph.source], sides[:, inner] = True, np.arange(len(sides))[:, None] >> np.arange(len(inner)) & 1
+        self.is_complete = True
+        for crossing in graph.crossing(sides):
+            if self.work > _COMPLETING_WORK and stop():
+                self.is_complete = False
+                break
+            self.add(crossing)
+        return self.is_complete
 
     def risks(self, entry: ListedCut) -> Floats:
-        """Its bound times the row's weight [rows], and 0 in the rows that are certain to fail."""
+        """Its bound times the row's weight [rows]."""
         self.work += _LOOKUP_WORK * len(self._rows)
-        return entry.bounds(self._rows, self._slacks_of(entry.cut)) * self.shares * ~self.is_certain
+        return entry.bounds(self._rows, self._slacks_of(entry.cut)) * self.shares
 
     def slacks(self, rows: Integers) -> Floats:
         """Of each listed cut [batch, cuts]."""
@@ -120,7 +130,7 @@ class CutSetList:
 
     def explains(self, states: Outages) -> Flags:
         """Whether each of `states` [states] is known to fail."""
-        return self.is_certain[states.rows] | self.failing(states).any(axis=1)
+        return self.failing(states).sum(axis=1) > 0
 
     def has(self, places: Integers, arcs: Integers) -> Flags:
         """Whether the cut at each of `places` [entries] draws its arc in `arcs` [entries]."""
@@ -131,31 +141,42 @@ class CutSetList:
         """How many states to check at a time."""
         return _MOST_CELLS // (len(self.entries) + self.year.columns.shape[1] + 8)
 
-    def sharpen(self, work: float, should_stop: Callable[[], bool]) -> None:
-        """Give guides of their own to rows whose odds or losses are far from a cut's worst. Then drop what is left."""
-        pending = [
-            (entry.mass, place, 0, 0)
-            for place, entry in enumerate(self.entries)
-            if self._traits(entry.cut, self._rows[:1]).size
-        ]
-        limit = self.work + work
-        while pending and max(pending)[0] > _LOOSE * self.mass and self.work < limit and not should_stop():
-            pending.remove(chosen := max(pending))
-            _, place, guide, misses = chosen
-            before, masses = self._split(self.entries[place], guide)
-            misses = misses + 1 if sum(masses.values()) > (1 - _LEAST_GAIN) * before else 0
-            pending += [(mass, place, part, misses) for part, mass in masses.items() if misses < 2]
+    def sharpen(self, work: float, stop: Stop) -> None:
+        """Give guides of their own to rows whose odds or losses are far from a cut's worst. Then drop what is left.
+
+        A bound that is far too high would take the draws from the rows that matter. So where `work` does not reach to
+        a cut, and its bound is likely to be such a one, its failures are left to be measured with the unlisted ones.
+        """
+        limit, before, after = self.work + work * (3 if self.is_complete else 1), 0.0, 0.0
+        for entry in sorted(self.entries, key=lambda each: -each.mass):
+            pending = [(entry.mass, 0, 0)] * (
+                entry.guide_of is None and self._traits(entry.cut, self._rows[:1]).size > 0
+            )
+            if pending and (self.work > limit or stop()):
+                entry.mass *= self.is_complete or before <= _LOOSEST * after or entry.mass < _LOOSE * after / 4
+                continue
+            before += entry.mass
+            while pending and max(pending)[0] > _LOOSE * max(entry.mass, after / 4) and self.work < limit + work:
+                pending.remove(chosen := max(pending))
+                whole, masses = self._split(entry, chosen[1])
+                misses = chosen[2] + 1 if sum(masses.values()) > (1 - _LEAST_GAIN) * whole else 0
+                pending += [(mass, part, misses) for part, mass in masses.items() if misses < 2]
+            after += entry.mass
         self.entries = [
             entry
             for entry in self.entries
-            if entry.mass and (entry.is_needed or self._share_of(entry) > NEGLIGIBLE / 10)
+            if entry.mass and (self.is_complete or entry.is_needed or self._share_of(entry) > NEGLIGIBLE / 10)
         ]
         self.__dict__.pop("_table", None)
+
+    def _varied(self, cut: Cut) -> float:
+        """At least what the arcs of `cut` that follow a column can lose beyond their levels' own range."""
+        return float(self.problem.demand) * np.count_nonzero(self.year.varying_place[cut.arcs] >= 0)
 
     def _split(self, entry: ListedCut, guide: int) -> tuple[float, dict[int, float]]:
         """Part a guide's rows into those like the most overrated one, and the worse. Returns the masses of both."""
         guide_of = np.zeros(len(self._rows), np.int16) if entry.guide_of is None else entry.guide_of
-        rows = np.flatnonzero((guide_of == guide) & ~self.is_certain)
+        rows = np.flatnonzero(guide_of == guide)
         if len(rows) < 2:
             return 0.0, {}
         slacks, traits = self._slacks_of(entry.cut)[rows], self._traits(entry.cut, rows)
@@ -171,7 +192,8 @@ class CutSetList:
             entry.guides[place] = part = ConditionalSampler(self.problem, entry.cut, rows[chosen], slacks[chosen])
             guide_of[rows[chosen]], self.work = place, self.work + part.work
             masses[place] = float(part.bounds(slacks[chosen]) @ self.shares[rows[chosen]])
-        entry.guide_of, entry.mass = guide_of, max(entry.mass - float(risks.sum()), 0) + sum(masses.values())
+        entry.guide_of = guide_of
+        entry.mass = float(self.risks(entry).sum())
         return float(risks.sum()), masses
 
     def _traits(self, cut: Cut, rows: Integers) -> Floats:

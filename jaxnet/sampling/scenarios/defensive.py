@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
-from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws, below_top, chances_in, hits, levels_at, overlaid
+from jaxnet.sampling.sparse import Categorical, PlainDraws, fired, levels_at
 
 _PLAIN_SHARE = 0.3  # so that no weight is above about three
 _FITTED_SHARE = 0.4  # for the fitted odds; the other rungs keep the rest, for failures that the fit missed
@@ -36,33 +36,35 @@ class DefensiveMixture:
         mildness: float,
     ) -> None:
         assert problem.year is not None
-        self._problem, self._year, self._plain, self.rows = problem, problem.year, plain, Choice(rows)
-        rungs = _ladder(plain.worst)
+        self._problem, self._year, self._plain, self.rows = problem, problem.year, plain, Categorical(rows)
+        self.worst = _below_top(problem, np.arange(len(problem.top)), problem.worst_probabilities).sum(axis=1)
+        rungs = _ladder(self.worst)
         shares = np.append(_PLAIN_SHARE, np.full(len(rungs) - 1, (1 - _PLAIN_SHARE) / max(len(rungs) - 1, 1)))
         if fitted is not None:
-            rungs.append(np.minimum(fitted, _MOST_CHANCE) * (plain.worst > 0))
+            rungs.append(np.minimum(fitted, _MOST_CHANCE) * (self.worst > 0))
             shares = np.append(shares * (1 - _FITTED_SHARE), _FITTED_SHARE)
         self._rungs, self._shares = np.array(rungs), shares / shares.sum() * (1 - _MOST_MILDNESS * mildness)
         self._shares[0] += _MOST_MILDNESS * mildness
-        self.plain_reach = float(self._shares[0]) * by_weight
+        self.plain_share, self.plain_reach = float(self._shares[0]), float(self._shares[0]) * by_weight
         # An arc that cannot fail in some weather is not hit there, and so is not missed either.
         year, self._misses = self._year, np.log1p(-self._rungs.T)
         self._misses_by_kind = np.zeros((year.scales.shape[1], len(rungs)))
-        is_spared = below_top(problem, year.chancy, year.base[:, 1]).sum(axis=1) == 0
+        self._is_firm = year.scales[..., :-1].sum(axis=2) == 0  # [weathers, kinds]
+        is_spared = _below_top(problem, year.chancy, year.base[:, -1]).sum(axis=1) == 0
         np.add.at(self._misses_by_kind, year.kind[is_spared], self._misses[year.chancy[is_spared]])
-        outages = float(plain.worst.sum() + self._shares @ self._rungs.sum(axis=1))
+        outages = float(self.worst.sum() + self._shares @ self._rungs.sum(axis=1))
         self.work = 1 + outages * (0.35 + 0.015 * len(rungs))
 
     def draw(self, count: int, random: np.random.Generator) -> Outages:
         rows = random.permutation(self.rows.draw(count, random))
         edges = np.append(0, np.cumsum(random.multinomial(count, self._shares)))
-        drawn = [hits(rung, size, random) for rung, size in zip(self._rungs, np.diff(edges).tolist(), strict=True)]
-        state = np.concatenate([own + start for (own, _), start in zip(drawn, edges, strict=False)])
+        drawn = [fired(rung, size, random) for rung, size in zip(self._rungs, np.diff(edges).tolist(), strict=True)]
+        state = np.concatenate([own.astype(np.int64) + start for (own, _), start in zip(drawn, edges, strict=False)])
         arc = np.concatenate([own for _, own in drawn])
         chances = self._outage_chances(arc, rows[state])
         level = levels_at(chances, random.random(len(arc)) * chances.sum(axis=1))
         kept = level < chances.shape[1]
-        return overlaid(self._plain.draw(rows, random), slice(None), state[kept], arc[kept], level[kept])
+        return self._plain.within(rows, random).overlaid(slice(None), state[kept], arc[kept], level[kept])
 
     def weights(self, states: Outages, within: Flags | None = None) -> Floats:
         """Each state's probability [states] over its chance of being drawn; or of its arcs `within` [states, arcs]."""
@@ -72,7 +74,7 @@ class DefensiveMixture:
         with np.errstate(over="ignore"):
             terms = np.log1p(np.minimum((self._rungs / (1 - self._rungs)).T[states.arc] / own, 1e300))
         if within is None:
-            logs = self._misses.sum(axis=0) - (year.scales[year.weather[rows], :, 0] == 0) @ self._misses_by_kind
+            logs = self._misses.sum(axis=0) - self._is_firm[year.weather[rows]] @ self._misses_by_kind
         else:
             logs, terms = within @ self._misses, terms * within[states.state, states.arc, None]
         some = np.flatnonzero(np.diff(states.starts))
@@ -82,7 +84,12 @@ class DefensiveMixture:
         return weights * year.shares[rows] / self.rows.chances[rows]
 
     def _outage_chances(self, arcs: Integers, rows: Integers) -> Floats:
-        return below_top(self._problem, arcs, chances_in(self._problem, arcs, rows))
+        return _below_top(self._problem, arcs, self._problem.chances_in(arcs, rows))
+
+
+def _below_top(problem: Problem, arcs: Integers, chances: Floats) -> Floats:
+    """`chances` [entries, levels] of `arcs` [entries], with 0 for the top level."""
+    return chances * (np.arange(chances.shape[1]) < problem.top[arcs, None])
 
 
 def _ladder(chances: Floats) -> list[Floats]:

@@ -8,8 +8,8 @@ import numpy as np
 from jaxnet.network.problem import Floats
 from jaxnet.sampling.scenarios.conditional import DRAW_WORK
 from jaxnet.sampling.scenarios.cut_list import CutSetList
+from jaxnet.sampling.sparse import Categorical, PlainDraws
 from jaxnet.stats.failures import Failures
-from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws, overlaid
 
 _LEAST_EMPHASIS = 0.03  # a cut that others mostly explain still gets this much of its share of the draws
 
@@ -22,11 +22,12 @@ class KarpLubyDraws:
         entries, risks, self.bounds = cut_list.entries, *np.zeros((2, len(cut_list.shares)))
         for entry, stress in zip(entries, self._emphasis, strict=True):
             own = cut_list.risks(entry)
-            risks, self.bounds = risks + stress * own, self.bounds + own / cut_list.shares
+            risks, self.bounds = risks + stress * own, self.bounds + own / np.maximum(cut_list.shares, 1e-300)
         is_open = risks > 0
-        self.rows = Choice((1 - even) * risks / risks.sum() + even * is_open / is_open.sum())
+        self.rows = Categorical((1 - even) * risks / risks.sum() + even * is_open / is_open.sum())
         shares = np.array([entry.mass for entry in entries]) * self._emphasis
         arcs = np.array([len(entry.cut.arcs) for entry in entries])
+        self.heaviest = float(risks.sum()) / (1 - even)  # about the largest weight, where the emphasis is greatest
         self.work = 1 + 2 * plain.work + DRAW_WORK * float(shares @ arcs / shares.sum()) + 0.015 * len(entries)
 
     def draw(self, count: int, random: np.random.Generator) -> Failures:
@@ -59,8 +60,8 @@ class KarpLubyDraws:
                 weights[own] *= factors
                 layer, draw = np.nonzero(levels < cut_list.problem.top[entry.cut.arcs, None])
                 found.append(np.stack([own[draw], entry.cut.arcs[layer], levels[layer, draw]]))
-        others = self._plain.draw(rows, random)
-        states = overlaid(others, ~cut_list.has(chosen[others.state], others.arc), *np.concatenate(found, axis=1))
+        others = self._plain.within(rows, random)
+        states = others.overlaid(~cut_list.has(chosen[others.state], others.arc), *np.concatenate(found, axis=1))
         sharers = cut_list.failing(states) @ self._emphasis
         kept = np.flatnonzero((weights > 0) & (sharers > 0))
         return Failures(count, states[kept], kept, weights[kept] / sharers[kept]), chosen[kept]

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from jaxnet.flow.evaluators.evaluator import Evaluator, work_per_state
+from jaxnet.flow.kernels import paths
 from jaxnet.network.building.builder import snapshot
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers
@@ -13,11 +15,11 @@ from jaxnet.sampling.cut_sets.search import likely_cuts
 from jaxnet.sampling.scenarios.critical import critical_scenarios
 from jaxnet.sampling.scenarios.cut_list import CutSetList
 from jaxnet.sampling.scenarios.defensive import DefensiveMixture
-from jaxnet.yearly.flows import MOST_CELLS, Flows
-from jaxnet.yearly.sampled.plain_draws import PlainDraws, listed
+from jaxnet.sampling.sparse import PlainDraws
+from jaxnet.stats.weights import effective_draws
 
-# Together about three seconds where all of it is needed. Small networks are through long before.
-_BEST_FIRST_WORK, _CATALOGUE_WORK, _ROUND_WORK, _SHARPENING_WORK = 500_000, 1_000_000, 150_000, 700_000
+# Together about two seconds where all of it is needed. Small networks are through long before.
+_BEST_FIRST_WORK, _CATALOGUE_WORK, _ROUND_WORK = 500_000, 1_000_000, 150_000
 # One round can miss a kind of failure, so there are a few. The other three bound the search where flows are cheap.
 _FEWEST_ROUNDS, _MOST_ROUNDS, _MOST_DRAWS_A_ROUND, _CUTS_A_ROUND = 3, 8, 12_000, 64
 _ARCS_A_ROUND = 1500  # a larger network gets more work for a round, up to three times
@@ -27,11 +29,12 @@ _ROWS_SEARCHED = 8  # best first; the others are left to the rounds, which favou
 _FIRST_DRAWS = 24  # of a round, which show how many it can afford
 _CUTS_WHEN_LATE = 6  # of a pilot after the time limit, which only has to say how much is missing
 _ALL_BUT_PLAIN = 0.1  # a draw with a weight above this is one that plain draws meet too
+_MOST_CELLS = 2**22  # states times arcs that are laid out at once: 32 MB
 _FITTED_TO = 50  # effective samples; weights are flattened until there are this many
 
 
 @dataclass(frozen=True, eq=False)
-class Pilot:
+class Unexplained:
     """The failing `states` of `count` harsh draws that no listed cut explains, worst first.
 
     Hits that have nothing to do with a failure make its weight erratic. So it is weighed by the arcs of its minimum
@@ -54,17 +57,16 @@ class Pilot:
         weights = self.weights / (self.weights.sum() or 1)
         return weights + weights * self.shortfalls / (weights @ self.shortfalls or 1)
 
-    def unexplained(self, cut_list: CutSetList) -> "Pilot":
+    def unexplained(self, cut_list: CutSetList) -> "Unexplained":
         return self[~cut_list.explains(self.states)]
 
-    def __getitem__(self, kept: Flags | Integers) -> "Pilot":
-        return Pilot(self.count, self.states[kept], self.cuts[kept], self.weights[kept], self.shortfalls[kept])
+    def __getitem__(self, kept: Flags | Integers) -> "Unexplained":
+        return Unexplained(self.count, self.states[kept], self.cuts[kept], self.weights[kept], self.shortfalls[kept])
 
 
 def effective(weights: Floats) -> float:
     """How many equal terms would have the same relative error."""
-    scaled = weights / max(float(weights.max(initial=0)), 1e-300)
-    return float(scaled.sum() ** 2 / max(float(scaled @ scaled), 1e-300))
+    return float(effective_draws(weights.sum(), np.hypot.reduce(weights, initial=0)))
 
 
 def flattened(weights: Floats, wanted: float = _FITTED_TO) -> Floats:
@@ -78,19 +80,18 @@ def flattened(weights: Floats, wanted: float = _FITTED_TO) -> Floats:
 class CutSetSearch:
     """Afterwards `harsh` is fitted to the failures that the `cut_list` leaves, and `pilot` has fresh draws of it."""
 
-    def __init__(self, cut_list: CutSetList, flows: Flows, plain: PlainDraws, run: Run, effort: float) -> None:
-        self.cut_list, self._flows, self._plain, self._run = cut_list, flows, plain, run
-        self._problem, self._year = cut_list.problem, cut_list.year
-        self._effort = effort
-        self._random = np.random.default_rng(run.next_key())
-        self.harshest, self._telling, self._extremity = critical_scenarios(self._problem)
+    def __init__(self, cut_list: CutSetList, evaluator: Evaluator, plain: PlainDraws, run: Run, effort: float) -> None:
+        self.cut_list, self._evaluator, self._plain, self._run = cut_list, evaluator, plain, run
+        self._problem, self._year, self._effort = cut_list.problem, cut_list.year, effort
+        self._random, arcs = np.random.default_rng(run.next_key()), len(self._problem.top)
+        self._cut_work = 10 + paths.WORK_PER_ARC * arcs * (1 + min(arcs / 1500, 4))  # paths grow longer too
+        self._side_work = 0.03 * arcs if evaluator.repairs else self._cut_work
+        self._telling, self.extremity = critical_scenarios(self._problem)
         run.report("searching for cuts", 0)
-        self.flow_work = flows.work_of(self._problem, self._held(self._telling[:1], at_top=True))  # of a harsh draw
-        tops = self._held(self._telling[: self._affordable(self.flow_work)], at_top=True)
-        self.learn_from(tops[flows.shortfalls(self._problem, tops) > 0])
-        if flows.is_repaired:  # there, the search best first takes seconds, and common failures need none
+        self.flow_work = work_per_state(evaluator, Outages.alike(self._problem, self._problem.top, self._telling[:1]))
+        if evaluator.repairs:  # there, the search best first takes seconds, and common failures need none
             self._draw_pilot(None)
-        if not flows.is_repaired or (self.pilot.missing < _COMMON and not run.should_stop()):
+        if not evaluator.repairs or (self.pilot.missing < _COMMON and not run.should_stop()):
             self._best_first()
             self._draw_pilot(None)
         for done in range(1, _MOST_ROUNDS):
@@ -101,55 +102,25 @@ class CutSetSearch:
                 break
             self.learn_from(self.pilot.states)
             self._draw_pilot(self.pilot.unexplained(cut_list))
-        self.was_stopped = run.should_stop()
-        cut_list.sharpen(effort * _SHARPENING_WORK, run.should_stop)
-
-    def cuts_of(self, states: Outages) -> Flags:
-        """The arcs [states, arcs] of each failing state's minimum cut."""
-        return self._problem.graph.crossing(self._flows.source_sides(self._problem, states))
-
-    def can_fail(self, rows: Integers) -> bool:
-        """False only if each of `rows` carries its demand with every arc at its lowest."""
-        work = self._flows.cut_work if self._flows.is_repaired else self.flow_work  # everything is broken here
-        if len(rows) > 4 * self._affordable(work):
-            return True
-        step = MOST_CELLS // len(self._problem.top) + 1
-        parts = (self._held(rows[start : start + step], at_top=False) for start in range(0, len(rows), step))
-        return any(self._flows.shortfalls(self._problem, part).any() for part in parts)
 
     def _affordable(self, work: float) -> int:
         return int(self._effort * _ROUND_WORK * np.clip(len(self._problem.top) / _ARCS_A_ROUND, 1, 3) / work) + 1
 
-    def _held(self, rows: Integers, *, at_top: bool) -> Outages:
-        """Each of `rows` with every arc at its top, or else at its lowest."""
-        lowest = self._problem.support[0]
-        arcs = np.flatnonzero((lowest < self._problem.top) & (not at_top))
-        return listed(
-            np.repeat(np.arange(len(rows)), len(arcs)), np.tile(arcs, len(rows)), np.tile(lowest[arcs], len(rows)), rows
-        )
-
     def _best_first(self) -> None:
-        """In each telling row, the likeliest cuts. They are named by their random arcs, whose sides are found again."""
-        cut_list, known, left = self.cut_list, dict[tuple, Automaton](), self._effort * _BEST_FIRST_WORK
-        rows = self._telling[~cut_list.is_certain[self._telling]][:_ROWS_SEARCHED]
-        for row in rows.tolist():
-            if left < 60 * self._flows.cut_work or self._run.should_stop():
+        """In each telling row, the likeliest cuts, and those that would lose the most."""
+        known, left, problem = dict[tuple, Automaton](), self._effort * _BEST_FIRST_WORK, self._problem
+        for row in self._telling[:_ROWS_SEARCHED].tolist():
+            if left < 60 * self._cut_work or self._run.should_stop():
                 return
-            case = snapshot(self._problem, row)
-            found = likely_cuts(case, known, left / 3, self._run.should_stop)
+            found = likely_cuts(snapshot(problem, row), known, left / 3, self._run.should_stop, deficits=True)
             left -= found.work
-            shortages = sorted(found.shortages, key=lambda each: -each.automaton.probability)[:_CUTS_A_ROUND]
-            firm = np.where((case.support[0] < case.top)[cut_list.leader], case.demand, case.capacities[:, -1])
-            capacities = np.tile(firm, (len(shortages), 1))
-            for own, shortage in zip(capacities, shortages, strict=True):
-                own[np.isin(cut_list.leader, cut_list.leader[list(shortage.arcs)])] = 0
-            if len(capacities):
-                flows, sides = self._flows.paths.cuts(capacities)
-                self._add_cuts(capacities[flows < case.demand], sides[flows < case.demand])
+            for crossing in problem.graph.crossing(found.likeliest(_CUTS_A_ROUND, problem.graph.node_count)[1]):
+                if self.cut_list.work < _CATALOGUE_WORK and not self._run.should_stop():
+                    self.cut_list.add(crossing)
 
-    def _draw_pilot(self, last: Pilot | None) -> None:
+    def mixture(self, last: Unexplained | None, mildness: float) -> DefensiveMixture:
+        """One that is fitted to the `last` pilot's failures."""
         cut_list, rows, fitted = self.cut_list, len(self._year), None
-        mildness = 0.0 if last is None else min(last.missing / _COMMON, 1)
         risks = sum(
             (cut_list.risks(entry) for entry in sorted(cut_list.entries, key=lambda each: -each.mass)[:16]),
             np.zeros(rows),
@@ -158,52 +129,56 @@ class CutSetSearch:
             (0.35 + mildness, cut_list.shares),
             (0.05, np.ones(rows)),
             (0.1, np.bincount(self._telling, minlength=rows)),
-            (0.15, self._extremity),
+            (0.15, self.extremity),
+            (0.1, 1 / np.bincount(self._year.weather)[self._year.weather]),
             (0.35, np.sqrt(risks)),
         ]
         if last is not None and len(states := last.states):
-            weights, worst = flattened(last.harms), self._plain.worst
+            weights, worst = flattened(last.harms), self.harsh.worst
             down = np.bincount(states.arc, weights[states.state] * last.cuts[states.state, states.arc], len(worst))
             fitted = np.maximum(down - weights @ last.cuts * worst, 0) / np.maximum(1 - worst, 1e-9)
             parts.append((0.2, np.bincount(states.rows, weights, rows)))  # type: ignore[arg-type]
-        favour = sum(share * each / each.sum() for share, each in parts if each.any()) * (~cut_list.is_certain + 1e-9)
+        favour = np.sum([share * each / each.sum() for share, each in parts if each.any()], axis=0)
         by_weight = parts[0][0] / sum(share for share, _ in parts)
-        self.harsh = DefensiveMixture(self._problem, self._plain, favour, by_weight, fitted, mildness)
+        return DefensiveMixture(self._problem, self._plain, favour, by_weight, fitted, mildness)
+
+    def _draw_pilot(self, last: Unexplained | None) -> None:
+        self.harsh = self.mixture(last, 0.0 if last is None else min(last.missing / _COMMON, 1))
         problem, (count, states, shortfalls) = self._problem, self._harsh_round()
         failing = np.flatnonzero(shortfalls)
-        most = min(self._affordable(self._flows.side_work), MOST_CELLS // len(problem.top) + 1)
+        most = min(self._affordable(self._side_work), _MOST_CELLS // len(problem.top) + 1)
         kept = self._random.permutation(failing)[: _CUTS_WHEN_LATE if self._run.should_stop() else most]
-        cuts = self.cuts_of(states := states[kept])
+        cuts = problem.graph.crossing(self._evaluator.source_sides(states := states[kept]))
         if problem.leader is not None:
             np.logical_or.at(cuts.T, problem.leader, cuts.T)
         own = self.harsh.weights(states)
         weights = np.maximum(self.harsh.weights(states, cuts), own * (own > _ALL_BUT_PLAIN))
-        pilot = Pilot(count * max(len(kept), 1) / max(len(failing), 1), states, cuts, weights, shortfalls[kept])
+        pilot = Unexplained(count * max(len(kept), 1) / max(len(failing), 1), states, cuts, weights, shortfalls[kept])
         self.pilot = pilot[np.argsort(-pilot.harms, kind="stable")]
 
     def _harsh_round(self) -> tuple[int, Outages, Integers]:
         """How many were drawn, the states that no listed cut explains, and their shortfalls [states]."""
-        most, spent = min(_MOST_DRAWS_A_ROUND, self.cut_list.most_at_once), self._flows.spent
+        most, spent = min(_MOST_DRAWS_A_ROUND, self.cut_list.most_at_once), self._evaluator.spent
         count, size, states, shortfalls = 0, _FIRST_DRAWS, [], []
         while size > count / 4 and not (count and self._run.should_stop()):
             drawn = self.harsh.draw(size, self._random)
             states.append(drawn[~self.cut_list.explains(drawn)])
-            shortfalls.append(self._flows.shortfalls(self._problem, states[-1]))
+            shortfalls.append(self._evaluator.shortfalls(states[-1]))
             count += size
-            self.flow_work = 1 + (self._flows.spent - spent) / count
+            self.flow_work = 1 + (self._evaluator.spent - spent) / count
             size = min(self._affordable(self.harsh.work + self.flow_work), most, 16 * count) - count
         return count, Outages.joined(states), np.concatenate(shortfalls)
 
     def learn_from(self, states: Outages) -> None:
         """List the minimum cuts of the first `states`, a few at a time, passing over those explained by then."""
-        step = min(16, MOST_CELLS // len(self._problem.top) + 1)
-        for start in range(0, min(len(states), _CUTS_A_ROUND, self._affordable(self._flows.side_work)), step):
+        step = min(16, _MOST_CELLS // len(self._problem.top) + 1)
+        for start in range(0, min(len(states), _CUTS_A_ROUND, self._affordable(self._side_work)), step):
             if start and self._run.should_stop():
                 return
             some = states[start : start + step]
-            some = some[~self.cut_list.explains(some)]
-            capacities = self._problem.capacities_in(some.rows, some.dense(self._problem))
-            self._add_cuts(capacities, self._flows.source_sides(self._problem, some))
+            if len(some := some[~self.cut_list.explains(some)]):
+                capacities = self._problem.capacities_in(some.rows, some.dense(self._problem))
+                self._add_cuts(capacities, self._evaluator.source_sides(some))
 
     def _add_cuts(self, capacities: Integers, sides: Flags) -> None:
         """For failing states' `capacities` [states, arcs] and the source `sides` [states, nodes] of their cuts.

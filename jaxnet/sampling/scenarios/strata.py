@@ -1,242 +1,269 @@
-"""Failing states of a problem with scenarios, each drawn together with its row.
+"""The strata of failure over many scenarios, in which each state is drawn together with its row.
 
-Failure falls into four parts: rows that fail with everything up, states in which a listed cut fails, a crowd of other
-cuts in the rows where one was found, and the rest.
+Arcs in series and in parallel are merged first. A row that fails with everything up has a *base* shortfall, and its
+states that lack no more than that are one stratum. What is left is the failure of a problem with that much less
+demand: the listed cuts, and the rest. With few nodes every cut is listed and there is no rest. Otherwise it is drawn
+all but plainly if failure is common, and else by tempering in each class of scenarios.
 """
 
-import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from jaxnet.network.problem import Floats, Problem
+from jaxnet.exact.reduction.scenarios import merged_problem
+from jaxnet.flow.evaluators.choice import evaluator_for
+from jaxnet.flow.evaluators.evaluator import Evaluator, work_per_state
+from jaxnet.network.building.weather import distinct_rows
+from jaxnet.network.outages import LazyOutages, Outages
+from jaxnet.network.problem import Floats, Integers
+from jaxnet.network.question import THE_POINT
 from jaxnet.results import Measure
+from jaxnet.runtime.budget import OutOfReachError, Stop
 from jaxnet.runtime.randomness import KeyData
-from jaxnet.runtime.run import Run
-from jaxnet.sampling.scenarios.cut_list import NEGLIGIBLE, CutSetList
+from jaxnet.runtime.run import CHUNK_WORK, Run
+from jaxnet.sampling.rare.strata import Strata, Stratum, up_to
+from jaxnet.sampling.scenarios.critical import scenario_classes
+from jaxnet.sampling.scenarios.cut_list import CutSetList
 from jaxnet.sampling.scenarios.karp_luby import KarpLubyDraws
 from jaxnet.sampling.scenarios.search import CutSetSearch, effective
-from jaxnet.stats.failures import Failures, FailureSampler, Unseen
-from jaxnet.yearly.flows import Flows
-from jaxnet.yearly.sampled.crowd_draws import FEWEST_RUNS, Audit, audit
-from jaxnet.yearly.sampled.plain_draws import Choice, PlainDraws
-from jaxnet.yearly.sums import NOTHING_UNSEEN
+from jaxnet.sampling.sparse import Categorical, PlainDraws
+from jaxnet.sampling.tempering.joint_chain import JointChain
+from jaxnet.sampling.tempering.residual import Residual
+from jaxnet.sampling.tempering.smc import TemperingSchedule
+from jaxnet.stats import intervals
+from jaxnet.stats.failures import Failures, Unseen
+from jaxnet.stats.stopping import DECENT_ERROR
 
-_CHUNK_WORK = 600_000  # between two looks at the clock
-_PILOT_DRAWS, _PILOT_WORK = 4000, 100_000  # bound what is spent on learning each cut's share of the draws
-_ARCS_A_DEFAULT, _MOST_DEFAULTS = 700, 10  # a default run grows with the arcs, as the search does, up to tenfold
-_STATES_TIMED = 64  # as many as `Flows.work_of` tries
 _SEARCH_SHARE = 0.6  # of the time that is left; the draws need the rest
-_AUDITED_EFFORT = 0.5  # an audit has a least cost, which dozens of side experiments cannot each afford
-_LEAST_SHARE = 0.1  # of the work, for each part that there is
-_CERTAIN_SPREAD = 0.02  # rows that always fail add no error to the unreliability, and only serve other figures
+_CEILING_WORK, _FEWEST_PLAIN, _MOST_PLAIN = 60_000, 64, 8192  # of the plain draws that come before all else
+_COMMON = 0.02  # where failure is likelier, plain draws measure it whatever its cuts are, and merging gains nothing
+_SHARPENING_WORK = 700_000
+_PILOT_DRAWS, _PILOT_WORK = 4000, 100_000  # bound what is spent on learning each cut's share of the draws
 _LEAST_SEVERITY = 0.05  # beside the worst cut's: a mild cut may be worse in other rows, and puts nodes at risk too
-_SAMPLES_A_RUN = 64  # about the states that a ladder's run gives
-_ROUNDING = 1e-13  # what a sum of weights may lose, relatively
-_FEWEST_EFFECTIVE = 20  # failing draws; with fewer, their spread says little of their error
-_MARGIN = 3  # by this factor, the pilot's figure for what no listed cut explains may be off
-_NOTABLE = 0.1  # of the rest; with more unmeasured, that margin is too much of a guess to trust
+_EVEN = 0.5  # of the listed draws, for figures row by row: it doubles the variance of the total at worst
+_HITS_AN_ERROR = 13  # plain draws need so many, over the error, before one more is not felt
+_TEMPERING_WORK, _TEMPERING_WORK_PER_ARC = 1_000_000, 4000  # about what it takes at the least, compiling included
+_MOST_CLASSES = 12  # each has pilots and runs of its own
+_SLIGHT, _FEWEST_RUNS = 0.03, 4  # a class with less of the failure starts with only so many runs
+_LIKELY = 1e-4  # of the likeliest cut: the arcs of rarer ones have no large part in failure unless a ladder shows them
+_WORTH_LISTING = 0.01  # of the failure: the cuts of what pilots find unlisted are learnt from there on
+_ROW_MARGIN = 5  # the most by which unlisted failure is taken to favour a row of a class more than listed failure does
 
 
-def year_sampler(problem: Problem, run: Run, measure: Measure, effort: float) -> FailureSampler:
-    """The sampler that `run` asks for. Its states carry their `rows`. They serve any measure, and `measure` best."""
-    return sampler_for(problem, run, measure, Flows(problem), effort=effort)
+class ScenarioStrata(Strata):
+    """They serve any measure, and `measure` best. With `by_row`, every row gets draws for a figure of its own."""
 
-
-def sampler_for(
-    problem: Problem, run: Run, measure: Measure, flows: Flows, *, even: float = 0.0, effort: float = 1.0
-) -> "YearSampler":
-    """A part `even` of the draws goes to all rows alike, for figures row by row. `effort` scales the search."""
-    settings = run.settings
-    run.require_key()
-    if settings.method in ("importance", "stratified") or settings.rounds is not None or settings.splits is not None:
-        run.warn("rectangles serve one scenario at a time; with scenarios, the draws follow the likely cuts instead")
-    if settings.method == "crude":
-        return PlainSampler(problem, flows)
-    return CutSampler(problem, run, measure, flows, even, effort)
-
-
-def default_samples(problem: Problem, run: Run, work: float) -> int:
-    """For a run that was asked for no size. On a large grid, the draws get about as long as the search took."""
-    return run.default_samples(work / np.clip(len(problem.top) / _ARCS_A_DEFAULT, 1, _MOST_DEFAULTS))
-
-
-def plain_work(problem: Problem, flows: Flows) -> float:
-    """That of drawing one row and one state as they come, and finding its shortfall."""
-    assert problem.year is not None
-    plain, random = PlainDraws(problem), np.random.default_rng(0)
-    states = plain.draw(Choice(problem.year.shares).draw(_STATES_TIMED, random), random)
-    return plain.work + flows.work_of(problem, states)
-
-
-class PlainSampler:
-    """Rows by their weight, and states by their probability."""
-
-    method = "crude"
-    failing_share = 0.1
-    is_certain = np.zeros(1, bool)
-
-    def __init__(self, problem: Problem, flows: Flows) -> None:
-        assert problem.year is not None
-        self._problem, self._flows, self._drawn = problem, flows, 0
-        self._rows, self._states = Choice(problem.year.shares), PlainDraws(problem)
-        self.work = plain_work(problem, flows)
-        self.judging = self.work / 2  # few states fail, but those are the dear ones
-        self.chunk_size = int(_CHUNK_WORK / self.work) + 1
-
-    def begin(self) -> None:
-        self._drawn = 0
-
-    def draw(self, samples: int, key: KeyData) -> list[Failures]:
-        random = np.random.default_rng(key)
-        states = self._states.draw(self._rows.draw(samples, random), random)
-        failing = np.flatnonzero(self._flows.shortfalls(self._problem, states))
-        self._drawn += samples
-        return [Failures(samples, states[failing], failing, np.ones(len(failing)))]
-
-    def unseen(self) -> Unseen:
-        return Unseen(1 / max(self._drawn, 1))
-
-    def row_resolution(self) -> Floats:
-        """What one more failing draw would add to each row's unreliability [rows]."""
-        return 1 / np.maximum(self._drawn * self._rows.chances, 1)
-
-
-class CutSampler:
-    """`is_certain` [rows] marks the rows that fail with everything up. `judging` is the work, for one sample, of
-    finding its failing states' shortfalls."""
-
-    method = "rare"
-
-    def __init__(self, problem: Problem, run: Run, measure: Measure, flows: Flows, even: float, effort: float) -> None:
-        self._problem, self._flows, self._plain = problem, flows, PlainDraws(problem)
-        self._cut_list = cut_list = CutSetList(problem, by_row=even > 0)
+    def __init__(self, evaluator: Evaluator, run: Run, measure: Measure, *, by_row: bool, effort: float) -> None:
+        super().__init__(evaluator.problem, run, effort)
+        self._measure, self._by_row, self._random = measure, by_row, np.random.default_rng(run.next_key())
+        self._classes: list[Integers] = []  # of rows, which tempering is to measure
+        self._left_out: list[int] = []  # the places of the classes that got no ladders
+        self._failing, self._ceiling = self._plain_pilot(evaluator)
         with run.share_of_time(_SEARCH_SHARE):
-            search, random = (
-                CutSetSearch(cut_list, flows, self._plain, run, effort),
-                np.random.default_rng(run.next_key()),
+            self._merged = merged_problem(self.problem, run.should_stop) if self._failing < _COMMON else None
+            evaluator = evaluator if self._merged is None else evaluator_for(self._merged.problem)
+            self.base = _base_shortfalls(evaluator, run)
+            self._evaluator = (
+                evaluator.of(evaluator.problem.with_less_demand(self.base)) if self.base.any() else evaluator
             )
-            self._may_lack_tail = measure == "shortfall" and search.was_stopped
-            self._audit = audit(search, random, run.should_stop) if effort >= _AUDITED_EFFORT else Audit()
-        shares = cut_list.year.shares
-        self.is_certain, self._harsh, self._crowd = cut_list.is_certain, search.harsh, self._audit.crowd
-        self._is_served = self.is_certain | (self._crowd is not None and self._crowd.rows.chances > 0)
-        self._known, self._certain, self._guided = float(shares @ self.is_certain), None, None
-        spreads, works, judging = np.zeros(4), np.ones(4), np.zeros(4)
-        if self._known:
-            evenly = even * self._known / self.is_certain.sum()
-            self._certain = Choice(((1 - even) * shares + evenly) * self.is_certain)
-            spreads[0] = self._known * (1 if measure == "shortfall" else _CERTAIN_SPREAD * (not even))
-            works[0], rows = self._plain.work + 0.3, self._certain.draw(_STATES_TIMED, random)
-            judging[0] = flows.work_of(problem, self._plain.draw(rows, random))
-        if cut_list.entries:
-            emphasis = np.array([each.severity for each in cut_list.entries]) ** (measure == "shortfall")
-            emphasis = np.maximum(emphasis / emphasis.max(), _LEAST_SEVERITY)
-            first = KarpLubyDraws(cut_list, self._plain, emphasis)
-            count = min(int(effort * min(_PILOT_DRAWS, _PILOT_WORK / first.work)) + 100, cut_list.most_at_once)
-            self._guided = KarpLubyDraws(cut_list, self._plain, emphasis * first.own_shares(count, random), even)
-            drawn = self._guided.draw(count, random)
-            weights, judging[1] = drawn.weights, flows.work_of(problem, drawn.states)
-            listed = float(weights.sum()) / count
-            self._typical = listed * count / effective(weights) if listed else cut_list.mass
-            self._known += listed
-            # What an analysis measures varies from one state to the next, however even their weights are.
-            spreads[1], works[1] = max(_deviation(weights, count), listed / 2), self._guided.work
-        if self._crowd is not None:
-            spreads[2], works[2], self._known = self._crowd.mass, self._crowd.work, self._known + self._crowd.mass
-            judging[2] = _SAMPLES_A_RUN * search.flow_work
-        pilot = search.pilot.unexplained(cut_list)
-        pilot = pilot[~self._is_served[pilot.states.rows]]
-        left, self._missing = pilot.weights, pilot.missing
-        self._missing_shortfall = float(left @ pilot.shortfalls) / pilot.count
-        spreads[3], works[3] = _deviation(left, pilot.count), self._harsh.work + search.flow_work
-        judging[3] = flows.work_of(problem, pilot.states) * len(left) / pilot.count
-        has_rest = not self._is_served.all() and bool(
-            self._known or len(left) or search.can_fail(np.arange(len(shares)))
+            self._plain, self._cuts = PlainDraws(evaluator.problem), CutSetList(self._evaluator.problem, by_row=by_row)
+            self._certain = float(self._cuts.shares @ (self.base > 0))
+            rest = self._rest()
+            self.knows_tail = self._cuts.is_complete or not run.should_stop()
+        self.all = [*self._base_stratum(), *self._listed_stratum(), *rest]
+
+    @property
+    def allowances(self) -> Floats:
+        """A class that is not measured may fail in all of its rows, unless the plain draws have shown less."""
+        groups = {each.group.start for each in self.all if not each.is_direct}
+        lacking = {*self._left_out, *groups} - {each.group.start for each in self.measured if not each.is_direct}
+        return np.array([min(sum(self._cuts.shares[self._classes[place]].sum() for place in lacking), self._ceiling)])
+
+    def ceiling(self, points: Integers) -> Floats:
+        return np.full(len(points), self._ceiling)
+
+    def restored(self, states: Outages, key: KeyData) -> Outages:
+        if (merged := self._merged) is None:
+            return states
+        return LazyOutages(len(states), states.rows, lambda: merged.restored(states, np.random.default_rng(key)))
+
+    def by_scenario(self) -> Unseen:
+        shares, (resolution, unmeasured) = self._cuts.shares, np.zeros((2, len(self.base)))
+        bounds = np.zeros(len(shares)) if self._listed is None else np.minimum(self._listed.bounds, 1)
+        for rows in self._classes:
+            unmeasured[rows] = 1
+        for each in self.measured:
+            draws = max(each.weights.draws, 1)
+            if each.kind == "listed" and self._listed is not None:
+                resolution = np.hypot(resolution, bounds / np.maximum(draws * self._listed.rows.chances, 1))
+            elif each.kind == "plain":
+                plain_draws = draws * self._mixture.plain_share * self._mixture.rows.chances
+                resolution = np.hypot(resolution, 1 / np.maximum(plain_draws, 1))
+            elif each.kind == "far":
+                rows, one = self._classes[each.group.start], float(each.resolution(THE_POINT)[0])
+                spread = np.maximum(bounds[rows] / (bounds[rows] @ shares[rows] or 1), 1 / shares[rows].sum())
+                likely = _ROW_MARGIN * (one + float(each.weights.mean(THE_POINT)[0])) * spread
+                resolution[rows], unmeasured[rows] = (
+                    np.hypot(resolution[rows], np.minimum(one / shares[rows], likely)),
+                    0,
+                )
+        return Unseen(np.minimum(resolution, 1), unmeasured * np.minimum(self._ceiling / shares, 1))
+
+    def _plain_pilot(self, evaluator: Evaluator) -> tuple[float, float]:
+        """The share of some plain draws that fail, and the top of its interval. Their work is fixed."""
+        plain = PlainDraws(self.problem)
+        work = plain.work + work_per_state(evaluator, plain.draw(_FEWEST_PLAIN, self._random))
+        count = int(np.clip(_CEILING_WORK / work, _FEWEST_PLAIN, _MOST_PLAIN))
+        hits = np.count_nonzero(evaluator.shortfalls(plain.draw(count, self._random)))
+        return hits / count, float(intervals.for_count(np.array(float(hits)), count, self.run.alpha / 10)[1])
+
+    def _base_stratum(self) -> list[Stratum]:
+        if not self.base.any():
+            return []
+        rows = Categorical(self._cuts.shares * (self.base > 0))
+
+        def draw(count: int, key: KeyData, stop: Stop) -> Failures:
+            random = np.random.default_rng(key)
+            states = self._plain.within(rows.draw(count, random), random)
+            kept = np.flatnonzero(self._evaluator.shortfalls(states) == 0)
+            return Failures(count, states[kept], kept, np.full(len(kept), self._certain))
+
+        typical = self._plain.within(rows.draw(_FEWEST_PLAIN, self._random), self._random)
+        work = self._plain.work + work_per_state(self._evaluator, typical)
+        return [self._direct("base", draw, self._certain, work)]
+
+    def _listed_stratum(self) -> list[Stratum]:
+        if (listed := self._listed) is None:
+            return []
+
+        def draw(count: int, key: KeyData, stop: Stop) -> Failures:
+            return listed.draw(count, np.random.default_rng(key))
+
+        return [self._direct("listed", draw, max(listed.heaviest, self._typical), listed.work)]
+
+    def _direct(self, kind: Any, draw: Callable[[int, KeyData, Stop], Failures], hit: float, work: float) -> Stratum:
+        work += 0 if self._merged is None else self._merged.work
+        return Stratum(kind, draw, up_to(1, hit), work, min(self._cuts.most_at_once, int(CHUNK_WORK / work) + 1))
+
+    def _settle_list(self) -> float:
+        """Make the draws from the list as it now is. Returns about what they will find."""
+        cuts, self._listed = self._cuts, None
+        cuts.sharpen(self.effort * _SHARPENING_WORK, self.run.should_stop)
+        if not cuts.entries:
+            return 0.0
+        emphasis = np.array([each.severity for each in cuts.entries]) ** (self._measure == "shortfall")
+        first = KarpLubyDraws(cuts, self._plain, emphasis := np.maximum(emphasis / emphasis.max(), _LEAST_SEVERITY))
+        count = min(int(self.effort * min(_PILOT_DRAWS, _PILOT_WORK / first.work)) + 100, cuts.most_at_once)
+        emphasis = emphasis * first.own_shares(count, self._random)
+        self._listed = KarpLubyDraws(cuts, self._plain, emphasis, _EVEN * self._by_row)
+        weights = self._listed.draw(count, self._random).weights
+        self._typical = float(weights.sum()) / effective(weights) if weights.any() else cuts.mass
+        return float(weights.sum()) / count
+
+    def _rest(self) -> list[Stratum]:
+        """Fill the list, and find the strata of what it leaves."""
+        if self._cuts.complete(self.run.should_stop):
+            self._settle_list()
+            return []
+        search = CutSetSearch(self._cuts, self._evaluator, self._plain, self.run, self.effort)
+        known = self._settle_list() + self._certain * (self._measure == "reliability")
+        likely = known + min(search.pilot.unexplained(self._cuts).missing, self._ceiling)
+        error = self.run.settings.rel_error or DECENT_ERROR
+        plain_work = _HITS_AN_ERROR / error * (self._plain.work + search.flow_work + 1) / max(likely, 1e-300)
+        tempering_work = _TEMPERING_WORK + _TEMPERING_WORK_PER_ARC * len(self._cuts.leader)
+        is_common = max(likely, self._failing - self._certain) > _COMMON or plain_work < tempering_work
+        if self._by_row and len(self.base) <= _MOST_CLASSES:
+            is_common = False
+        if not is_common and (strata := self._tempered(search, known)) is not None:
+            return strata
+        self._classes, self._left_out = [], []
+        self._mixture = mixture = search.mixture(search.pilot.unexplained(self._cuts), 1.0)
+
+        def draw(count: int, key: KeyData, stop: Stop) -> Failures:
+            states = mixture.draw(count, np.random.default_rng(key))
+            kept = np.flatnonzero(~self._cuts.explains(states))
+            kept = kept[self._evaluator.shortfalls(states[kept]) > 0]
+            return Failures(count, states[kept], kept, mixture.weights(states[kept]))
+
+        flow_work = work_per_state(self._evaluator, mixture.draw(_FEWEST_PLAIN, self._random))
+        return [self._direct("plain", draw, 1 / mixture.plain_reach, mixture.work + flow_work)]
+
+    def _tempered(self, search: CutSetSearch, known: float) -> list[Stratum] | None:
+        """Strata for each class that is not too light to matter. None if this network takes too long to sweep."""
+        cuts, shares = self._cuts, self._cuts.shares
+        risks = sum(map(cuts.risks, cuts.entries), np.zeros(len(shares)))
+        signs = search.extremity, risks, np.ones(len(shares))
+        attention = np.sum([each / each.sum() for each in signs if each.any()], axis=0)
+        classes = scenario_classes(cuts.problem, attention, _MOST_CLASSES)
+        if self._by_row and len(shares) <= _MOST_CLASSES:
+            classes = list(np.arange(len(shares))[:, None])
+        classes = [rows[shares[rows] > 0] for rows in classes if shares[rows].any()]
+        classes.sort(key=lambda rows: -risks[rows].sum())
+        self._classes = [rows[np.argsort(-attention[rows], kind="stable")] for rows in classes]
+        found: dict[int, tuple[Residual, list[TemperingSchedule]]] = {}
+        run_work, promised = self.run_work(len(classes)), 0.0
+        for place, rows in enumerate(self._classes):
+            self.run.report("measuring unlisted cuts", place, len(classes))
+            own = float(risks[rows].sum()) / 2 if self._by_row else known
+            if shares[rows].sum() > self.negligible / len(classes) * own and not self.run.should_stop():
+                try:
+                    found[place] = residual, ladders = self._ladders(rows, own, run_work)
+                except OutOfReachError:
+                    if not self.run.should_stop():
+                        return None
+                else:
+                    promised += _FEWEST_RUNS * sum(ladder.work for ladder in ladders)
+                    known = max(known, residual.share * max((ladder.total for ladder in ladders), default=0))
+            if self.meter.spent + 2 * promised > self.most_work:
+                return None
+        self._left_out = [place for place in range(len(classes)) if place not in found]
+        self._learn(search, list(found.values()), known)
+        strata: list[Stratum] = []
+        for place, (residual, ladders) in found.items():
+            is_slight = residual.share * sum(each.total for each in ladders) < _SLIGHT * known and not self._by_row
+            strata += self.far(residual, ladders, range(place, place + 1), _FEWEST_RUNS if is_slight else self.runs)
+            self._classes[place] = self._classes[place][: len(self._classes[place]) * bool(ladders)]
+        return strata
+
+    def _ladders(self, rows: Integers, known: float, run_work: float) -> tuple[Residual, list[TemperingSchedule]]:
+        """For one class. There are none if no row of it can fail."""
+        cuts, problem = self._cuts, self._cuts.problem
+        chain = JointChain(problem, self.meter, rows)
+        residual = Residual(
+            chain, lambda states: ~cuts.explains(chain.outages(states)), share=float(cuts.shares[rows].sum())
         )
+        masses = [float(cuts.risks(entry)[rows].sum()) for entry in cuts.entries]
+        likely = np.zeros(len(problem.top), bool)
+        for entry, mass in zip(cuts.entries, masses, strict=True):
+            likely[entry.cut.arcs] |= mass > _LIKELY * max(masses)
+        if (ladders := residual.schedules(known, self.negligible, likely, run_work, self.run)) is None:
+            raise OutOfReachError
+        if ladders[0].total:
+            return residual, ladders
+        can_fail = self._evaluator.shortfalls(Outages.alike(problem, problem.support[0], rows)) > 0
+        return self._ladders(rows[can_fail], known, run_work) if 0 < can_fail.sum() < len(rows) else (residual, [])
 
-        is_there = np.array([each is not None for each in (self._certain, self._guided, self._crowd)] + [has_rest])
-        costs = works + judging * (measure == "shortfall")
-        efforts = spreads * np.sqrt(costs)  # Neyman's allocation
-        draws = (efforts / (efforts.sum() or 1) + _LEAST_SHARE + np.array([0, even, 0, 0])) * is_there / costs
-        # A ladder's run counts as many samples, as it has many states.
-        self._shares = draws / (draws @ [1, 1, _SAMPLES_A_RUN, 1] or 1)
-        self.work, self.judging = max(float(self._shares @ works), 0.1), float(self._shares @ judging)
-        self.failing_share = float(self._shares @ [1, 1, _SAMPLES_A_RUN, len(left) / pilot.count])
-        self.chunk_size = min(cut_list.most_at_once, int(_CHUNK_WORK / self.work) + 1)
-        self.begin()
-
-    def begin(self) -> None:
-        self._samples, self._drawn, self._left = 0, np.zeros(4, int), np.zeros(2)
-        self._left_shortfall = 0.0
-
-    def draw(self, samples: int, key: KeyData) -> list[Failures]:
-        self._samples += samples
-        wanted = np.maximum(np.ceil(self._shares * self._samples), (self._shares > 0) * [2, 2, FEWEST_RUNS, 2])
-        random, counts = np.random.default_rng(key), (wanted.astype(int) - self._drawn).tolist()
-        none = np.zeros(0, np.int64)
-        parts = [Failures(0, self._plain.draw(none, random), none, np.zeros(0))] * 4
-        if self._certain is not None and counts[0]:
-            rows = self._certain.draw(counts[0], random)
-            weights = self._cut_list.year.shares[rows] / self._certain.chances[rows]
-            parts[0] = Failures(len(rows), self._plain.draw(rows, random), np.arange(len(rows)), weights)
-        for place, own in ((1, self._guided), (2, self._crowd)):
-            if own is not None and counts[place]:
-                parts[place] = own.draw(counts[place], random)
-        if counts[3]:
-            states = self._harsh.draw(counts[3], random)
-            kept = np.flatnonzero(~self._cut_list.explains(states) & ~self._is_served[states.rows])
-            shortfalls = self._flows.shortfalls(self._problem, states[kept])
-            kept = kept[shortfalls > 0]
-            parts[3] = Failures(counts[3], states[kept], kept, weights := self._harsh.weights(states[kept]))
-            self._left = np.array([self._left[0] + weights.sum(), np.hypot.reduce(weights, initial=self._left[1])])
-            self._left_shortfall += float(weights @ shortfalls[shortfalls > 0])
-        self._drawn += [part.draws for part in parts]
-        return parts
-
-    def unseen(self) -> Unseen:
-        drawn = np.maximum(self._drawn, 1)
-        if not self._shares[1:].any():
-            return Unseen(max(_ROUNDING * self._known, NOTHING_UNSEEN))
-        left, norm = (self._left / drawn[3]).tolist()
-        if not self._known and not left:
-            return Unseen(1 / (self._harsh.plain_reach * drawn[3]))
-        resolution = (
-            self._typical / drawn[1] if self._guided else norm * (norm / left) if left else self._known / drawn.sum()
-        )
-        # A sum of a few heavy terms is more often too low than too high. The pilot then says how much may be missing.
-        # So much would have been met by the plain draws alone, if they are many.
-        missing = self._missing * (self._missing * drawn[3] * self._harsh.plain_reach < _FEWEST_EFFECTIVE)
-        is_measured = left >= math.sqrt(_FEWEST_EFFECTIVE) * norm and left > missing / _MARGIN
-        unmet = _MARGIN / (self._harsh.plain_reach * drawn[3])  # the most that plain draws can fail to meet
-        unmeasured = 0.0 if is_measured else min(_MARGIN * max(norm, missing), unmet)
-        depth = (self._left_shortfall / drawn[3] + self._missing_shortfall) / (left + self._missing or 1)
-        if self._crowd is not None and 2 * self._drawn[2] < FEWEST_RUNS:
-            unmeasured, depth = unmeasured + _MARGIN * self._crowd.mass, 0.0
-        if self._audit.is_undone:  # a crowd may be anything that the plain draws would not have met
-            unmeasured, depth = min(unmeasured + unmet, 1), 0.0
-        doubt = "the search for seldom but large shortfalls was cut short" if self._may_lack_tail else None
-        if unmeasured > _NOTABLE * (self._known + left):
-            doubt = "failures outside the likely cuts may matter, and the draws have seen few of them"
-        return Unseen(resolution, unmeasured, doubt, depth)
-
-    def row_resolution(self) -> Floats:
-        """What one more failing draw would add to each row's unreliability [rows]."""
-        drawn, shares = np.maximum(self._drawn, 1), self._cut_list.shares
-        found = np.full(len(shares), NEGLIGIBLE * self._known if self._guided else self.unseen().resolution)
-        if self._guided is not None:
-            bounds, chances = np.minimum(self._guided.bounds, 1), self._guided.rows.chances
-            found = np.where(bounds > 0, bounds / np.maximum(drawn[1] * chances, 1), found)
-        if self._crowd is not None:
-            chances = self._crowd.rows.chances
-            found += np.minimum(self._crowd.mass * chances / shares, 1) / np.maximum(drawn[2] * chances, 1)
-        if self._certain is not None:
-            found = np.where(self.is_certain, 1 / np.maximum(drawn[0] * self._certain.chances, 1), found)
-        return found
+    def _learn(self, search: CutSetSearch, found: list[tuple[Residual, list[TemperingSchedule]]], known: float) -> None:
+        """List the cuts of the pilots' last states, in case those that the search missed are few."""
+        work, listed = self._cuts.work, list(self._cuts.entries)
+        for residual, ladders in found:
+            for ladder in ladders:
+                states = ladder.last[residual.is_unlisted(ladder.last)]
+                if residual.share * ladder.total * len(states) > _WORTH_LISTING * known * len(ladder.last):
+                    search.learn_from(residual.chain.outages(states))
+        if self._cuts.work > work and self._cuts.entries != listed:
+            self._settle_list()
 
 
-YearSampler = PlainSampler | CutSampler
-
-
-def _deviation(weights: Floats, count: float) -> float:
-    """Of one of `count` draws, of which those that are not 0 have `weights`."""
-    return float(np.hypot.reduce(weights, initial=0)) * math.sqrt(max(1 - effective(weights) / count, 0) / count)
+def _base_shortfalls(evaluator: Evaluator, run: Run) -> Integers:
+    """Each row's [rows], with everything up. A stopped run leaves 0 in the rest, whose failure is then sampled."""
+    problem = evaluator.problem
+    assert problem.year is not None
+    rows, kinds = distinct_rows(problem.year.columns)
+    found, done, size = np.zeros(len(rows), np.int64), 0, _FEWEST_PLAIN
+    while done < len(rows) and not (done and run.should_stop()):
+        before = evaluator.spent
+        found[done : done + size] = evaluator.shortfalls(Outages.alike(problem, problem.top, rows[done : done + size]))
+        done, size = done + size, int(size * min(16, CHUNK_WORK / (evaluator.spent - before + 1))) + 1
+    return found[kinds]

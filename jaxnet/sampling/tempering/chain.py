@@ -6,10 +6,9 @@ at a higher power than the states came from carries them over to it, at a weight
 A power may also be given for each arc.
 """
 
-from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import replace
+from typing import NamedTuple, Self
 
 import jax
 import numpy as np
@@ -18,7 +17,10 @@ from numpy.random import Generator
 from jaxnet.flow.layouts.base_flow import base_flow
 from jaxnet.flow.programs import program
 from jaxnet.flow.shapes import padded, roomy, snug, words_of
+from jaxnet.flow.trial import host_device
+from jaxnet.network.outages import DenseOutages, Outages
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
+from jaxnet.runtime.budget import Budget, OutOfReachError
 from jaxnet.sampling.tempering import gibbs
 
 # Measured on networks of 30 to 40,000 arcs: for each arc of a state, each of its outages, each slot scanned, each call.
@@ -29,11 +31,7 @@ _NARROW_DEMAND = 2**24  # up to here, a node's excess is far inside 32 bits
 _BASE_PARTS = (16, 28, 32)  # thirty-seconds of the capacities that the first flow opens in turn, to leave slack
 
 
-class UnaffordableError(Exception):
-    """A state of this network takes too long to sweep."""
-
-
-class StoppedError(UnaffordableError):
+class StoppedError(OutOfReachError):
     """The run was stopped among the states of one batch."""
 
 
@@ -43,94 +41,108 @@ class Swept(NamedTuple):
     pivotal: Floats  # [arcs], each arc's part of that sum, over all states
 
 
-@dataclass
-class Meter:
-    """Adds up the work done, as the kernel counted it. On a large network, `stop` can end a batch early."""
-
-    spent: float = 0.0
-    stop: Callable[[], bool] = lambda: False
-
-
 class GibbsChain:
-    def __init__(self, problem: Problem, meter: Meter) -> None:
-        self.meter = meter
-        self.highest = problem.support[1]
+    """`meter` adds up the work done, as the kernel counted it. On a large network, its `stop` can end a batch early."""
+
+    def __init__(self, problem: Problem, meter: Budget, varies: Integers | None = None) -> None:
+        self.problem, self.meter, self.highest = problem, meter, problem.support[1]
         self.held = np.zeros(len(problem.top), bool)  # [arcs], those that stay at their highest level
         self._dtype = np.dtype(np.int32 if problem.demand < _NARROW_DEMAND else np.int64)
         self._width = snug(len(problem.top))
         self._block = min(_MOST_A_CALL, max(1, _CELLS_A_CALL // roomy(self._width, 1, factor=2)))
-        with np.errstate(divide="ignore"):
-            self._own_rarities = np.maximum(-np.log(np.cumsum(problem.probabilities, axis=1)), 0)
-        self._own_rarities[np.arange(problem.capacities.shape[1]) >= self.highest[:, None]] = 0
         with words_of(self._dtype):
-            self._ground = jax.device_put(_ground(problem, self._dtype), _host())
-        self._set_rarities()
+            self._ground = jax.device_put(_ground(problem, self._dtype, varies), host_device())
+        self._own_rarities = self._rarities_of(problem.probabilities)
+        self._hold()
 
-    def holding(self, held: Flags) -> "GibbsChain":
+    def holding(self, held: Flags) -> Self:
         """The chain on the states that fail although the `held` [arcs] are at their highest levels."""
         other = copy(self)
         other.held = held
-        other._set_rarities()
+        other._hold()
         return other
 
     def drawn(self, count: int, power: float | Floats, random: Generator) -> Integers:
         """Independent states [count, arcs] at `power`, failing or not."""
-        return self._drawn(self._rarities, count, power, random)
+        return self._levels(self._rarities, self._noise(count, power, random))
 
     def released(self, states: Integers, random: Generator) -> Integers:
         """`states` [batch, arcs] with the held arcs drawn as they are in the network."""
         if not self.held.any():
             return states
-        return np.where(self.held, self._drawn(self._own_rarities, len(states), 1, random), states)
+        return np.where(self.held, self._levels(self._own_rarities, self._noise(len(states), 1, random)), states)
 
     def fails(self, states: Integers) -> Flags:
         """Whether each of `states` [batch, arcs] fails once the held arcs are raised."""
-        states = np.where(self.held, self.highest, states)
-        return self._call(states, np.zeros((len(states), self._width), np.float32), moves=False)[2]
+        return self._call(np.where(self.held, self.highest, states), None, None)[2]
 
     def swept(self, states: Integers, power: float | Floats, random: Generator, pace: float | Floats = 1.0) -> Swept:
         """One sweep of `states` [batch, arcs], which must fail. Each arc's power rose `pace` [arcs] times the rise."""
-        noise = random.standard_exponential((len(states), self._width), np.float32)
-        noise[:, : len(self.held)] /= np.asarray(power, np.float32)
-        moved, ceilings, _ = self._call(states, noise, moves=True)
-        state, arc = np.divmod(np.flatnonzero(ceilings < self.highest), len(self.held))
-        rarities = self._rarities[arc, ceilings[state, arc]] * np.broadcast_to(pace, self.held.shape)[arc]
-        rate, pivotal = np.bincount(state, rarities, len(states)), np.bincount(arc, rarities, len(self.held))
-        return Swept(moved, rate.astype(np.float64), pivotal.astype(np.float64))
+        moved, ceilings, _ = self._call(states, self._noise(len(states), power, random), None)
+        return self._rated(moved, ceilings, self._rarities, pace)
 
-    def _set_rarities(self) -> None:
-        is_barred = self.held[:, None] & (np.arange(self._own_rarities.shape[1]) < self.highest[:, None])
-        self._rarities = np.where(is_barred, np.inf, self._own_rarities)
+    def outages(self, states: Integers) -> Outages:
+        return DenseOutages(self.problem, states)
+
+    def _rarities_of(self, probabilities: Floats) -> Floats:
+        """Minus the logarithm [..., arcs, levels] of the chance of each level or less."""
+        with np.errstate(divide="ignore"):
+            rarities = np.maximum(-np.log(np.cumsum(probabilities, axis=-1)), 0)
+        return np.where(np.arange(rarities.shape[-1]) < self.highest[:, None], rarities, 0)
+
+    def _hold(self) -> None:
+        self._is_barred = self.held[:, None] & (np.arange(self._own_rarities.shape[1]) < self.highest[:, None])
+        self._rarities = np.where(self._is_barred, np.inf, self._own_rarities)
         table = padded(self._rarities.astype(np.float32), self._width, self._ground.capacities.shape[1])
-        self._table = jax.device_put(table, _host())
+        self._table = jax.device_put(table, host_device())
 
-    def _drawn(self, rarities: Floats, count: int, power: float | Floats, random: Generator) -> Integers:
-        noise = random.standard_exponential((count, len(self.held)), np.float32) / np.asarray(power, np.float32)
-        states = np.tile(self.highest, (count, 1))
+    def _noise(self, count: int, power: float | Floats, random: Generator) -> np.ndarray:
+        return random.standard_exponential((count, len(self.held)), np.float32) / np.asarray(power, np.float32)
+
+    def _levels(self, rarities: Floats, noise: np.ndarray) -> Integers:
+        """The lowest levels [batch, arcs] whose `rarities` [..., arcs, levels] are within the `noise` [batch, arcs]."""
+        states, rarities = np.tile(self.highest, (len(noise), 1)), _for_each(rarities, len(noise))
         state, arc = np.nonzero(states)
         while len(state):
-            drops = rarities[arc, states[state, arc] - 1] <= noise[state, arc]
+            drops = rarities[state, arc, states[state, arc] - 1] <= noise[state, arc]
             states[state[drops], arc[drops]] -= 1
             drops &= states[state, arc] > 0
             state, arc = state[drops], arc[drops]
         self.meter.spent += 2 * _WORK_PER_ARC * states.size
         return states
 
-    def _call(self, states: Integers, noise: np.ndarray, *, moves: bool) -> tuple[Integers, Integers, Flags]:
-        count, arcs = states.shape
-        rows = max(1, -(-count // self._block)) * self._block
-        filled, noise = padded(states, rows, self._width), padded(noise, rows)
-        results = []
-        for start in range(0, rows, self._block):
+    def _rated(self, moved: Integers, ceilings: Integers, rarities: Floats, pace: float | Floats) -> Swept:
+        state, arc = np.divmod(np.flatnonzero(ceilings < self.highest), len(self.held))
+        own = _for_each(rarities, len(moved))[state, arc, ceilings[state, arc]]
+        own *= np.broadcast_to(pace, self.held.shape)[arc]
+        rate, pivotal = np.bincount(state, own, len(moved)), np.bincount(arc, own, len(self.held))
+        return Swept(moved, rate.astype(np.float64), pivotal.astype(np.float64))
+
+    def _call(
+        self, states: Integers, noise: np.ndarray | None, tables: tuple[Integers, Floats] | None
+    ) -> tuple[Integers, Integers, Flags]:
+        """Without `noise` nothing moves. `tables` are the states' own capacities and rarities [batch, arcs, levels]."""
+        (count, arcs), ground, rarities, results = states.shape, self._ground, self._table, []
+        for start in range(0, max(count, 1), self._block):
             if start and self.meter.stop():
                 raise StoppedError
-            some, size = slice(start, start + self._block), np.uint32(min(count - start, self._block))
-            with words_of(self._dtype):
-                *found, scanned = map(
-                    np.asarray, _sweep(self._ground, self._table, filled[some], noise[some], size, np.bool_(moves))
+            some, shape = slice(start, start + self._block), (self._block, self._width)
+            if tables is not None:
+                levels = ground.capacities.shape[1]
+                capacities, rarities = (
+                    padded(table[some].astype(dtype, copy=False), *shape, levels).reshape(-1, levels)
+                    for table, dtype in zip(tables, (self._dtype, np.dtype(np.float32)), strict=True)
                 )
+                ground = replace(ground, capacities=capacities)
+            inputs = (
+                padded(states[some], *shape),
+                np.zeros(shape, np.float32) if noise is None else padded(noise[some], *shape),
+            )
+            size = np.uint32(min(count - start, self._block))
+            with words_of(self._dtype):
+                *found, scanned = map(np.asarray, _sweep(ground, rarities, *inputs, size, np.bool_(noise is not None)))
             if scanned >= gibbs.MOST_SCANNED:
-                raise UnaffordableError
+                raise OutOfReachError
             self.meter.spent += _WORK_PER_CALL + _WORK_PER_SLOT * int(scanned)
             results.append(found)
         self.meter.spent += _WORK_PER_ARC * states.size + _WORK_PER_OUTAGE * np.count_nonzero(states < self.highest)
@@ -138,7 +150,11 @@ class GibbsChain:
         return moved[:, :arcs], ceilings[:, :arcs], fails
 
 
-def _ground(problem: Problem, dtype: np.dtype) -> gibbs.Ground:
+def _for_each(table: Floats, count: int) -> Floats:
+    return np.broadcast_to(table, (count, *table.shape[-2:]))
+
+
+def _ground(problem: Problem, dtype: np.dtype, varies: Integers | None) -> gibbs.Ground:
     graph, highest = problem.graph, problem.support[1]
     arcs = snug(graph.arc_count)
     nodes = snug(graph.node_count, arcs if arcs < 1024 else 64)  # small networks share one program
@@ -163,6 +179,7 @@ def _ground(problem: Problem, dtype: np.dtype) -> gibbs.Ground:
         undirected=padded(graph.undirected, arcs),
         next_gate=next_gate,
         capacities=padded(problem.capacities.astype(dtype), arcs, roomy(problem.capacities.shape[1], 4)),
+        varies=np.isin(np.arange(arcs), [] if varies is None else varies),
         highest=padded(highest.astype(np.uint32), arcs),
         room=padded(
             np.stack([capacities - flow, capacities * graph.undirected + flow], axis=1).ravel().astype(dtype), 2 * arcs
@@ -170,14 +187,8 @@ def _ground(problem: Problem, dtype: np.dtype) -> gibbs.Ground:
         excess=excess,
         sink=np.array(graph.sink, np.uint32),
         arc_count=np.array(graph.arc_count, np.uint32),
+        offset=np.zeros((), np.uint32),
     )
-
-
-def _host() -> jax.Device:
-    try:
-        return jax.local_devices(backend="cpu")[0]
-    except RuntimeError:  # JAX_PLATFORMS left the CPU out
-        return jax.local_devices()[0]
 
 
 @program()

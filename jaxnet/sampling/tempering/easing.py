@@ -13,7 +13,8 @@ import numpy as np
 from numpy.random import Generator
 
 from jaxnet.network.problem import Flags, Floats, Integers
-from jaxnet.sampling.tempering.smc import LEAST_POWER, Stop, TemperingSchedule, piloted
+from jaxnet.runtime.budget import Stop
+from jaxnet.sampling.tempering.smc import LEAST_POWER, TemperingSchedule, piloted
 
 _MISSED = 4  # two pilots that see the same failure seldom differ by as much
 

@@ -11,7 +11,7 @@ searches for each arc that is down in the cut. Half 2a of arc a runs along it, a
 of `flow/kernels/paths.py` says why reads and writes are kept apart as they are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -39,12 +39,14 @@ class Ground:
     end: HostOrDevice  # [halves], the node that each enters
     undirected: HostOrDevice  # [arcs]
     next_gate: HostOrDevice  # [arcs], the next arc that takes the same level; the last one names itself
-    capacities: HostOrDevice  # [arcs, levels]
+    capacities: HostOrDevice  # [arcs, levels], or such a table for each state, end to end
+    varies: HostOrDevice  # [arcs], whether the top capacity of a state may differ from that of the flow
     highest: HostOrDevice  # [arcs]
     room: HostOrDevice  # [halves], what more each can carry
     excess: HostOrDevice  # [nodes]
     sink: HostOrDevice  # []
     arc_count: HostOrDevice  # []
+    offset: HostOrDevice  # [], where the tables of the state in hand begin
 
 
 class _Flow(NamedTuple):
@@ -66,31 +68,34 @@ class _Search(NamedTuple):
 
 @as_one_kernel
 def sweep(
-    ground: Ground, rarities: jax.Array, states: jax.Array, noise: jax.Array, count: jax.Array, moves: jax.Array
+    shared: Ground, rarities: jax.Array, states: jax.Array, noise: jax.Array, count: jax.Array, moves: jax.Array
 ) -> tuple[jax.Array, ...]:
     """The new states and the ceilings [batch, arcs], whether each state fails [batch], and the slots scanned [].
 
     Only the first `count` of `states` [batch, arcs] are looked at, and those that fail are swept if `moves` says so.
     `rarities` [arcs, levels] are minus the logarithms of the chances of each level or less. An arc falls from its
-    ceiling to the lowest level whose rarity is higher by at most its `noise` [batch, arcs].
+    ceiling to the lowest level whose rarity is higher by at most its `noise` [batch, arcs]. States of different
+    scenarios each have a table of rarities, as of capacities.
     """
-    nodes, arcs = len(ground.excess), len(ground.highest)
+    nodes, arcs = len(shared.excess), len(shared.highest)
+    stride = np.uint32(arcs * (len(rarities) > arcs))
 
     def level_of(index: jax.Array, arc: jax.Array) -> jax.Array:
         return _entry(states, index, arc).astype(jnp.uint32)
 
     def drops(index: jax.Array, arc: jax.Array, level: jax.Array, ceiling: jax.Array) -> jax.Array:
-        rarity = _entry(rarities, arc, jnp.maximum(level, 1) - 1)
-        return (level > 0) & (rarity - _entry(rarities, arc, ceiling) <= _entry(noise, index, arc))
+        rarity = _entry(rarities, index * stride + arc, jnp.maximum(level, 1) - 1)
+        return (level > 0) & (rarity - _entry(rarities, index * stride + arc, ceiling) <= _entry(noise, index, arc))
 
     def one_state(index: jax.Array, carry: Carry) -> Carry:
         search, moved, ceilings, fails = carry
+        ground = replace(shared, offset=index * stride)
 
         def next_busy(arc: Any, end: HostOrDevice, *, or_dropping: bool) -> jax.Array:
             def is_idle(arc: jax.Array) -> jax.Array:
                 highest = read(ground.highest, arc)
                 stays = (arc < end) & (level_of(index, arc) == highest)
-                return stays & ~drops(index, arc, highest, highest) if or_dropping else stays
+                return stays & ~(drops(index, arc, highest, highest) if or_dropping else read(ground.varies, arc))
 
             return lax.while_loop(is_idle, lambda arc: arc + 1, arc)
 
@@ -149,14 +154,16 @@ def _set_level(
 
     def one_gate(carry: Carry) -> Carry:
         arc, flow, lack, carried, _ = carry
-        capacity, is_undirected = _entry(ground.capacities, arc, level), read(ground.undirected, arc)
+        capacity, is_undirected = _entry(ground.capacities, ground.offset + arc, level), read(ground.undirected, arc)
         head, tail, following = read(ground.end, 2 * arc), read(ground.end, 2 * arc + 1), read(ground.next_gate, arc)
         kept = jnp.clip(carried, -capacity, capacity)
         pair = jnp.where(jnp.arange(2) == 0, capacity - kept, jnp.where(is_undirected, capacity, 0) + kept)
         room = lax.dynamic_update_slice_in_dim(flow.room, pair, 2 * arc, 0, allow_negative_indices=False)
         enters, leaves = read(search.side, head) == search.cut, read(search.side, tail) == search.cut
         gain = jnp.where(
-            (enters != leaves) & (enters | is_undirected), capacity - _entry(ground.capacities, arc, before), 0
+            (enters != leaves) & (enters | is_undirected),
+            capacity - _entry(ground.capacities, ground.offset + arc, before),
+            0,
         )
         flow = _Flow(
             room,

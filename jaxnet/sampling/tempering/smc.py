@@ -1,4 +1,6 @@
-"""Ladders: sequential Monte Carlo from a power at which failure is common up to the network as it is.
+"""Tempered sequential Monte Carlo, from a power at which failure is common up to the network as it is.
+
+The power is the inverse temperature. A schedule of powers is a *ladder*, and each of them a *rung*.
 
 A *run* draws states at the lowest power, keeps those that fail, and carries them up rung by rung, with one sweep and
 one resampling a rung. The rungs are fixed by a pilot beforehand, so a run is unbiased, and runs are independent.
@@ -15,9 +17,9 @@ import numpy as np
 from numpy.random import Generator
 
 from jaxnet.network.problem import Flags, Floats, Integers
-from jaxnet.sampling.tempering.chain import GibbsChain, Swept, UnaffordableError
+from jaxnet.runtime.budget import OutOfReachError, Stop
+from jaxnet.sampling.tempering.chain import GibbsChain, Swept
 
-Stop = Callable[[], bool]
 Path = Callable[[float], float | Floats]
 """From a rung's power to that of each arc. It never falls, and ends at 1."""
 
@@ -120,7 +122,7 @@ def piloted(
     rates = chain.swept(states, path(power), random).rate if len(states) else np.zeros(0)
     while power < 1 and len(states):
         if chain.meter.spent - began > _MOST_PILOT_WORK:
-            raise UnaffordableError
+            raise OutOfReachError
         if stop():
             return None
         rise = _rise(rates, power, _MOST_RUNGS - len(powers))

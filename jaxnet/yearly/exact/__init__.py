@@ -1,1 +1,0 @@
-"""Exact answers, row by row: areas in a forest by convolution, and other networks by one distribution a kind of row."""

@@ -1,1 +1,0 @@
-"""Failing states drawn together with their rows. `sampler` joins the parts."""
