@@ -1,7 +1,8 @@
 """Crowds of cuts: the hard cases to 2%, and the coverage of `auto` on generated networks with exact answers.
 
-`python -m bench.crowds 300 FILE` is the full run, which takes about a quarter of an hour. Each outcome is added to FILE
-as it comes, and a run that was cut short goes on from there.
+`python -m bench.crowds hours 300 FILE` is the full run, which takes about a quarter of an hour, and `years` in place of
+`hours` gives each network scenarios. Each outcome is added to FILE as it comes, and a run that was cut short goes on
+from there.
 """
 
 import json
@@ -16,8 +17,10 @@ import jaxnet
 from bench import networks
 from bench.timing import command, table
 from tests.families import random_case
+from tests.scenarios.families import random_year_case
 
 HARD = networks.SHARED / "cases/hard"
+KINDS = {"hours": random_case, "years": random_year_case}
 FIRST_SEED = 72_000  # the tests and the tuning use lower ones
 
 
@@ -39,11 +42,11 @@ def run_hard() -> None:
     table("Crowds of cuts to 2%", header, hard_rows())
 
 
-def outcome(seed: int) -> dict:
+def outcome(kind: str, seed: int) -> dict:
     """`off` is in standard errors, and `error` is the standard error over the truth."""
-    name, case = random_case(seed)
+    name, case = KINDS[kind](seed)
     with warnings.catch_warnings(action="ignore", category=jaxnet.JaxnetWarning):
-        found = jaxnet.reliability(case.network, seed=seed)
+        found = jaxnet.reliability(case.network, scenarios=getattr(case, "columns", None), seed=seed)
     truth, (low, high) = case.unreliability, found.unreliability_ci
     rounding = 1e-9 * truth  # of the truth itself
     return {
@@ -58,10 +61,10 @@ def outcome(seed: int) -> dict:
     }
 
 
-def outcomes(count: int, log: Path | None) -> list[dict]:
+def outcomes(kind: str, count: int, log: Path | None) -> list[dict]:
     found = [json.loads(line) for line in log.read_text().splitlines()] if log and log.exists() else []
     for seed in range(FIRST_SEED + len(found), FIRST_SEED + count):
-        found.append(outcome(seed))
+        found.append(outcome(kind, seed))
         if log:
             with log.open("a") as file:
                 print(json.dumps(found[-1]), file=file)
@@ -79,11 +82,11 @@ def family_rows(found: list[dict]) -> Iterator[list]:
         yield [name, len(rows), exact, *counts, f"{worst:.1f}", f"{np.median(errors):.1%}" if errors else ""]
 
 
-def run(count: int = 32, log: Path | None = None) -> None:
+def run(kind: str = "hours", count: int = 32, log: Path | None = None) -> None:
     counts = ["networks", "exact", "sampled", "covered", "trusted"]
     header = ["family", *counts, "most errors off, if trusted", "median error, if sampled"]
-    table(f"`auto` at its default effort on {count} generated networks", header, family_rows(outcomes(count, log)))
+    table(f"`auto` at its default effort on {count} generated {kind}", header, family_rows(outcomes(kind, count, log)))
 
 
 if __name__ == "__main__":
-    run(int(sys.argv[1]), *map(Path, sys.argv[2:]))
+    run(sys.argv[1], int(sys.argv[2]), *map(Path, sys.argv[3:]))

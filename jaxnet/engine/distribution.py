@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
 
@@ -104,6 +105,9 @@ class FlowDistribution:
     def mean_flow(self) -> Mean:
         """In the user's amounts."""
         largest, unit = self._problem.demand, float(self._problem.unit)
+        if self._own is not None and self.answer.samples and _takes_no_more(self._own):  # the shortfall is known better
+            demand, (lacking, error) = float(self._own.demands @ self._own.shares) * float(self._own.unit), self._mean
+            return max(0.0, demand - lacking * unit), error * unit
         negated, error = self.answer.mean(lambda gaps: (gaps - largest).astype(np.float64) * unit)
         return max(0.0, -negated), error
 
@@ -111,12 +115,30 @@ class FlowDistribution:
         """Its mean and its CVaR at `level`, each with its error, in the user's amounts. None without a demand."""
         if self._tail is None:
             return None
-        mean = self._tail.excess(0.0)
-        if self._own is not None and self.answer.samples:
-            self._side.append(found := loss(Study(self._own, self._run, "shortfall")))
-            figure = found.before.times(float(self._own.unit / self._problem.unit))
-            mean = float(figure.value), float(figure.std_error)
-        return tuple(each * float(self._problem.unit) for each in (*mean, *self._tail.cvar(level, mean)))
+        return tuple(each * float(self._problem.unit) for each in (*self._mean, *self._tail.cvar(level, self._mean)))
+
+    @cached_property
+    def _mean(self) -> Mean:
+        """The expected shortfall, in units. Over scenarios, plain draws are too coarse for it."""
+        assert self._tail is not None
+        if self._own is None or not self.answer.samples:
+            return self._tail.excess(0.0)
+        self._side.append(found := loss(Study(self._own, self._run, "shortfall")))
+        figure = found.before.times(float(self._own.unit / self._problem.unit))
+        return float(figure.value), float(figure.std_error)
+
+
+def _takes_no_more(problem: Problem) -> bool:
+    """Whether the arcs into the sink add up to the demand in every scenario, so that no flow is ever above that."""
+    year, graph = problem.year, problem.graph
+    assert year is not None
+    into_sink = graph.crossing(np.arange(graph.node_count) != graph.sink)
+    slopes = np.bincount(year.column, year.factor * into_sink[year.arcs], year.columns.shape[1])
+    fixed = problem.capacities[into_sink & (year.varying_place < 0), -1]
+    is_capped = (fixed >= problem.demand).any()  # such an arc may be wider in truth
+    return not is_capped and bool(
+        (year.columns @ slopes + fixed.sum(dtype=float) <= problem.demand * (1 + _NOISE)).all()
+    )
 
 
 def _tail_of(answer: Answer, largest: int, spare: Fraction | int, part: float = 1.0) -> Tail:

@@ -49,7 +49,7 @@ def kinds_of_row(problem: Problem, budget: Budget) -> list[Integers]:
 
 
 def tables_work(problem: Problem, kinds: int, budget: Budget, insists: bool, most: float) -> float:
-    """What cut tables may take for each of `kinds` of row: unless the user `insists`, at `most` this much for them all."""
+    """What cut tables may take for each of `kinds` of row: at `most` this much, unless the user `insists`."""
     budget.foresee(kinds * (_LEAST_TABLES_WORK + _REDUCING_WORK * len(problem.top)))
     return budget.left / kinds if insists else min(budget.left / kinds, most)
 

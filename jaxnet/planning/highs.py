@@ -35,7 +35,7 @@ def cheapest_plan(
 
 
 def _solved(
-    prices: Prices, rows: list[Row], costs: Floats, is_all_or_nothing: bool, seconds: float | None
+    prices: Prices, rows: list[Constraint], costs: Floats, is_all_or_nothing: bool, seconds: float | None
 ) -> tuple[Integers, bool]:
     from scipy import optimize, sparse
 

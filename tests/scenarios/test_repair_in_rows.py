@@ -4,13 +4,13 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
+from jaxnet.yearly.sampled.plain_draws import PlainDraws
 
 import jaxnet
 from jaxnet.flow.evaluators.by_repair_in_scenarios import ScenarioRepairEvaluator
 from jaxnet.flow.evaluators.evaluator import lessening
 from jaxnet.network.building.builder import ScenarioBuilder
 from jaxnet.network.model import aimed
-from jaxnet.yearly.sampled.plain_draws import PlainDraws
 from tests.scenarios.years import random_year
 
 
