@@ -15,6 +15,7 @@ class Tuning:
     """Work is in nominal microseconds of one core."""
 
     reductions: bool = True  # series, parallel and separable parts, and the cut tables of what they leave
+    arc_curves: bool = True  # one exact curve for each arc, where reductions do not give all gains at once
     closing: bool = True  # whether `auto` decomposes into rectangles before it samples
     enumeration: bool = True  # of every state, where there are few
     flow_distributions: bool = True  # one exact distribution for each kind of scenario
@@ -28,6 +29,8 @@ class Tuning:
     tempering_work: float = 25_000_000  # beyond this, tempering waits for a precision or a time limit to be named
     exact_work: float = 8_000_000  # about as long as a user waits without having given a time limit
     holding_work: float = 10_000_000  # for the Birnbaum measures of a few dozen arcs that are held down in turn
+    swinging_work: float = 3_000_000  # for those of the arcs that are seldom down, from plain states
+    split_work: float = 0.12  # for each arc, of one split among many networks: a staged flow, and a few children
     poll_work: float = 200_000  # between two polls of the clock in a step of many small parts
     tail_samples: int = 20_000  # a run that ended sooner would often have met no large term at all
     compiling_work: float = 20_000_000  # the most that an accelerator's kernel takes to compile

@@ -24,7 +24,7 @@ def has_peers() -> bool:
 
 def in_any_process(flag: bool) -> bool:
     """Whether `flag` holds here or in a peer. All must ask at the same point, once JAX has started."""
-    from jaxnet.sampling import sharding
+    from jaxnet.runtime import sharding
 
     return sharding.in_any_process(flag)
 

@@ -16,6 +16,7 @@ from jaxnet.differentiable.shortages import CELLS, Cuts, fewest_steps
 from jaxnet.flow.shapes import padded, snug
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.sampling.cut_sets.search import likely_cuts
+from jaxnet.tuning import tuning
 
 _SEARCH_WORK = 1_000_000  # of all searches together: about as long as `evaluate` takes to compile
 _EVEN_CHANCE = 0.01  # the search then goes on to cuts of two or three more arcs than the smallest
@@ -133,4 +134,4 @@ def _fitted(found: list[list[Flags]], is_random: Flags) -> list[Flags]:
 
 
 def _room(arcs: int) -> int:
-    return min(_MOST_CUTS, max(_MOST_LOSSES // arcs, 8))
+    return min(_MOST_CUTS, tuning().most_cuts, max(_MOST_LOSSES // arcs, 8))

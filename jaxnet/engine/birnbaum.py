@@ -23,7 +23,7 @@ from jaxnet.stats.figures import Figures, between, exactly
 from jaxnet.tuning import tuning
 
 _RANGE, _ERROR = 1000, 0.03  # arcs within this factor of the most important are wanted to this standard error
-_SWING_WORK, _FEWEST_SWUNG, _MOST_SWUNG = 3_000_000, 2000, 2_000_000  # fewer states resolve no arc that is worth 1%
+_FEWEST_SWUNG, _MOST_SWUNG = 2000, 2_000_000  # fewer states resolve no arc that is worth 1%
 _WORK_PER_SWING = 2  # on a grid, where a swing searches a few dozen nodes
 _HELD_EFFORT = 0.1  # a hold gets a tenth of the usual search for cuts
 _NOT_WORTH_HOLDING = 0.04  # a relative error that a hold would hardly better
@@ -128,14 +128,14 @@ def _unresolved(figures: Figures, leader: float) -> Integers:
 def _with_swings(study: Study, figures: Figures, reach: Floats) -> Figures:
     problem, arcs = study.problem, _unresolved(figures, figures.ci[0].max())
     if study.evaluator.repairs:
-        arcs = arcs[: _SWING_WORK // (_WORK_PER_SWING * _FEWEST_SWUNG)]
+        arcs = arcs[: int(tuning().swinging_work / (_WORK_PER_SWING * _FEWEST_SWUNG))]
     elif problem.leader is not None:
         arcs = arcs[np.bincount(problem.leader, minlength=len(reach))[arcs] == 1]
     if not len(arcs) or study.run.should_stop():
         return figures
     swung, statistic = study.with_sampler(EveryState(SparseSampler(study.evaluator))), _swings(study, arcs, reach)
     work = swung.work_of(statistic.effects, statistic.cells)
-    budget = min(_SWING_WORK, 2 * study.default_work)
+    budget = min(tuning().swinging_work, 2 * study.default_work)
     found = swung.sampled(statistic, int(min(budget / work, _MOST_SWUNG)) + 2, work)
     return figures.improved(arcs, found.figures.at_most(reach[arcs]))
 

@@ -52,7 +52,7 @@ def exact_rises(
     by_tree = (_reliability(problem, found), found.gain, found.left) if found else None
     if found is not None and not (insists and found.dropped):
         return by_tree
-    if not insists and measure != "reliability":
+    if not tuning().arc_curves or (not insists and measure != "reliability"):
         return None
     by_curves = _by_curves(problem, capacities, run, insists, work, held, measure)
     return by_curves if by_curves and by_curves[0].method == "exact" else by_tree or by_curves

@@ -17,11 +17,12 @@ from jaxnet.flow.trial import host_device
 from jaxnet.many.layouts import adjacencies
 from jaxnet.many.stack import Stack
 from jaxnet.network.problem import Flags, Floats, Integers
+from jaxnet.tuning import tuning
 
 MOST_NETWORKS = 256  # enough that a round's NumPy calls cost little for each, and their rectangles stay within memory
 _MOST_CELLS = 2**27  # in each corner of the open rectangles, as for one network
 _BLOCK = 512  # rectangles a call, which then takes far longer than its dispatch
-_SPLIT_WORK_PER_ARC = 0.12  # a staged flow, and the arrays of a few children
+
 _LIGHTEST_SPLIT = 0.5  # of a network's mean open rectangle: close to heaviest first, in few rounds
 
 
@@ -62,7 +63,7 @@ class StackClosing:
     @property
     def work(self) -> Floats:
         """What each network [networks] has cost so far."""
-        return self.splits * _SPLIT_WORK_PER_ARC * self.lower.shape[1]
+        return self.splits * tuning().split_work * self.lower.shape[1]
 
     @property
     def is_full(self) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.planning.prices import Prices
 from jaxnet.planning.quiet import quiet_stdout
-from jaxnet.sampling.sharding import of_first_process
+from jaxnet.runtime.sharding import of_first_process
 
 _MOST_NODES, _GAP = 300, 1e-3  # HiGHS stops at either, which bounds its effort without a clock
 _VAST = 10**5  # steps; a variable with more is left continuous, in shares of its range, and rounded afterwards

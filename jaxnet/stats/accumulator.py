@@ -92,7 +92,9 @@ class Accumulator:
             # Wilson's interval for a count, carried over to any terms: it leans the way that they are skewed.
             width = -special.stdtrit(freedom, alpha / 2)
             lean, half = width**2 * skew / 2, width * size * np.hypot(1, width * skew / size / 2) * (error > 0)
-            below = hits * np.minimum(floor, overstated) * (self._known > 0)
+            # However even the terms are, one more draw could also find nothing.
+            missed = sum(abs(part.powers[0]) * (part.unit / part.draws**2) for part in self._parts if part.draws)
+            below = hits * np.maximum(np.minimum(floor, overstated) * (self._known > 0), missed)
             ci = value + np.stack([np.minimum(lean - half, -below), np.maximum(lean + half, hits * floor) + unmeasured])
         error, value = np.hypot(np.maximum(error, floor), unmeasured / 2), np.maximum(value, 0)
         margin = _ROUNDING * self._known

@@ -59,9 +59,8 @@ def test_auto_is_exact_on_the_smallest_networks_however_rare_their_failure(chanc
     assert not alone
 
 
-def test_samples_between_early_bounds_are_honest_and_reach_the_precision(common, monkeypatch):
-    monkeypatch.setattr("jaxnet.many.estimates._FIRST_WORK", 0)
-    monkeypatch.setattr("jaxnet.many.closing._SPLIT_WORK_PER_ARC", 5)
+def test_samples_between_early_bounds_are_honest_and_reach_the_precision(common, force):
+    force(closing=False, split_work=5)
     networks, truth = common
     found = jaxnet.reliability_many(networks, seed=0, rel_error=0.03)
     assert sum(each.method == "importance" for each in found) > 30

@@ -92,8 +92,8 @@ def test_a_ranking_to_a_precision():
     assert np.ptp(ranking.arcs[0].ci) / 2 <= 0.01 * ranking.arcs[0].gain
 
 
-def test_exact_past_its_limits_gives_bounds(monkeypatch):
-    monkeypatch.setattr("jaxnet.exact.bounds.EXACT_WORK", 100_000)
+def test_exact_past_its_limits_gives_bounds(force):
+    force(exact_work=100_000)
     ranking = jaxnet.rank(jaxnet.example("rts24"), 100, method="exact")
     assert ranking.method == "bounds"
     low, high = next(arc.ci for arc in ranking.arcs if arc.arc == "unit-23-350MW")

@@ -10,7 +10,6 @@ import jaxnet
 from jaxnet.analysis import questions
 from jaxnet.engine.statistic import Look
 from jaxnet.engine.study import Study
-from jaxnet.exact.reduced import Split
 from tests.grids import tight_region
 from tests.paths import shared
 from tests.truth import fewest_covered, grid
@@ -73,17 +72,17 @@ def test_a_tail_that_plain_samples_would_miss_is_found():
 
 
 @pytest.mark.parametrize("seeds", [3, pytest.param(60, marks=pytest.mark.long)])
-def test_samples_that_are_added_until_a_shortfall_is_precise_still_cover(seeds, monkeypatch):
-    monkeypatch.setattr("jaxnet.engine.exact.exact_measure", lambda *_: None)
-    monkeypatch.setattr("jaxnet.stats.stopping._TAIL_SAMPLES", 0)
+def test_samples_that_are_added_until_a_shortfall_is_precise_still_cover(seeds, force):
+    force(reductions=False)
+    force(tail_samples=0)
     network, _, truth = tight_region()
     runs = [jaxnet.shortfall(network, seed=seed, rel_error=0.05) for seed in range(seeds)]
     assert all(run.precision_met and run.samples and np.ptp(run.ci) <= 0.1 * run.expected_shortfall for run in runs)
     assert sum(run.ci[0] <= truth <= run.ci[1] for run in runs) >= fewest_covered(seeds)
 
 
-def test_single_outages_are_a_first_decomposition(monkeypatch):
-    monkeypatch.setattr("jaxnet.engine.thresholds._split", lambda question, *_: Split([question]))
+def test_single_outages_are_a_first_decomposition(force):
+    force(reductions=False)
     network, truth, _ = tight_region()
     found = jaxnet.reliability(network, seed=0, samples=20_000)
     assert found.unreliability_bounds[0] >= (1 - (1 - 5e-4) ** 300) * (1 - 1e-9)

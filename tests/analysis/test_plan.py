@@ -20,9 +20,9 @@ def plans(costs, caps, budget):
 
 
 @pytest.mark.parametrize("sampled", [False, True])
-def test_plans_reach_98_per_cent_of_the_best_by_enumeration(sampled, monkeypatch, capfd):
+def test_plans_reach_98_per_cent_of_the_best_by_enumeration(sampled, force, capfd):
     if sampled:
-        monkeypatch.setattr("jaxnet.sampling.plain._MOST_LISTED", 0.5)
+        force(enumeration=False)
     several = 0
     for seed in range(40):
         rng, document = np.random.default_rng(seed), random_document(seed, most_states=150)

@@ -15,8 +15,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
 
 
 @pytest.fixture
-def only_samples(monkeypatch):
-    monkeypatch.setattr("jaxnet.engine.samplers.reduced_sampler", lambda *_: None)
+def only_samples(force):
+    force(reductions=False)
 
 
 def bridged(seed, built):

@@ -13,17 +13,14 @@ MEASURES = ["reliability", "shortfall"]
 
 
 @pytest.fixture(params=["tables", "listed by circuit", "listed by repair", "sampled by circuit", "sampled as a grid"])
-def way(request, monkeypatch):
+def way(request, force):
     if request.param != "tables":
-        for name in ("exact_rises", "exact_measure"):
-            monkeypatch.setattr(f"jaxnet.engine.exact.{name}", lambda *_: None)
+        force(reductions=False, arc_curves=False)
     if "sampled" in request.param:
-        monkeypatch.setattr("jaxnet.engine.study._MOST_ARCS_LISTED", 0)
+        force(enumeration=False)
     if request.param.endswith(("repair", "grid")):
-        monkeypatch.setattr("jaxnet.flow.evaluators.choice._LEAST_ARCS_OF_A_GRID", 0)
-        monkeypatch.setattr("jaxnet.flow.evaluators.choice._ARCS_PER_OUTAGE", 0)
-    monkeypatch.setattr("jaxnet.engine.birnbaum._MOST_SWUNG", 3000)
-    monkeypatch.setattr("jaxnet.engine.birnbaum._HELD_WORK", 600_000)
+        force(repairs=True)
+    force(holding_work=600_000, swinging_work=30_000)
     return request.param
 
 

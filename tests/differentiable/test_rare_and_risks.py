@@ -60,9 +60,9 @@ def test_a_crowd_that_is_hidden_behind_a_bridge_is_seen_once_that_is_mended():
         assert (abs(values - true) < 5 * errors).all() and np.median(errors) < true / 3
 
 
-def test_a_crowd_out_of_reach_gets_a_warning_and_an_error_to_match(monkeypatch):
+def test_a_crowd_out_of_reach_gets_a_warning_and_an_error_to_match(force):
     """The list has room for 8 of 40 bundles in a row."""
-    monkeypatch.setattr("jaxnet.differentiable.cut_list._MOST_CUTS", 8)
+    force(most_cuts=8)
     tails = np.repeat(np.arange(40), 3)
     network = jaxnet.from_arrays(tails, tails + 1, 1, failure_probabilities=1e-4, source=0, sink=40, demand=1)
     with pytest.warns(jaxnet.JaxnetWarning, match="more cuts than can be listed"):

@@ -40,8 +40,8 @@ def test_exact_closes_bounds_where_tables_are_too_wide():
     assert (found.method, found.reliability) == ("exact", pytest.approx(6 / 32))
 
 
-def test_exact_past_its_limits_gives_bounds_and_says_so(monkeypatch):
-    monkeypatch.setattr("jaxnet.exact.bounds.EXACT_WORK", 100_000)
+def test_exact_past_its_limits_gives_bounds_and_says_so(force):
+    force(exact_work=100_000)
     with pytest.warns(jaxnet.JaxnetWarning, match="no exact answer"):
         found = jaxnet.reliability(jaxnet.example("rts24"), method="exact")
     assert (found.method, found.interval, found.stopped) == ("bounds", "bounds", "work-limit")
@@ -117,8 +117,8 @@ def test_a_time_limit_gives_the_answer_so_far(method):
 
 
 @pytest.mark.parametrize("method", ["stratified", "rare", "exact"])
-def test_nothing_is_begun_on_a_large_network_once_the_time_is_up(method, monkeypatch):
-    monkeypatch.setattr("jaxnet.stats.stopping._LARGE", 0)
+def test_nothing_is_begun_on_a_large_network_once_the_time_is_up(method, monkeypatch, force):
+    force(large_arcs=0)
     monkeypatch.setattr("jaxnet.flow.solver.build_judge", None)
     found = jaxnet.reliability(jaxnet.example("rts24"), method=method, time_limit=1e-6, seed=0)
     assert (found.method, found.stopped, found.unreliability_ci) == ("bounds", "time-limit", (0, pytest.approx(1)))

@@ -10,7 +10,6 @@ from scipy import stats
 
 import jaxnet
 from bench.networks import bottlenecks
-from jaxnet.exact.reduced import Split
 from jaxnet.network.problem import build_problem
 from jaxnet.runtime.run import Run
 from jaxnet.sampling.cut_sets.search import likely_cuts
@@ -29,13 +28,13 @@ CROWD = families.bundles(1, 9, 1e-3).then(families.chains(np.full((12, 30), 1e-3
 
 
 @pytest.fixture
-def unreduced(monkeypatch):
-    monkeypatch.setattr("jaxnet.engine.thresholds._split", lambda question, *_: Split([question]))
+def unreduced(force):
+    force(reductions=False)
 
 
 @pytest.fixture
-def one_cut_listed(monkeypatch, unreduced):
-    monkeypatch.setattr("jaxnet.sampling.cut_sets.proposal._kept", lambda shortages, shares, _: np.argsort(shares)[-1:])
+def one_cut_listed(force, unreduced):
+    force(most_cuts=1)
 
 
 def assert_near(found, truth, within):
@@ -91,8 +90,8 @@ def test_a_rare_distribution_over_three_hundred_orders_of_magnitude(unreduced):
 
 
 @pytest.mark.long
-def test_a_search_that_is_cut_short_is_made_up_for(monkeypatch, unreduced):
-    monkeypatch.setattr("jaxnet.sampling.cut_sets.proposal._SEARCH_WORK", 0)
+def test_a_search_that_is_cut_short_is_made_up_for(force, unreduced):
+    force(cut_search_work=0)
     for network, truth in ((jaxnet.example("grid6"), ANSWERS["grid6"]["unreliability"]), bottlenecks(3)):
         found = jaxnet.reliability(network, method="rare", samples=2000, seed=0)
         assert_near(found, truth, 0.1)
@@ -231,10 +230,10 @@ def test_auto_on_the_families(seed):
 
 
 @pytest.mark.parametrize("cause", ["interrupt", "work"])
-def test_an_unmeasured_crowd_widens_the_interval_and_the_error(cause, unreduced, monkeypatch):
+def test_an_unmeasured_crowd_widens_the_interval_and_the_error(cause, unreduced, force):
     case, interrupt = CROWD, threading.Event()
     if cause == "work":
-        monkeypatch.setattr("jaxnet.sampling.rare.parts._MOST_RUNS_WORK", 100_000)
+        force(tempering_work=100_000)
 
     def progress(event):
         if cause == "interrupt" and event.stage == "measuring unlisted cuts":
@@ -247,9 +246,9 @@ def test_an_unmeasured_crowd_widens_the_interval_and_the_error(cause, unreduced,
 
 
 @pytest.mark.parametrize("is_large", [True, *long(False)])
-def test_wherever_a_run_is_stopped_its_error_allows_for_the_crowd(is_large, unreduced, monkeypatch):
+def test_wherever_a_run_is_stopped_its_error_allows_for_the_crowd(is_large, unreduced, monkeypatch, force):
     if is_large:
-        monkeypatch.setattr("jaxnet.stats.stopping._LARGE", 0)
+        force(large_arcs=0)
     for looks in (0, 3, 60, 300):
         interrupt, calls = threading.Event(), itertools.count()
         monkeypatch.setattr(interrupt, "is_set", lambda calls=calls, looks=looks: next(calls) >= looks)

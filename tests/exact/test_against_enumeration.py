@@ -81,9 +81,9 @@ def test_every_arcs_gain(cases, measure):
 
 @pytest.mark.parametrize("by_tree", [True, False])
 @pytest.mark.parametrize("measure", MEASURES)
-def test_the_importance_of_every_arc_and_risk(cases, measure, by_tree, monkeypatch):
+def test_the_importance_of_every_arc_and_risk(cases, measure, by_tree, force):
     if not by_tree:
-        monkeypatch.setattr(each_arc, "objective_rises", lambda *arguments: None)
+        force(reductions=False)
     for seed, (truth, problem) in enumerate(cases[: None if by_tree else len(cases) // 8]):
         losses, (arcs, rows) = truth.losses(measure), (len(truth.network.arcs), truth.states.shape[1])
         _, gain, _ = each_arc.exact_rises(problem, problem.capacities[:rows, [0, -1]], new_run("exact"), True, measure)

@@ -101,16 +101,16 @@ def test_with_overlapping_risks_tables_closing_and_rounds_agree_with_enumeration
     assert telling > 10
 
 
-def test_a_split_that_would_be_too_large_is_not_made(monkeypatch):
-    monkeypatch.setattr("jaxnet.exact.rectangles.partition._MOST_PIECE_CELLS", 10)
+def test_a_split_that_would_be_too_large_is_not_made(force):
+    force(piece_cells=10)
     for options in ({"splits": 5}, {"rounds": 2}):
         with pytest.warns(jaxnet.JaxnetWarning, match="out of memory after 0 splits"):
             found = jaxnet.reliability(jaxnet.example("bridge"), samples=2000, seed=0, **options)
         assert abs(found.unreliability - 0.388585) < 4 * found.std_error
 
 
-def test_a_split_that_is_stopped_halfway_still_parts_the_states(cases, monkeypatch):
-    monkeypatch.setattr("jaxnet.exact.rectangles.partition._WORK_BETWEEN_LOOKS", 0)
+def test_a_split_that_is_stopped_halfway_still_parts_the_states(cases, force):
+    force(poll_work=0)
     for question, thresholds, truth in cases[:60]:
         closing = Closing(Solver(question), for_any_probabilities=True)
         for is_stopped in (False, True):

@@ -24,10 +24,9 @@ def chain():
 
 
 @pytest.fixture
-def no_closing(monkeypatch):
+def no_closing(force):
     """A bridge would be solved before any sample was drawn."""
-    monkeypatch.setattr("jaxnet.engine.thresholds.FIRST_CLOSING_WORK", 1)
-    monkeypatch.setattr("jaxnet.engine.thresholds.close_while_it_pays", lambda *arguments: None)
+    force(closing=False)
 
 
 @pytest.mark.parametrize("expanded", [1, 5])

@@ -88,14 +88,14 @@ def test_the_kernel_follows_from_the_width():
 
 
 @pytest.mark.long
-def test_the_accelerators_kernel_gives_the_same_thresholds(monkeypatch):
+def test_the_accelerators_kernel_gives_the_same_thresholds(force):
     from jaxnet.flow.thresholds import build_judge
 
     question = about_arc(build_problem(jaxnet.example("expansion25")), 2, np.arange(20, 51))
     states = jnp.asarray(np.random.default_rng(0).random((32, 512)) < 0.9, jnp.uint8)
     solve = jax.jit(lambda judge: judge.thresholds(states))
     expected = solve(build_judge(question))
-    monkeypatch.setattr("jaxnet.flow.choice.elimination_order", lambda graph, most: None)
+    force(circuits=False)
     assert len(np.unique(expected)) > 3
     assert (solve(build_judge(question, backend="gpu")) == expected).all()
 

@@ -74,7 +74,7 @@ def test_thresholds_are_those_of_the_plain_kernel():
 
 
 @pytest.mark.parametrize("method", ["crude", "stratified", "auto"])
-def test_sampling_through_bounds_meets_the_exact_answer(method, monkeypatch):
+def test_sampling_through_bounds_meets_the_exact_answer(method, monkeypatch, force):
     """A dense mesh is wide and all but never fails, so the links in series with it decide."""
     graph = nx.random_regular_graph(12, 170, seed=0)
     graph.add_edges_from([("in", node) for node in range(3)] + [(169, "gate"), (168, "gate"), ("gate", "out")])
@@ -82,7 +82,7 @@ def test_sampling_through_bounds_meets_the_exact_answer(method, monkeypatch):
     network = jaxnet.from_networkx(graph, default_capacity=1, failure_probability=0.2, **ends)
     kernels = []
     monkeypatch.setattr(screening, "planned", lambda *request: kernels.append(planned(*request)) or kernels[-1])
-    monkeypatch.setattr("jaxnet.engine.thresholds.splitter_of", lambda *_: None)
+    force(reductions=False)
     options = {"splits": 1} if method == "stratified" else {}
     found = jaxnet.reliability(network, method=method, samples=40_000, seed=0, **options)
     assert any(kernels)

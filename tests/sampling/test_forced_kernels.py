@@ -144,12 +144,12 @@ def test_an_analysis(monkeypatch, platform, kernel, scale, analysis):
 
 
 @pytest.mark.long
-def test_a_long_run_on_a_large_grid_goes_to_the_accelerator_and_a_short_one_stays(monkeypatch):
+def test_a_long_run_on_a_large_grid_goes_to_the_accelerator_and_a_short_one_stays(monkeypatch, force):
     monkeypatch.setenv("JAXNET_KERNELS", "tpu")
-    monkeypatch.setattr("jaxnet.engine.thresholds.splitter_of", lambda *_: None)
-    monkeypatch.setattr("jaxnet.flow.choice.elimination_order", lambda graph, most: None)
-    monkeypatch.setattr("jaxnet.sampling.counting.repaired._COMPILING_WORK", 10_000)
-    monkeypatch.setattr("jaxnet.sampling.counting.repaired.ACCELERATION", 1000)
+    force(reductions=False)
+    force(circuits=False)
+    force(compiling_work=10_000)
+    force(acceleration=1000)
     monkeypatch.setattr(trial, "_verdicts", {})
     network, unreliability, _ = tight_region(margin=2)
     for samples, kernels in ((100, []), (10_000, ["lockstep"])):

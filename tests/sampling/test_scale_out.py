@@ -40,7 +40,7 @@ PLANS_ON_UNEQUAL_HOSTS = """
 import json, sys, jax, jaxnet, numpy as np
 from scipy import optimize
 from jaxnet.cli.runtime import start_jax
-from jaxnet.sampling.sharding import of_each_process
+from jaxnet.runtime.sharding import of_each_process
 start_jax()
 limits, milp = [], optimize.milp
 def solve(*arguments, options, **keywords):

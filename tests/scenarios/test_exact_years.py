@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import jaxnet
-from jaxnet.exact import scenarios as solving
 from jaxnet.runtime.budget import OutOfReachError
 from tests.scenarios.years import YearTruth, areas, random_year
 
@@ -49,8 +48,8 @@ def test_areas_however_they_are_written(ties, supply, columns, lole):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_trees_against_enumeration(seed, monkeypatch):
-    monkeypatch.setattr(solving.Histograms, "risks", out_of_reach)
+def test_trees_against_enumeration(seed, force):
+    force(flow_distributions=False, enumeration=False)
     truth = YearTruth(*random_year(seed, tree=True, chance=1e-4 if seed % 4 == 0 else 1))
     options = {"scenarios": truth.columns, "method": "exact", "each": True}
     assert [row.unreliability for row in jaxnet.reliability(truth.network, **options).each] == close(truth.each())

@@ -3,12 +3,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from jaxnet.yearly import flows
 
 import jaxnet
 from examples import rts_gmlc
-from jaxnet.flow.evaluators import choice
-from jaxnet.sampling.scenarios import search
 from tests.paths import shared
 from tests.scenarios.years import YearTruth, random_year, ten_hours
 from tests.truth import fewest_covered
@@ -75,10 +72,9 @@ def test_sampled_analyses_against_enumeration():
 
 @pytest.mark.long
 @pytest.mark.parametrize("seed", range(30))
-def test_sampled_analyses_on_many_networks(seed, monkeypatch):
+def test_sampled_analyses_on_many_networks(seed, force):
     if seed % 4 > 1:  # as on a large grid
-        for module in (choice, flows):
-            monkeypatch.setattr(module, "has_few_outages", lambda problem: True)
+        force(repairs=True, complete_nodes=0)
     method, measure = ["rare", "rare", "crude", "importance", "stratified"][seed % 5], list(KEYS)[seed % 2]
     check_plan_and_credit(check_sampled(seed, method, measure), measure, method=method, samples=4000, seed=seed)
 
@@ -92,8 +88,8 @@ def test_risk_in_ten_hours_is_found_and_put_where_it_lies():
     assert set(np.argsort(-risks)[:10]) == set(np.flatnonzero(COLUMNS["demand:c"] > 50))
 
 
-def test_failures_outside_the_list_are_measured(monkeypatch):
-    monkeypatch.setattr(search.CutSetSearch, "_add_cuts", lambda *_: None)
+def test_failures_outside_the_list_are_measured(force):
+    force(most_cuts=0)
     found = jaxnet.reliability(NETWORK, scenarios=COLUMNS, method="rare", samples=60_000, seed=0)
     assert_near([found], "unreliability", UNRELIABILITY)
     assert found.std_error < 0.2 * UNRELIABILITY

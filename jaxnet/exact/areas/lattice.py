@@ -18,7 +18,7 @@ from jaxnet.runtime.budget import Budget, OutOfReachError
 
 _MOST_CELLS = 2**25  # 256 MB in one table
 # Measured work: of one operation however small, of one entry read or written, and of one product in a convolution.
-_CALL_WORK, _CELL_WORK, _PRODUCT_WORK = 25.0, 0.003, 1.2e-4
+_CALL_WORK, _CELL_WORK, _PRODUCT_WORK = 40.0, 0.003, 1.2e-4
 
 _CERTAIN = np.ones((1, 1))
 

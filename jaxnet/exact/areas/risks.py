@@ -61,7 +61,7 @@ def _cases(problem: Problem, budget: Budget) -> tuple[Integers, Integers, Iterat
         raise OutOfReachError
     peak = problem.demand - int(year.columns[:, -1].min())
     held, forests = _held_arcs(problem, peak), []
-    for levels in itertools.product(*(np.flatnonzero(problem.probabilities[arc]).tolist() for arc in held)):
+    for levels in itertools.product(*(np.flatnonzero(problem.probabilities[arc])[::-1].tolist() for arc in held)):
         budget.spend(_FOREST_WORK + 2 * len(problem.top))
         forests.append((levels, case := _holding(problem, held, levels), forest_of(case, peak)))
     budget.spend(len(year) * (0.3 + 0.02 * year.columns.shape[1]))
@@ -72,7 +72,11 @@ def _cases(problem: Problem, budget: Budget) -> tuple[Integers, Integers, Iterat
             spent, chance = budget.spent, np.ones(len(rows))
             for arc, level in zip(held, levels, strict=True):
                 chance *= problem.chances_in(np.full(len(rows), arc), rows)[:, level]
+            # The case with everything up comes first, and is the dearest. It shows soon if all are out of reach.
+            most = budget.most
+            budget.most = min(most, spent + 4 * budget.left / len(forests)) if done == 1 else most
             yield case, forest, chance
+            budget.most = most
             budget.foresee((budget.spent - spent) * (len(forests) - done) / 2)
 
     return rows, places, cases()

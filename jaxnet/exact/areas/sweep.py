@@ -20,7 +20,7 @@ from jaxnet.results import Measure
 from jaxnet.runtime.budget import Budget
 
 CHUNK_CELLS = 2**22  # rows times steps at a time: fewer would repeat what the rows share too often
-_ARC_WORK = 50.0  # measured: of laying out one arc's levels
+_ARC_WORK, _PAIR_WORK = 50.0, 100.0  # measured: of laying out one arc's levels, and of one sum over two pieces
 
 Wanted = Measure | Literal["root"]
 """A measure, or the chance that the last root lacks something."""
@@ -43,6 +43,7 @@ class Sweep:
         lost = defaultdict[int | None, Floats](lambda: np.zeros(1))
         for node, area in self._forest.areas.items():
             pairs = list(itertools.product(self._margin(area), passed[node]))
+            self._budget.foresee(len(pairs) * (1 + (area.parent is not None) * 3) * _PAIR_WORK)
             found, onward = np.zeros(1) if measure == "root" else lost[node], []
             for inward, outward, chance in self._ties(area):
                 low = -inward - tolerance
