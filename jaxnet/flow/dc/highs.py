@@ -10,7 +10,7 @@ from jaxnet.network.problem import Floats
 _WORK, _WORK_PER_LINK = 1500.0, 25.0
 _NO_PRICE, _NO_SHORTFALL = 1e-9, 1e-11  # the second is a share of the demand
 _TIGHT = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9}
-_ATTEMPTS = (("highs-ds", _TIGHT), ("highs-ds", {"presolve": False}), ("highs-ipm", {}))
+_ATTEMPTS: tuple[tuple[str, dict], ...] = (("highs-ds", _TIGHT), ("highs-ds", {"presolve": False}), ("highs-ipm", {}))
 _DEMAND = 1e3  # HiGHS's tolerances are absolute, so flows are scaled to about this total
 
 
