@@ -133,11 +133,13 @@ class _Comparison:
         unseen, reach = [each.source.sampler.unseen() for each in self.studies], self.marks[-1]
         resolution = max(max(each.resolution, each.base_resolution) for each in unseen)
         unmeasured = sum(each.unmeasured for each in unseen) * (not is_pilot)
+        # In a state that no draw has met, the addition may make up for as much as states lack.
+        relief = min(max(self.expansion.added, 1), max(own.before.max(initial=0) for own in strata) or np.inf)
 
         @cache
         def difference(steps: int) -> tuple[float, float]:
             """After less before, and the half-width of its interval."""
-            sums, largest = Accumulator(1), float(self.studies[0].measure == "reliability")
+            sums, largest = Accumulator(1), 1.0 if self.studies[0].measure == "reliability" else float(relief)
             for place, (own, after) in enumerate(zip(strata, self._between_marks(strata, steps), strict=True)):
                 sums.add(place, own.failures, (after - own.before)[:, None])
                 largest = max(largest, float(abs(after - own.before).max(initial=0)))

@@ -8,7 +8,6 @@ import pytest
 
 import jaxnet
 from jaxnet.analysis import questions
-from jaxnet.engine.statistic import Look
 from jaxnet.engine.study import Study
 from tests.grids import tight_region
 from tests.paths import shared
@@ -60,8 +59,7 @@ def test_a_tail_that_plain_samples_would_miss_is_found():
     network, _, truth = tight_region()
     network, run = questions.begin(network, {"seed": 0})
     study = Study(questions.problem_of(network, run), run, "shortfall")
-    look = Look(lambda states: (study.evaluator.shortfalls(states), np.zeros((len(states), 1))), np.zeros(1))
-    runs = [study.sampled(look, 300, 100).before.times(float(study.problem.unit)) for _ in range(100)]
+    runs = [study.sampled(study.loss_alone, 300, 100).before.times(float(study.problem.unit)) for _ in range(100)]
     assert truth > 2 * 300 * 5e-4
     assert sum(each.ci[0] <= truth <= each.ci[1] for each in runs) >= fewest_covered(100)
     assert (

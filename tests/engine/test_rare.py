@@ -13,9 +13,10 @@ from bench.networks import bottlenecks
 from jaxnet.network.problem import build_problem
 from jaxnet.runtime.run import Run
 from jaxnet.sampling.cut_sets.search import likely_cuts
-from jaxnet.sampling.rare.sampler import RareSampler
+from jaxnet.sampling.rare.sampler import rare_sampler
 from jaxnet.settings import Settings
-from jaxnet.stats.weights import WeightedThresholds, Weights
+from jaxnet.stats.failures import Failures
+from jaxnet.stats.weights import Weights
 from tests import families
 from tests.exact.systems import Truth, arc, assorted, network_of, with_risks
 from tests.truth import ANSWERS, Enumeration, fewest_covered, long, random_document, uncertain_networks
@@ -56,7 +57,7 @@ def test_the_families_have_the_truth_that_enumeration_gives():
 def test_the_error_of_draws_with_several_states():
     rng = np.random.default_rng(0)
     draw, thresholds, weights = np.sort(rng.integers(0, 30, 100)), rng.integers(1, 6, 100), rng.random(100)
-    found = Weights().with_draws(WeightedThresholds(40, draw, thresholds, weights * 1e-250, np.zeros((100, 0), int)))
+    found = Weights().with_draws(Failures(40, None, draw, weights * 1e-250, thresholds))
     terms = np.array([np.bincount(draw, weights * (thresholds > point), 40) for point in range(5)])
     assert found.std_error(np.arange(5)) * 1e250 == pytest.approx(stats.sem(terms, axis=1))
 
@@ -141,7 +142,7 @@ def test_failure_by_much_is_not_left_to_the_cuts_of_a_lower_capacity(one_cut_lis
 def test_the_samplers_states_have_the_right_weights(one_cut_listed):
     for seed, truth in enumerate(assorted(6)):
         problem, run = build_problem(truth.network), Run(Settings(seed=seed))
-        sampler, fails = RareSampler(problem, run), truth.flows() < truth.demand
+        sampler, fails = rare_sampler(problem, run), truth.flows() < truth.demand
         sampler.begin()
         mean, variance = np.zeros((2, truth.states.shape[1]))
         for part in sampler.draw(2000, run.next_key()):

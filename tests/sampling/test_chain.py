@@ -7,7 +7,8 @@ import pytest
 
 import jaxnet
 from jaxnet.network.problem import build_problem
-from jaxnet.sampling.tempering.chain import GibbsChain, Meter
+from jaxnet.runtime.budget import Budget
+from jaxnet.sampling.tempering.chain import GibbsChain
 from tests.exact.systems import Truth, assorted, with_risks
 from tests.truth import random_document
 
@@ -37,7 +38,11 @@ def test_a_sweep_is_the_plain_one(is_huge):
     for truth in huge if is_huge else assorted(30):
         problem = build_problem(truth.network, amounts=[Decimal("1e-15")] * is_huge)
         assert (problem.demand > 2**32) == is_huge
-        chain, states, fails = GibbsChain(problem, Meter()), all_states(truth, problem), truth.flows() < truth.demand
+        chain, states, fails = (
+            GibbsChain(problem, Budget(np.inf, lambda: False)),
+            all_states(truth, problem),
+            truth.flows() < truth.demand,
+        )
         assert np.array_equal(chain.fails(states), fails)
         table = {state.tobytes(): each for state, each in zip(states.astype(int), fails, strict=True)}
         some = np.random.default_rng(0).permutation(states[fails & (truth.chances > 0).all(axis=1)])[:40]

@@ -4,13 +4,13 @@ from decimal import Decimal
 
 import numpy as np
 import pytest
-from jaxnet.yearly.sampled.plain_draws import PlainDraws
 
 import jaxnet
 from jaxnet.flow.evaluators.by_repair_in_scenarios import ScenarioRepairEvaluator
 from jaxnet.flow.evaluators.evaluator import lessening
 from jaxnet.network.building.builder import ScenarioBuilder
 from jaxnet.network.model import aimed
+from jaxnet.sampling.sparse import PlainDraws
 from tests.scenarios.years import random_year
 
 
@@ -33,7 +33,7 @@ def test_shortfalls_cuts_and_expansions(seed):
     evaluator, step = ScenarioRepairEvaluator(first), max(first.demand // 20, 1)
     more = step * (np.arange(len(first.top)) == 1)
     for problem in (first, first.with_additions(more), builder.problem(step * ("spare" in asked)), first):
-        evaluator, states = evaluator.of(problem), PlainDraws(problem).draw(random.integers(5, size=60), random)
+        evaluator, states = evaluator.of(problem), PlainDraws(problem).within(random.integers(5, size=60), random)
         capacities = problem.capacities_in(states.rows, states.dense(problem)).astype(np.int64)
         shortfalls = by_every_cut(problem, capacities)
         assert evaluator.shortfalls(states).tolist() == shortfalls.tolist()

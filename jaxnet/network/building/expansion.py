@@ -20,7 +20,7 @@ class CreditQuestion:
         last_digit = Decimal(float((peak or builder.demand) * builder.unit)).adjusted() + 1 - _DIGITS
         self._step = max(int(Fraction(10) ** last_digit / builder.unit), 1)
         self.most = (builder.demand - peak) // self._step
-        added = int(self.after(0).capacities[arc, -1] - self.before.capacities[arc, -1])
+        self.added = added = int(self.after(0).capacities[arc, -1] - self.before.capacities[arc, -1])
         # A line may grow by more than the whole demand and carry little more, so the first guess is a modest one.
         self.guess = min(min(max(added, peak // 1000), peak // 20) // self._step + 1, self.most)
 
