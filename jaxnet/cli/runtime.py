@@ -8,11 +8,9 @@ import stat
 from contextlib import suppress
 from pathlib import Path
 
-from jaxnet.cli.cluster import own_gpus
-from jaxnet.errors import InputError, shown
+from jaxnet.cli.cluster import join
+from jaxnet.cli.cores import usable_cores
 
-_HEARTBEAT_SECONDS = 20  # how long a lost process holds the others up; JAX waits 100
-_JOIN_SECONDS = 120  # enough to start a process by hand on each host
 _MOST_CACHE_BYTES = 2**30  # a kernel takes from 0.1 to a few MB
 _CACHED = (".program", "-cache")
 
@@ -37,7 +35,7 @@ def start_jax() -> bool:
 
     flags = os.environ.get("XLA_FLAGS", "")
     if "JAX_NUM_CPU_DEVICES" not in os.environ and "xla_force_host_platform_device_count" not in flags:
-        jax.config.update("jax_num_cpu_devices", _cores())
+        jax.config.update("jax_num_cpu_devices", usable_cores())
     coordinator = os.environ.get("JAXNET_COORDINATOR")
     if not coordinator:
         if "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := _private_cache()):
@@ -53,24 +51,12 @@ def start_jax() -> bool:
     jax.config.update("jax_traceback_in_locations_limit", 0)
     jax.config.update("jax_enable_compilation_cache", False)
     jax.config.update("jax_enable_preemption_service", False)  # It would take SIGTERM for itself.
-    if coordinator == "auto":
-        jax.distributed.initialize(local_device_ids=own_gpus(os.environ), heartbeat_timeout_seconds=_HEARTBEAT_SECONDS)
-    else:
-        processes = _whole_variable("JAXNET_PROCESSES", 1, 10**6)
-        jax.distributed.initialize(
-            coordinator,
-            processes,
-            _whole_variable("JAXNET_PROCESS_ID", 0, processes - 1),
-            cluster_detection_method="deactivate",
-            coordinator_bind_address=coordinator,
-            initialization_timeout=_JOIN_SECONDS,
-            heartbeat_timeout_seconds=_HEARTBEAT_SECONDS,
-        )
+    join(coordinator, os.environ)
+
+    from jaxnet.runtime import sharding
+
+    sharding.connect()
     return jax.process_index() == 0
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _private_cache() -> Path | None:
@@ -95,10 +81,3 @@ def _trim(folder: Path, most_bytes: int) -> None:
             most_bytes -= status.st_size
             if most_bytes < 0:
                 file.unlink()
-
-
-def _whole_variable(name: str, least: int, most: int) -> int:
-    text = os.environ.get(name, "")
-    if not (text.isdecimal() and len(text) < 10 and least <= int(text) <= most):
-        raise InputError(f"with JAXNET_COORDINATOR, {name} must be a number from {least} to {most}, not {shown(text)}")
-    return int(text)

@@ -83,6 +83,17 @@ def collect_blocks(mesh: Mesh, result_of: Block, inputs: Any, blocks: jax.Array,
     return _on_every_device(on_device, mesh)(inputs, blocks)
 
 
+def connect() -> None:
+    """Open the connections that later calls use, while the processes are still in step from joining.
+
+    CPU processes wait only 30 s for each other at a connection's first use, and much longer at any later one.
+    """
+    mesh = all_devices()
+    total = jax.jit(_on_every_device(lambda one: lax.psum(one, _AXIS), mesh))
+    fetched(total(replicated(np.ones(1, np.int32), mesh)))
+    in_any_process(False)
+
+
 def in_any_process(flag: bool) -> bool:
     """Whether `flag` holds anywhere. Every process must ask at the same point of the run."""
     return bool(of_each_process(np.array(flag)).any())

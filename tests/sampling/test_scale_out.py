@@ -66,6 +66,14 @@ inputs.read = lambda *arguments: time.sleep(0.5) or read(*arguments)
 launch()
 """
 
+SLOW_AFTER_JOINING = """
+import time
+from jaxnet.cli import launch, runtime
+start = runtime.start_jax
+runtime.start_jax = lambda: (start(), time.sleep(60))[0]
+launch()
+"""
+
 
 @contextmanager
 def started(commands, devices, cache):
@@ -133,6 +141,15 @@ def test_a_host_that_is_past_its_limit_still_joins_and_all_skip_the_same_files(t
     assert [process.returncode for process in running] == [0, 0], outputs
     document = json.loads(outputs[0][0])
     assert ([result["stopped"] for result in document["results"]], document["skipped"]) == (["time-limit"], files[1:])
+
+
+@pytest.mark.long
+def test_a_host_that_is_a_minute_behind_is_waited_for(tmp_path):
+    line = ["reliability", "example:bridge", "--method", "crude", "--samples", "1e4", "--json"]
+    with started([["-m", "jaxnet", *line], ["-c", SLOW_AFTER_JOINING, *line]], 2, tmp_path) as running:
+        outputs = [process.communicate(timeout=200) for process in running]
+    assert [process.returncode for process in running] == [0, 0], outputs
+    assert json.loads(outputs[0][0])["samples"] == 10_000
 
 
 def test_a_process_that_dies_gives_an_error_and_no_answer(tmp_path):
