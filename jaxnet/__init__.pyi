@@ -23,6 +23,7 @@ from .errors import JaxnetWarning as JaxnetWarning
 from .flow.max_flow import max_flow as max_flow
 from .formats.graphs import from_networkx as from_networkx
 from .formats.graphs import to_networkx as to_networkx
+from .formats.projects import read_projects as read_projects
 from .formats.reading import read as read
 from .formats.scenarios import read_scenarios as read_scenarios
 from .formats.writing import write as write

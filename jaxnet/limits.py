@@ -6,6 +6,7 @@ FILE_BYTES = 256 * 2**20  # A file is held in memory whole, so this also bounds 
 NODES = 1_000_000  # Nodes, arcs and risks are Python objects, so these three bound the model's memory.
 ARCS = 1_000_000
 RISKS = 1_000_000
+PROJECTS = 250_000  # Each is a Python object, and a column of every experiment.
 LEVELS = 1_000  # Of one arc. Every arc is padded to the widest.
 ROWS = 2**20  # As many as a sheet of Excel has.
 COLUMNS = 2**14  # As many as a sheet of Excel has.

@@ -13,6 +13,7 @@ from jaxnet.network.amounts import in_units
 from jaxnet.network.building.builder import ScenarioBuilder, one_row
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.problem import Problem, build_problem, demand_of, node_demand
+from jaxnet.network.projects import Project
 from jaxnet.network.question import is_connected
 from jaxnet.network.sizes import ArcSizes
 from jaxnet.results import Amount, Measure, Target
@@ -56,6 +57,16 @@ def problem_of(network: Network, run: Run, amounts: Iterable[Decimal] = ()) -> P
     if run.settings.scenarios is None:
         return build_problem(network, None, amounts)
     return ScenarioBuilder(network, run.settings.scenarios, amounts).problem()
+
+
+def projects_of(given: Any, network: Network, run: Run) -> tuple[Project, ...]:
+    """Those of a table in any of its forms, for `begin`'s network."""
+    from jaxnet.formats.projects import read_projects
+
+    table = read_projects(given, network)
+    for warning in table.warnings:
+        run.warn(warning)
+    return table.listed
 
 
 def sizes_of(network: Network, run: Run, arc: int, capacities: list[Decimal], measure: Measure) -> ArcSizes:

@@ -27,6 +27,8 @@ _MOST_ARCS_POSED_TWICE = 5_000  # beyond this, the check takes longer than the w
 
 Expanded = Annotated[str, option("--arc", "ID", "The arc to expand.")]
 Measure = Annotated[Text, option("--measure", "NAME", "What to judge by: reliability (default) or shortfall.")]
+# A command only declares this one: `run` reads the table for each network, and passes it on as `projects`.
+ProjectTable = Annotated[Text, option("--projects", "FILE", "A table of things that could be built, with their costs.")]
 Each = Annotated[bool, option("--each", None, "With --scenarios, also give one result for each.")]
 
 

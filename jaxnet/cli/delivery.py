@@ -23,7 +23,7 @@ _WIDTH_OFF_A_TERMINAL = 120
 
 
 def check(shared: ReportOptions) -> None:
-    read = [*shared.files, *files.side_files(shared), *(shared.scenarios or ())]
+    read = [*shared.files, *files.side_files(shared), *(shared.scenarios or ()), *files.project_tables(shared)]
     files.check_output(shared.output, (".csv", ".json"), read)
     files.check_output(shared.plot, (".png", ".svg", ".pdf"), read)
     if shared.plot is not None and len(shared.files) > 1:

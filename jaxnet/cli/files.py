@@ -57,6 +57,11 @@ def side_files(options: NetworkOptions) -> list[str]:
     return [*(options.attach or ()), *(options.nodes or ()), *(options.risks or ())]
 
 
+def project_tables(options: NetworkOptions) -> list[str]:
+    """The table of `--projects`, for a command that has that option."""
+    return [options.given["projects"]] if "projects" in options.given else []
+
+
 def check_output(name: str | None, extensions: Sequence[str], inputs: Sequence[str] = ()) -> None:
     """Refuse now what would fail, or destroy an input, once the answer has been computed."""
     if name is None:

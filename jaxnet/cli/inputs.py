@@ -10,6 +10,7 @@ from jaxnet.cli import files, parsing, streams
 from jaxnet.cli.options import ReportOptions
 from jaxnet.errors import InputError, located
 from jaxnet.network.model import Network
+from jaxnet.network.projects import Projects
 from jaxnet.network.scenarios import Scenarios
 from jaxnet.settings import NO_SCENARIOS
 
@@ -22,19 +23,36 @@ class Subject(NamedTuple):
     file: files.Input
     scenarios: Scenarios | None
     digests: dict[str, str | None]
+    projects: Projects | None = None
 
 
 def read(shared: ReportOptions, warnings: streams.Warnings, check: Check | None) -> list[Subject]:
     """`check` refuses a network that the analysis would refuse, without the wait for JAX or for the files before it."""
-    subjects, digests = [], {name: _sha256(name) for name in shared.scenarios or ()}
+    subjects, digests = [], {name: _sha256(name) for name in (*(shared.scenarios or ()), *files.project_tables(shared))}
     for name in shared.files:
         with warnings.held():
             file = files.load(name, shared)
         with located(name):
             if check is not None:
                 check(file.network)
-        subjects.append(Subject(file, _scenarios(shared, file), file.side_sha256 | digests))
+        subjects.append(Subject(file, _scenarios(shared, file), file.side_sha256 | digests, _projects(shared, file)))
     return subjects
+
+
+def _projects(shared: ReportOptions, file: files.Input) -> Projects | None:
+    if not (tables := files.project_tables(shared)):
+        return None
+    from jaxnet.formats.projects import read_projects
+
+    with located(file.name) if len(shared.files) > 1 else nullcontext():
+        return read_projects(
+            tables[0],
+            file.network,
+            columns=parsing.columns(shared.column),
+            ignore_columns=shared.ignore_column or (),
+            decimal=shared.decimal,
+            encoding=shared.encoding,
+        )
 
 
 def _scenarios(shared: ReportOptions, file: files.Input) -> Scenarios | None:

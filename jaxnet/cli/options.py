@@ -12,7 +12,7 @@ from jaxnet.errors import InputError
 
 _EFFORT, _OUTPUT = "Method and effort", "Output"
 _NOT_SETTINGS = ("files", "json", "output", "plot")
-_LEFT_OUT_IF_FALSE = ("each",)
+_LEFT_OUT_IF_FALSE = ("each", "twin")
 _GIVEN_ONCE = ("source", "sink", "demand")
 
 

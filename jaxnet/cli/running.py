@@ -113,7 +113,8 @@ class _Call:
         return results
 
     def _own(self, subject: Subject) -> dict[str, Any]:
-        return self._keywords | ({} if subject.scenarios is None else {"scenarios": subject.scenarios})
+        tables = {"scenarios": subject.scenarios, "projects": subject.projects}
+        return self._keywords | {key: table for key, table in tables.items() if table is not None}
 
     def _computed(self, function: str, first: Any, keywords: dict[str, Any], prefix: str, parts: int) -> Any:
         """`parts` is the number of calls, this one included, that share the time that is left."""

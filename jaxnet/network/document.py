@@ -59,14 +59,14 @@ def build(top: Mapping[str, Any], places: Mapping[str, Sequence[str]]) -> Networ
 
     directed = top["directed"]
     return Network(
-        each("arc", lambda record, at: plain_arc(record, at, directed) or _arc_from_record(record, at, directed)),
+        each("arc", lambda record, at: plain_arc(record, at, directed) or arc_from_record(record, at, directed)),
         each("node", lambda record, _: plain_node(record) or _node_from_record(record)),
         risks=each("risk", lambda record, _: _risk_from_record(record)),
         **{key: top[key] for key in _HEADING_KEYS if key in top},
     )
 
 
-def _arc_from_record(record: Mapping[str, Any], position: int, directed: bool) -> Arc:
+def arc_from_record(record: Mapping[str, Any], position: int, directed: bool) -> Arc:
     """One arc. `position` counts from 1 and is its default id; `directed` is the file's default."""
     fields = _fields(record, _ARC_KEYS)
     for key in ("tail", "head"):

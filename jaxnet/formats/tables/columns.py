@@ -27,10 +27,15 @@ def match(listing: Listing, options: Options, chosen: Mapping[str, str], keys: S
 
 def read(listing: Listing, options: Options, signed: Collection[str] = ()) -> list[Record]:
     """One record a row, after a look at the cells for the columns that headings alone do not settle."""
+    find_by_cells(listing, options)
+    return records.read(listing, options, service.in_service(listing, options), signed)
+
+
+def find_by_cells(listing: Listing, options: Options) -> None:
+    """Find the group, the risks and the measures."""
     _find_group(listing)
     _find_risks(listing, options)
     find_measures(listing, options)
-    return records.read(listing, options, service.in_service(listing, options), signed)
 
 
 def find_measures(listing: Listing, options: Options) -> None:

@@ -15,7 +15,7 @@ from jaxnet.formats.tables.rows import FLAGS, Listing, Row, word
 from jaxnet.network import values
 from jaxnet.network.document import PROBABILITY_KEYS
 
-_NAME_KEYS = ("id", "tail", "head")
+_NAME_KEYS = ("id", "tail", "head", "project", "arc", "twin")
 _TEXT_KEYS = (*_NAME_KEYS, "label", "group", "risks", "arcs", "nodes", "start_node")
 _FLAG_KEYS = ("directed", "undirected", "through")
 _LIST_KEYS = ("capacities", "probabilities")

@@ -14,7 +14,7 @@ from jaxnet.network.building import digits
 from jaxnet.network.building.columns import ArcColumn, columns_of, completed
 from jaxnet.network.building.weather import with_weather
 from jaxnet.network.model import Network
-from jaxnet.network.problem import Floats, Problem, build_problem, demand_of, node_demand
+from jaxnet.network.problem import Floats, Integers, Problem, build_problem, demand_of, node_demand
 from jaxnet.network.scenario_set import ScenarioSet
 from jaxnet.network.scenarios import Scenarios
 from jaxnet.network.sizes import ArcSizes
@@ -81,13 +81,12 @@ class ScenarioBuilder:
         return self._base.in_scenarios(replace(year, columns=counts))
 
     def nameplate(self, arc: int) -> Decimal:
-        """The capacity at which `arc` is as the scenarios have it: its own, or for want of one its column's peak."""
-        if (rating := self._scenarios.nameplates.get(arc)) == 0:
-            raise InputError("the arc's profile is a share of a rating of 0, and cannot be scaled; give it a small one")
-        if rating is not None:
-            return rating
-        own, column = self._network.components[arc].capacities[-1], self._scenarios.capacities.get(arc)
-        return own if column is None or 0 < own < values.UNLIMITED else Decimal(repr(float(column.max())))
+        return nameplate_of(self._network, self._scenarios, arc)
+
+    @property
+    def uncapped(self) -> Integers:
+        """The capacities [arcs, levels] before any column caps them."""
+        return self._base.capacities
 
     def sizes(self, arc: int, capacities: list[Decimal], extra: int = 0) -> ArcSizes:
         """`arc` at each of `capacities`, with `extra` demand. Its column, if it has one, grows with its nameplate."""
@@ -96,10 +95,11 @@ class ScenarioBuilder:
         if problem.year.varying_place[arc] < 0:
             tops = [units.in_units(each, self.unit, self.demand, down=True) for each in capacities]
             return ArcSizes(problem, arc, np.array(tops))
-        factors = [self._factor(arc, each) for each in capacities]
+        factors = [self.factor(arc, each) for each in capacities]
         return ArcSizes(replace(problem, capacities=self._base.capacities), arc, np.array(factors))
 
-    def _factor(self, arc: int, capacity: Decimal) -> float:
+    def factor(self, arc: int, capacity: Decimal) -> float:
+        """What multiplies the column of `arc` at this nameplate."""
         nameplate = self.nameplate(arc)
         return (
             float(self.demand) if capacity.is_infinite() else _at_least(Fraction(capacity) / Fraction(nameplate or 1))
@@ -198,6 +198,16 @@ class ScenarioBuilder:
                 self._counts[:, place] /= parts
                 factor[year.varying_place[column.arcs]] = [float(share * parts) for share in column.shares]
         return replace(year, factor=factor)
+
+
+def nameplate_of(network: Network, scenarios: Scenarios, arc: int) -> Decimal:
+    """The capacity at which `arc` is as the scenarios have it: its own, or for want of one its column's peak."""
+    if (rating := scenarios.nameplates.get(arc)) == 0:
+        raise InputError("the arc's profile is a share of a rating of 0, and cannot be scaled; give it a small one")
+    if rating is not None:
+        return rating
+    own, column = network.components[arc].capacities[-1], scenarios.capacities.get(arc)
+    return own if column is None or 0 < own < values.UNLIMITED else Decimal(repr(float(column.max())))
 
 
 def one_row() -> Scenarios:
