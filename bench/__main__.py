@@ -11,6 +11,7 @@ SECTIONS = {
     "grids": ("grids", "run"),
     "limits": ("grids", "run_limits"),
     "year": ("year", "run"),
+    "devices": ("devices", "run"),
     "flows": ("flows", "run"),
     "sampling": ("sampling", "run"),
     "wide": ("wide", "run"),

@@ -33,8 +33,9 @@ class Tuning:
     split_work: float = 0.12  # for each arc, of one split among many networks: a staged flow, and a few children
     poll_work: float = 200_000  # between two polls of the clock in a step of many small parts
     tail_samples: int = 20_000  # a run that ended sooner would often have met no large term at all
+    device_samples: int = 100_000  # of a year; the host is through with fewer before a CPU's program has compiled
     compiling_work: float = 20_000_000  # the most that an accelerator's kernel takes to compile
-    acceleration: float = 32  # a cautious guess at how many cores an accelerator is worth; no figure depends on it
+    acceleration: float = 32  # a cautious guess at how many cores an accelerator is worth, which sizes runs
 
 
 _CURRENT: ContextVar[Tuning | None] = ContextVar("tuning", default=None)

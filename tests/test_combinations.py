@@ -173,3 +173,10 @@ def test_every_figure_holds_the_enumerated_truth(analysis, measure, path, scenar
     assert [each for each in figures if not each.holds] == []
     if path == "exact":
         assert not any(each.std_error for each in figures)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("analysis", "measure"), ANALYSES)
+def test_a_year_that_is_drawn_on_the_devices(analysis, measure):
+    with forced(device_samples=1):
+        test_every_figure_holds_the_enumerated_truth(analysis, measure, "crude", "year", 4)

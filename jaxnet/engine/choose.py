@@ -32,6 +32,7 @@ from jaxnet.runtime.run import CHUNK_WORK, Run
 from jaxnet.sampling.counting.rectangles import CountedExperiment, over_rectangles
 from jaxnet.sampling.counting.repaired import RepairedExperiment
 from jaxnet.sampling.counting.screening import screened
+from jaxnet.sampling.counting.year import YearSampler, suits_devices
 from jaxnet.sampling.plain import DeviceSampler
 from jaxnet.sampling.rare.experiment import RareExperiment, by_cuts
 from jaxnet.sampling.rare.sampler import StratifiedSampler, rare_sampler
@@ -169,6 +170,8 @@ def _plain_source(evaluator: Evaluator, run: Run, measure: Measure, effort: floa
     is_counted = problem.year is None and (measure == "reliability" or is_crude(run))
     if is_counted and isinstance(evaluator, CircuitEvaluator) and evaluator.solver.question.problem is problem:
         plain = DeviceSampler(evaluator.solver)
+    elif suits_devices(evaluator, run):
+        plain = YearSampler(evaluator)
     states, samples = failing_pilot(plain, evaluator, run, effort)
     if is_crude(run):
         return Source(plain, nothing)

@@ -12,6 +12,7 @@ from jaxnet.network.problem import Floats, Integers
 from jaxnet.network.question import Question
 from jaxnet.results import Decomposition, Interval
 from jaxnet.runtime.run import Run
+from jaxnet.runtime.sharding import share_of
 from jaxnet.stats import intervals
 from jaxnet.stats.counts import CertainBounds, CountedAnswer
 from jaxnet.stats.estimates import Answer, Estimates, Experiment, Side, estimates
@@ -126,6 +127,7 @@ class PiecesExperiment:
         self._method, self._split, self._prepared = method, split, prepared
         self._sampled = [each for each in prepared if not isinstance(each, CountedAnswer)]
         self.work = sum(each.work for each in self._sampled)
+        self.sharded_work = sum(each.work * share_of(each, each.work) for each in self._sampled)
         self.default_samples, self.least_work = min(each.default_samples for each in self._sampled), 0.0
 
     def sample(self, run: Run, samples: int, alpha: float) -> Answer:

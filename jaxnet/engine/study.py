@@ -18,6 +18,7 @@ from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.network.scenario_set import TRACE
 from jaxnet.results import Measure
 from jaxnet.runtime.run import CHUNK_WORK, DEFAULT_WORK, GROWTH, MOST_BY_DEFAULT, Run
+from jaxnet.runtime.sharding import share_of
 from jaxnet.sampling.plain import all_failures, is_listable
 from jaxnet.sampling.single_outages import Control
 from jaxnet.stats.failures import Failures, FailureSampler
@@ -120,7 +121,9 @@ class Study:
             total = partial(self._sampled, self.totals(statistic, control), work=work)
             return add_until_precise(self.run, total, verdict, work, wanted)
         default = self.run.default_samples(
-            self.in_default_work(work), _MOST_WEIGHTED if is_weighted else MOST_BY_DEFAULT
+            self.in_default_work(work),
+            _MOST_WEIGHTED if is_weighted else MOST_BY_DEFAULT,
+            share_of(self.source.sampler, work),
         )
         return sample_enough(
             self.run,

@@ -14,6 +14,7 @@ from jaxnet.exact.reduced import Split, splitter_of
 from jaxnet.network.problem import Integers
 from jaxnet.network.question import Question, is_connected
 from jaxnet.runtime.run import Run
+from jaxnet.runtime.sharding import share_of
 from jaxnet.stats.counts import CountedAnswer
 from jaxnet.stats.estimates import Answer, Experiment
 from jaxnet.stats.stopping import is_too_late, sample_enough
@@ -86,6 +87,6 @@ def _sampled(experiment: Experiment, watched: Integers, run: Run) -> Answer:
         lambda samples, alpha: experiment.sample(run, samples, alpha),
         lambda outcome: (float(outcome.at(watched).relative_errors().max()), outcome.doubt(watched)),
         experiment.work,
-        run.default_samples(experiment.work, experiment.default_samples),
+        run.default_samples(experiment.work, experiment.default_samples, share_of(experiment, experiment.work)),
         experiment.least_work,
     )

@@ -46,9 +46,15 @@ class Run:
     def next_key(self) -> KeyData:
         return self.require_key().next()
 
-    def default_samples(self, work: float, most: int = MOST_BY_DEFAULT) -> int:
-        """A round number of samples, of `work` each, for a run that was asked for no size and no precision."""
-        return min(most, max(200, int(float(f"{DEFAULT_WORK / work:.1g}"))))
+    def default_samples(self, work: float, most: int = MOST_BY_DEFAULT, sharded: float = 0.0) -> int:
+        """A round number of samples, of `work` each, for a run that was asked for no size and no precision.
+
+        Where a share of that work is `sharded`, more devices take as many more as they can in the same time.
+        """
+        alone = min(most, max(200, int(float(f"{DEFAULT_WORK / work:.1g}"))))
+        if not sharded or (speed := sharding.speed()) == 1:
+            return alone
+        return max(alone, int(float(f"{alone / (1 - sharded + sharded / speed):.2g}")))
 
     def should_stop(self) -> bool:
         """Whether the clock or the user has ended the run. All processes get the same answer."""

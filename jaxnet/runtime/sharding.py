@@ -14,8 +14,10 @@ from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxnet.flow.kernels.loops import write
+from jaxnet.tuning import tuning
 
 _AXIS = "blocks"
+_CPUS_A_DEFAULT = 4  # so a seed gives one answer on any small machine, from Python and from the command line
 
 Block = Callable[[Any, jax.Array], Any]
 """From the shared inputs and a block's number to its result."""
@@ -23,6 +25,18 @@ Block = Callable[[Any, jax.Array], Any]
 
 def all_devices() -> Mesh:
     return Mesh(np.array(jax.devices()), (_AXIS,))
+
+
+def speed() -> float:
+    """How many times the work of a default run the devices at hand are given. All processes get the same answer."""
+    if jax.default_backend() == "cpu":
+        return max(1, jax.device_count() // _CPUS_A_DEFAULT)
+    return jax.device_count() * tuning().acceleration
+
+
+def share_of(sampler: object, work: float) -> float:
+    """What part of a sample's `work` runs on all devices. A sampler or experiment that has any says `sharded_work`."""
+    return min(1.0, getattr(sampler, "sharded_work", 0.0) / work)
 
 
 def replicated(inputs: Any, mesh: Mesh) -> Any:

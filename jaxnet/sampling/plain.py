@@ -29,6 +29,7 @@ class DeviceSampler:
         self._problem = problem = solver.question.problem
         self._lister = Lister(solver, build_draws(problem, whole_space(problem, 0)), keep_states=True)
         self.work, self.chunk_size, self.failing_share = self._lister.work, self._lister.chunk_size, 0.0
+        self.sharded_work = solver.work
         self.begin()
 
     def begin(self) -> None:

@@ -119,9 +119,14 @@ class PlainDraws:
 
     def within(self, rows: Integers, rng: np.random.Generator) -> Outages:
         """One state in each of `rows` [states]."""
-        problem, year, states = self._problem, self._problem.year, self._worst.draw(len(rows), rng)
-        if year is None or not len(year.chancy):
-            return replace(states, rows=None if year is None else rows)
+        states = self._worst.draw(len(rows), rng)
+        return states if self._problem.year is None else self.thinned(replace(states, rows=rows), rng)
+
+    def thinned(self, states: Outages, rng: np.random.Generator) -> Outages:
+        """From `states` of the worst weather to those of their own scenarios. No arc's level falls."""
+        problem, year, rows = self._problem, self._problem.year, states.rows
+        if year is None or rows is None or not len(year.chancy):
+            return states
         worst, arc, level = problem.worst_probabilities, states.arc, states.level
         spots = (worst.cumsum(axis=1) - worst)[arc, level] + rng.random(len(arc)) * worst[arc, level]
         level = np.maximum(level, levels_at(problem.chances_in(arc, rows[states.state]), spots))

@@ -16,9 +16,11 @@ import json, jax, jaxnet
 from jaxnet.cli.runtime import start_jax
 start_jax()
 network = jaxnet.example("expansion25")
+year = {"method": "crude", "samples": 150_001, "seed": 1}
 results = [
     jaxnet.capacity_curve(network, 3, range(20, 51), seed=1, rounds=2, samples=30_001, time_limit=1e6),
     jaxnet.reliability(jaxnet.example("lattice4-rare"), seed=1, method="rare", samples=10_000),
+    jaxnet.shortfall(jaxnet.example("rts24-buses"), scenarios="example:rts79-load", **year),
     *jaxnet.reliability_many([network, jaxnet.example("dodecahedron")] * 3, method="crude", seed=1, samples=3000),
 ]
 print("\\n" + json.dumps([jax.device_count(), [result.to_dict() for result in results]]))

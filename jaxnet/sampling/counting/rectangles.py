@@ -16,7 +16,7 @@ class CountedExperiment:
     def __init__(self, method: str, solver: Solver, partition: Partition, known: CertainBounds) -> None:
         self._method, self._known = method, known
         self._counter = Counter(solver, partition.open, stratified=method == "stratified")
-        self.work = self._counter.work
+        self.work = self.sharded_work = self._counter.work
 
     def sample(self, run: Run, samples: int, alpha: float) -> CountedAnswer:
         tally = Tally()
