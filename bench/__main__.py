@@ -10,6 +10,8 @@ from bench.timing import CORES
 SECTIONS = {
     "grids": ("grids", "run"),
     "limits": ("grids", "run_limits"),
+    "dc": ("dc", "run"),
+    "dc-agreement": ("dc", "run_agreement"),
     "year": ("year", "run"),
     "devices": ("devices", "run"),
     "flows": ("flows", "run"),

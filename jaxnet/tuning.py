@@ -21,6 +21,7 @@ class Tuning:
     flow_distributions: bool = True  # one exact distribution for each kind of scenario
     circuits: bool = True  # without them, every network is a wide one
     repairs: bool = False  # with them, every network is a large grid
+    dc_kernel: bool = True  # without it, HiGHS solves every state under DC power flow
     large_arcs: int = 2000  # from here on, planning, compiling and one batch of flows take seconds
     most_cuts: int = 2048  # in a list of cut sets
     complete_nodes: int = 8  # with no more between source and sink, every cut is listed for scenarios

@@ -18,8 +18,8 @@ def work(grid: DcGrid) -> float:
     return _WORK + _WORK_PER_LINK * len(grid.tail)
 
 
-def solved_by_highs(grid: DcGrid, capacities: Floats) -> tuple[float, Floats, Floats]:
-    """What is served, the prices [links] and what the loads lack [links], at `capacities` [links]."""
+def solved_by_highs(grid: DcGrid, capacities: Floats) -> tuple[float, Floats]:
+    """What is served at `capacities` [links], and figures [links]: what a load lacks, or another link's price."""
     links, is_load, incidence = len(grid.tail), grid.is_load, grid.incidence()
     most = min(capacities[is_load].sum(), capacities[grid.tail == grid.buses].sum())
     unit = 2.0 ** np.round(np.log2(most / _DEMAND)) if 0 < most < np.inf else 1.0
@@ -44,4 +44,4 @@ def solved_by_highs(grid: DcGrid, capacities: Floats) -> tuple[float, Floats, Fl
     prices[is_load | (grid.is_branch & (capacities <= 0)) | (prices < _NO_PRICE)] = 0
     lacking = np.where(is_load, capacities - found.x[:links] * unit, 0)
     lacking[lacking <= _NO_SHORTFALL * most] = 0
-    return (-found.fun * unit if lacking.any() else float(capacities[is_load].sum())), prices, lacking
+    return (-found.fun * unit if lacking.any() else float(capacities[is_load].sum())), prices + lacking
