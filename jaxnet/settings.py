@@ -14,6 +14,7 @@ from jaxnet.network.values import Number
 from jaxnet.results import Progress
 
 METHODS = ("auto", "crude", "importance", "stratified", "exact", "rare")
+MODELS = ("transport", "dc")
 # A seed is 64 bits. The tops of `rounds` and `splits` only refuse the absurd.
 RANGES = {"seed": (0, 2**64 - 1), "samples": (1, limits.SAMPLES), "rounds": (0, 10**6), "splits": (0, 10**12)}
 NO_SCENARIOS = "--scenario-column (in Python, scenario_columns=) names a column of --scenarios, and so needs them"
@@ -29,6 +30,7 @@ class Options(TypedDict, total=False):
     scenario_columns: Headings | None
     key: Any
     seed: int | None
+    model: str
     method: str
     samples: int | None
     rounds: int | None
@@ -51,6 +53,7 @@ class Settings:
     scenario_columns: Headings | None = None
     key: Any = None
     seed: int | None = None
+    model: str = "transport"
     method: str = "auto"
     samples: int | None = None
     rounds: int | None = None
@@ -62,6 +65,8 @@ class Settings:
     interrupt: Event | None = None
 
     def __post_init__(self) -> None:
+        if self.model not in MODELS:
+            raise unknown("model", str(self.model), MODELS)
         if self.method not in METHODS:
             raise unknown("method", str(self.method), METHODS)
         if self.key is not None and self.seed is not None:

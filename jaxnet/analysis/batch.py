@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from jaxnet.analysis.questions import notes_on
 from jaxnet.analysis.reliability import reliability
 from jaxnet.engine import choose
 from jaxnet.errors import InputError, located, shown
@@ -108,5 +109,6 @@ def _results(answers: estimates.Answers, networks: list[Network], run: Run) -> d
             shared[ending] = own.conclude(method, 0)
         demand = values.plain(demand_of(networks[place]) or values.ZERO)
         fields: dict[str, Any] = shared[ending] | {"samples": samples, "decomposition": decomposition, "demand": demand}
+        fields["warnings"] = (*notes_on(networks[place], run), *fields["warnings"])
         results[place] = Reliability(**answers.found.fields(point), **fields)
     return results

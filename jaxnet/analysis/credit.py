@@ -36,7 +36,8 @@ def credit(
     network, run = questions.begin(network, options)
     position, capacity = network.find_component(arc), values.amount(capacity, "capacity")
     measure, scenarios = base_case.checked_measure(measure), run.settings.scenarios or one_row()
-    plain = ScenarioBuilder(network, scenarios)
+    questions.refuse_throughput(network, position, run)
+    plain = ScenarioBuilder(network, scenarios, is_dc=(is_dc := questions.is_dc(run)))
     present = questions.present_capacity(network, plain, position, run)
     if capacity < present:
         raise InputError(f"the arc has a capacity of {present} already; a credit is for a larger one, not {capacity}")
@@ -45,7 +46,7 @@ def credit(
     for times in _SPARE_DEMANDS:
         peak = Decimal(f"{float(plain.demand * plain.unit) or 1:.2e}")
         builder = ScenarioBuilder(
-            network, scenarios, [present, capacity], spare=times * (peak + min(added, times * peak))
+            network, scenarios, [present, capacity], spare=times * (peak + min(added, times * peak)), is_dc=is_dc
         )
         expansion = CreditQuestion(builder, position, present, capacity)
         found = find_credit(expansion, run, measure)

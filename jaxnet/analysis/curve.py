@@ -90,7 +90,7 @@ def _default_capacities(network: Network, problem: Problem, arc: int, run: Run) 
     if run.settings.scenarios is not None:
         present = questions.present_capacity(network, ScenarioBuilder(network, run.settings.scenarios), arc, run)
         return _spread(present, float(problem.demand * problem.unit))
-    own = int(problem.capacities[arc, -1])
+    own = min(int(problem.capacities[arc, -1]), problem.demand)
     end = min(2 * own, problem.demand) or problem.demand
     counts = sorted({*(end * step // _EVEN_STEPS for step in range(_EVEN_STEPS + 1)), own, problem.demand})
     return [values.EXACT.divide(*(count * problem.unit).as_integer_ratio()) for count in counts]

@@ -30,6 +30,7 @@ from jaxnet.settings import Options, positive_below
 from jaxnet.stats.estimates import Answer
 
 _UNLIMITED = "the flow can be unlimited, so it has no distribution; give a path of unlimited arcs a capacity"
+_BY_MAXIMUM_FLOW = "distribution, which reads every demand off one maximum flow; use reliability with each demand"
 _MOST_UNITS_LISTED = 500  # a table of this many lines can still be read
 _SHORTFALL_FIELDS = (
     "expected_shortfall",
@@ -55,7 +56,7 @@ def distribution(
 
     With scenarios, the flow is that of a scenario drawn by its weight, and the shortfall is below that one's demand.
     """
-    network, run = questions.begin(network, options)
+    network, run = questions.begin(network, options, only_transport=_BY_MAXIMUM_FLOW)
     cvar_level, target = positive_below(cvar_level, "cvar_level", 1), questions.checked_target(target)
     listed = None if demands is None else amounts.checked(demands, "demands")
     problem, own = _posed(network, run)

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from jaxnet.engine import choose
 from jaxnet.errors import InputError
-from jaxnet.network import values
+from jaxnet.flow.evaluators.choice import evaluator_for
+from jaxnet.network import values, wiring
 from jaxnet.network.amounts import in_units
 from jaxnet.network.building.builder import ScenarioBuilder, one_row
 from jaxnet.network.model import Network, aimed
+from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Problem, build_problem, demand_of, node_demand
 from jaxnet.network.projects import Project
 from jaxnet.network.question import is_connected
@@ -23,11 +26,20 @@ from jaxnet.stats.estimates import Estimates
 
 ROUNDED = "some capacities have more digits than the flow can hold, and were rounded up at its 18th digit"
 UNREACHABLE = "the sink cannot be reached from the source, so no flow arrives"
+LOWER_BOUND = "the model transport ignores the reactances, so this risk is a lower bound; --model dc uses them"
 
 
-def begin(network: Network, options: Options) -> tuple[Network, Run]:
-    """The network with the options' terminals and demand, and a fresh run, in whose settings any scenarios are read."""
+def begin(network: Network, options: Options, *, only_transport: str = "") -> tuple[Network, Run]:
+    """The network with the options' terminals and demand, and a fresh run, in whose settings any scenarios are read.
+
+    An analysis that serves `only_transport` gives its reason.
+    """
     run = Run(settings_from(options))
+    if is_dc(run):
+        if only_transport:
+            raise InputError(f"the model dc does not serve {only_transport}")
+        choose.refuse_under_dc(run)
+        wiring.refuse_unwired(network)
     network = aimed(network, run.settings.source, run.settings.sink, run.settings.demand)
     scenarios = one_row()
     if run.settings.scenarios is not None:
@@ -35,6 +47,8 @@ def begin(network: Network, options: Options) -> tuple[Network, Run]:
 
         scenarios = read_scenarios(run.settings.scenarios, network, columns=run.settings.scenario_columns)
         run.settings = replace(run.settings, scenarios=scenarios, scenario_columns=None)
+    for arc in scenarios.capacities:
+        refuse_throughput(network, arc, run)
     for warning in scenarios.warnings:
         run.warn(warning)
     is_certain = not network.risks and all(len(component.capacities) == 1 for component in network.components)
@@ -52,11 +66,26 @@ def begin(network: Network, options: Options) -> tuple[Network, Run]:
     return network, run
 
 
+def is_dc(run: Run) -> bool:
+    return run.settings.model == "dc"
+
+
+def refuse_throughput(network: Network, arc: int, run: Run) -> None:
+    """Where the component `arc` is about to be given a capacity."""
+    if is_dc(run) and arc >= len(network.arcs):
+        raise InputError(wiring.finite_throughput(network.components[arc].id))
+
+
+def notes_on(network: Network, run: Run) -> tuple[str, ...]:
+    """They stand among a result's warnings, but are not raised."""
+    return (LOWER_BOUND,) * (not is_dc(run) and wiring.has_reactances(network))
+
+
 def problem_of(network: Network, run: Run, amounts: Iterable[Decimal] = ()) -> Problem:
     """The problem of `begin`'s network, with any scenarios of the run. `amounts` are whole in its unit."""
     if run.settings.scenarios is None:
-        return build_problem(network, None, amounts)
-    return ScenarioBuilder(network, run.settings.scenarios, amounts).problem()
+        return build_problem(network, None, amounts, is_dc=is_dc(run))
+    return ScenarioBuilder(network, run.settings.scenarios, amounts, is_dc=is_dc(run)).problem()
 
 
 def projects_of(given: Any, network: Network, run: Run) -> tuple[Project, ...]:
@@ -71,10 +100,11 @@ def projects_of(given: Any, network: Network, run: Run) -> tuple[Project, ...]:
 
 def sizes_of(network: Network, run: Run, arc: int, capacities: list[Decimal], measure: Measure) -> ArcSizes:
     """`arc` at each of `capacities`. A part of a unit never saves a state, but it does lessen a shortfall."""
+    refuse_throughput(network, arc, run)
     if (scenarios := run.settings.scenarios) is not None:
         spare = values.ZERO if arc in scenarios.capacities else None
-        return ScenarioBuilder(network, scenarios, capacities, spare=spare).sizes(arc, capacities)
-    problem = build_problem(network, None, capacities if measure == "shortfall" else ())
+        return ScenarioBuilder(network, scenarios, capacities, spare=spare, is_dc=is_dc(run)).sizes(arc, capacities)
+    problem = build_problem(network, None, capacities if measure == "shortfall" else (), is_dc=is_dc(run))
     return ArcSizes(problem, arc, in_units(capacities, problem))
 
 
@@ -105,6 +135,18 @@ def inspect(problem: Problem, run: Run, expanded: int | None = None) -> None:
         run.warn(ROUNDED)
     if not is_connected(problem, expanded):
         run.warn(UNREACHABLE)
+    if problem.wiring is not None:
+        _inspect_base_case(problem, run)
+
+
+def _inspect_base_case(problem: Problem, run: Run) -> None:
+    """Under DC power flow, at the largest demand."""
+    run.report("finding a base flow", 0)
+    evaluator: Any = evaluator_for(problem)
+    run.fallbacks.append(lambda: evaluator.fallbacks)
+    if shed := int(evaluator.shortfalls(Outages.alike(problem, problem.top, problem.demands.argmax()[None]))[0]):
+        where = "" if len(problem.shares) == 1 else " at its largest demand"
+        run.warn(f"under DC power flow the grid sheds {float(shed * problem.unit):.6g}{where} with everything up")
 
 
 def has_one_demand(run: Run) -> bool:
@@ -118,6 +160,7 @@ def summary(network: Network, run: Run, method: str, samples: int) -> dict[str, 
     scenarios = run.settings.scenarios or one_row()
     demand = demand_of(network) if has_one_demand(run) else None
     fields = run.conclude(method, samples)
+    fields["warnings"] = (*notes_on(network, run), *fields["warnings"])
     if run.settings.scenarios is not None:
         fields |= {"period": scenarios.period, "warnings": (*scenarios.notes, *fields["warnings"])}
     return fields | {"demand": None if demand is None else values.plain(demand)}

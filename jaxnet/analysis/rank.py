@@ -25,6 +25,7 @@ from jaxnet.runtime.run import Run
 from jaxnet.settings import Options
 from jaxnet.stats import intervals
 
+_UNIT_FOR_UNIT = "gain_curves, which takes a unit of capacity to save a unit; use rank with each addition"
 _EQUAL = 1e-12  # exact gains that differ by less, relatively, differ by rounding
 
 
@@ -60,7 +61,7 @@ def rank(
 @host_analysis
 def gain_curves(network: Network, additions: Iterable[values.Number], **options: Unpack[Options]) -> GainCurves:
     """Every arc's whole curve, over the `additions` to its top level, all from one experiment."""
-    network, run = questions.begin(network, options)
+    network, run = questions.begin(network, options, only_transport=_UNIT_FOR_UNIT)
     listed, arcs = amounts.checked(additions, "additions"), len(network.components)
     limits.check(len(listed) * arcs, limits.RESULT_CELLS, "arcs times additions")
     problem, added = _posed(network, listed, "reliability", run)
@@ -96,7 +97,7 @@ def _posed(network: Network, additions: list[Decimal], measure: Measure, run: Ru
 def _gains(study: Study, arcs: int, additions: Integers, *, is_curve: bool) -> Statistic:
     """For the first `arcs` and ascending `additions` [points]."""
     problem = study.problem
-    can_gain = problem.capacities[:, -1] < problem.demand
+    can_gain = problem.capacities[:, -1] < problem.ceiling
     if problem.year is not None:
         can_gain[problem.year.arcs] = True
     added = additions[-1] * (can_gain & (np.arange(len(can_gain)) < arcs))
@@ -107,6 +108,7 @@ def _gains(study: Study, arcs: int, additions: Integers, *, is_curve: bool) -> S
         control=None if is_curve else "sole" if study.measure == "reliability" else "sum",
         onsets=additions if is_curve else None,
         keeps=not is_curve,
+        is_signed=bool(added[problem.is_unbuilt].any()),
     )
 
 

@@ -16,9 +16,12 @@ from jaxnet.network.building.columns import completed
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Integers
-from jaxnet.results import NodeAtRisk, ScenarioShortfall, Shortfall
+from jaxnet.network.problem import Integers, Problem
+from jaxnet.results import BindingBranch, NodeAtRisk, ScenarioShortfall, Shortfall
 from jaxnet.settings import Options
+from jaxnet.stats.figures import Figures
+
+_HIGHEST_PRICE = 1e12  # a price has no bound of its own, and no error is given for it
 
 
 @host_analysis
@@ -31,14 +34,16 @@ def shortfall(network: Network, *, each: bool = False, **options: Unpack[Options
     labels, problem = questions.row_fields(run) if each else [], questions.problem_of(network, run)
     questions.inspect(problem, run)
     loads = lay_out(completed(network, run.settings.scenarios or one_row())[0]).demand_arcs
-    found = _measured(Study(problem, run, "shortfall", by_row=each), np.array(list(loads.values())) if loads else None)
+    study, lines = Study(problem, run, "shortfall", by_row=each), _lines(network, problem)
+    found = _measured(study, np.array(list(loads.values())) if loads else None, lines)
     rows = None
     if each:
         rows = tuple(
             ScenarioShortfall(**own, expected_shortfall=value, std_error=error, ci=ci)
             for own, (value, error, ci) in zip(labels, base_case.row_figures(found, float(problem.unit)), strict=True)
         )
-    names, at_risk = list(loads) or [str(network.sink)], found.figures.at_most(1)
+    names = list(loads) or [str(network.sink)]
+    at_risk = found.figures[: len(names)].at_most(1)
     nodes = (
         NodeAtRisk(node=names[node], at_risk=float(at_risk.value[node]), std_error=float(at_risk.std_error[node]))
         for node in np.argsort(-at_risk.value, kind="stable")
@@ -46,13 +51,36 @@ def shortfall(network: Network, *, each: bool = False, **options: Unpack[Options
     return Shortfall(
         **base_case.shortfall_fields(found.before, found.interval, problem, run),
         nodes=tuple(nodes),
+        binding=_binding(network, lines, found.figures[len(names) :]) if len(lines) else None,
         each=rows,
         **questions.summary(network, run, found.method, found.samples),
     )
 
 
-def _measured(study: Study, loads: Integers | None) -> Outcome:
-    """Without `loads`, the arcs of nodes' demands, the sink is the one node."""
+def _lines(network: Network, problem: Problem) -> Integers:
+    """Under DC power flow, the arcs whose limits are reported: branches, and links that serve either way."""
+    return np.flatnonzero([] if problem.wiring is None else [not arc.directed for arc in network.arcs])
+
+
+def _binding(network: Network, lines: Integers, found: Figures) -> tuple[BindingBranch, ...]:
+    binds, prices = found[: len(lines)], found.value[len(lines) :]
+    return tuple(
+        BindingBranch(
+            arc=network.component_ids[lines[at]],
+            probability=float(binds.value[at]),
+            std_error=float(binds.std_error[at]),
+            mean_price=float(prices[at] / binds.value[at]),
+        )
+        for at in np.argsort(-binds.value, kind="stable")
+        if binds.value[at] > 0 and prices[at] > 0
+    )
+
+
+def _measured(study: Study, loads: Integers | None, lines: Integers) -> Outcome:
+    """Each node's risk, whether each of `lines` binds, and then their prices.
+
+    Without `loads`, the arcs of nodes' demands, the sink is the one node.
+    """
     problem, run = study.problem, study.run
     known = exact.loss(problem, run, "shortfall")
     if known is not None and (at_risk := exact.at_risk(problem, loads, run)) is not None:
@@ -63,11 +91,21 @@ def _measured(study: Study, loads: Integers | None) -> Outcome:
             return study.evaluator.at_risk(states, loads)
         return (shortfalls := study.evaluator.shortfalls(states)), shortfalls[:, None] > 0
 
+    def with_prices(states: Outages) -> tuple[Integers, Effects]:
+        from scipy import sparse
+
+        (shortfalls, at_risk), prices = effects(states), study.evaluator.prices(states)[1][:, lines]  # type: ignore[attr-defined]
+        return shortfalls, sparse.hstack([sparse.csr_array(at_risk), prices > 0, prices], format="csr", dtype=float)
+
     reach = np.ones(1) if loads is None else (problem.capacities[loads, -1] > 0).astype(float)
     # Where only the nodes are left to sample, the precision is already met.
     study.may_sample |= known is not None and known.method == "exact"
     study.by_row &= known is None
-    look = Statistic(effects, reach, control="sum")
+    look = Statistic(
+        with_prices if len(lines) else effects,
+        np.append(reach, np.repeat([1, _HIGHEST_PRICE], len(lines))),
+        control="sum",
+    )
     found = study.measured(look, judge=Outcome.of_measure if known is None else lambda found: 0.0)
     return (
         found

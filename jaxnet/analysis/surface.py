@@ -27,6 +27,7 @@ from jaxnet.sampling.counting.listing import Lister
 from jaxnet.settings import Options
 from jaxnet.stats import intervals
 
+_BY_MAXIMUM_FLOW = "surface, which reads every demand off one maximum flow; use a capacity curve with each demand"
 _FEW_FAILURES = 100  # with fewer, plain samples leave an error above 10%
 
 _Found = tuple[str, int, Floats]
@@ -47,7 +48,7 @@ def surface(
     method, or a `rel_error`, runs one capacity curve for each demand. So do scenarios, which must then leave the
     demand alone.
     """
-    network, run = questions.begin(network, options)
+    network, run = questions.begin(network, options, only_transport=_BY_MAXIMUM_FLOW)
     position = network.find_component(arc)
     across, down = amounts.checked(capacities, "capacities"), amounts.checked(demands, "demands")
     limits.check(len(across) * len(down), limits.RESULT_CELLS, "capacities times demands")

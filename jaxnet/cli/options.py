@@ -46,6 +46,10 @@ class ReportOptions(NetworkOptions):
 class AnalysisOptions(ReportOptions):
     """Those of every command that may sample."""
 
+    model: Annotated[
+        Text,
+        option("--model", "NAME", "transport (default), or dc: the DC power flow, which needs reactances.", QUESTION),
+    ] = None
     method: Annotated[
         str, option("--method", "NAME", "auto (default), crude, importance, stratified, exact or rare.", _EFFORT)
     ] = "auto"

@@ -15,6 +15,7 @@ from jaxnet.settings import RANGES, Options, Settings, positive_below, whole_num
 def effort(shared: AnalysisOptions) -> Options:
     """The library's options for method and effort, checked."""
     options: Options = {
+        "model": "transport" if shared.model is None else shared.model,
         "method": shared.method,
         "seed": whole(shared.seed, "--seed", *RANGES["seed"]),
         "samples": None if shared.samples is None else whole(shared.samples, "--samples", *RANGES["samples"]),

@@ -37,7 +37,7 @@ def birnbaum_measures(study: Study, arcs: int) -> Outcome:
     """For the first `arcs`."""
     problem, run = study.problem, study.run
     span = (problem.capacities[:, -1] - problem.capacities[:, 0]) * (np.arange(len(problem.top)) < arcs)
-    reach = study.worth(span, span).astype(float)
+    reach = study.reach_of(span)
     if study.is_sampled and study.measure == "reliability" and study.source.base.all():  # no arc can save any state
         return replace(study.measured(study.loss_alone, Outcome.of_measure), figures=exactly(np.zeros(arcs)))
     if study.is_sampled and isinstance(study.source.sampler, DeviceSampler) and problem.leader is None:
@@ -66,7 +66,9 @@ def _by_restorations(study: Study, reach: Floats) -> Outcome:
 
     def scaled(found: Outcome) -> Outcome:
         figures = found.figures.times(1 / np.maximum(chance, 1e-280)).at_most(reach)
-        return replace(found, figures=figures.where(is_seen, between(0 * reach, reach)))
+        return replace(
+            found, figures=figures.where(is_seen, between(0 * reach if study.evaluator.is_monotone else -reach, reach))
+        )
 
     found = scaled(study.measured(statistic))
     if found.method != "rare" or settings.samples or settings.rel_error or study.run.should_stop():
@@ -106,14 +108,14 @@ def _restorations(study: Study, reach: Floats, leverage: Floats) -> Statistic:
         return shortfalls, found
 
     is_amount = study.measure == "shortfall"
-    return Statistic(effects, reach, is_amount, "sum" if is_amount else "sole", leverage=leverage)
+    return Statistic(effects, reach, is_amount, "sum" if is_amount else "sole", leverage=leverage, is_signed=True)
 
 
 def _swings(study: Study, arcs: Integers, reach: Floats) -> Statistic:
     def effects(states: Outages) -> tuple[Integers, Effects]:
         return study.evaluator.swings(states, arcs, study.worth)
 
-    return Statistic(effects, reach[arcs], study.measure == "shortfall", cells=len(arcs))
+    return Statistic(effects, reach[arcs], study.measure == "shortfall", cells=len(arcs), is_signed=True)
 
 
 def _unresolved(figures: Figures, leader: float) -> Integers:
@@ -159,7 +161,7 @@ def _with_holds(study: Study, figures: Figures, reach: Floats, is_exact: bool) -
             shortfalls, found = held.evaluator.restorations(states, held.worth)
             return shortfalls, found[:, [arc]]
 
-        statistic = Statistic(effects, reach[[arc]], study.measure == "shortfall")
+        statistic = Statistic(effects, reach[[arc]], study.measure == "shortfall", is_signed=True)
         if held.is_sampled:
             work = held.work_of(effects)
             found = held.sampled(statistic, 2048, work)
@@ -180,7 +182,7 @@ def _screened(study: Study, arcs: Integers, figures: Figures) -> Integers:
     problem = study.problem
     if not len(arcs) or study.run.should_stop() or (is_gridlike(problem) and study.source.singles is not None):
         return arcs[:0]
-    if problem.year is not None:
+    if problem.year is not None or not study.evaluator.is_monotone:
         return arcs
     weighted = WeightedCuts(problem)
     tilts = np.unique(np.linspace(0, len(weighted.tilts) - 1, _SCREEN_TILTS).round().astype(int)).tolist()

@@ -9,8 +9,10 @@ from functools import partial
 import numpy as np
 
 from jaxnet.engine import rectangles
+from jaxnet.engine.dc import dc_source
 from jaxnet.engine.pilots import failing_pilot, helpful_singles
 from jaxnet.engine.statistic import Source
+from jaxnet.errors import InputError
 from jaxnet.exact import bounds
 from jaxnet.exact.rectangles.closing import Closing
 from jaxnet.exact.rectangles.partition import Partition, whole_space
@@ -67,6 +69,31 @@ def tries_exact(run: Run) -> bool:
     return run.settings.method in ("auto", "exact")
 
 
+def tries_cuts(problem: Problem, run: Run) -> bool:
+    """Whether to try the exact methods other than enumeration. They all take it that no outage helps."""
+    return tries_exact(run) and problem.wiring is None
+
+
+def refuse_under_dc(run: Run) -> None:
+    """Any method that rests on outages never helping."""
+    method = run.settings.method
+    if method in ("importance", "stratified", "rare") or _is_decomposition_fixed(run):
+        asked = "rounds and splits" if method in ("auto", "crude", "exact") else f"the method {method}"
+        means = "cuts" if method == "rare" else "rectangles"
+        raise InputError(
+            f"{asked} cannot serve the model dc: {means} take it that an outage never helps, and under DC power flow "
+            "losing a line can; use the method auto, crude or exact"
+        )
+
+
+def refuse_unlisted(problem: Problem, run: Run, is_listed: bool) -> None:
+    if problem.wiring is not None and insists(run) and not is_listed:
+        raise InputError(
+            "under the model dc an outage can help, so the method exact must list every state, and there are too many; "
+            "the method auto samples them"
+        )
+
+
 def insists(run: Run) -> bool:
     """Whether an answer is to be exact, or else only bounded."""
     return run.settings.method == "exact"
@@ -79,7 +106,7 @@ def is_crude(run: Run) -> bool:
 
 def counts_thresholds(problem: Problem, measure: Measure) -> bool:
     """Whether the measure can be had by counting, with no look into the states."""
-    return measure == "reliability" and problem.year is None
+    return measure == "reliability" and problem.year is None and problem.wiring is None
 
 
 def shares_plain_samples(run: Run) -> bool:
@@ -96,7 +123,7 @@ def name_without_samples(run: Run) -> str:
 def batch_method(run: Run, count: int) -> str | None:
     """By which `count` networks are solved together, if at all."""
     settings = run.settings
-    if settings.scenarios is not None or _is_decomposition_fixed(run):
+    if settings.scenarios is not None or settings.model == "dc" or _is_decomposition_fixed(run):
         return None
     if is_crude(run):
         return "crude" if settings.rel_error is None else None
@@ -154,11 +181,18 @@ def source_for(evaluator: Evaluator, run: Run, measure: Measure, by_row: bool, e
             if problem.year is None
             else "rectangles serve one scenario at a time; with scenarios, the draws follow the likely cuts instead"
         )
-    if problem.year is not None and not is_crude(run):
+    stratified = partial(_stratified_source, run=run, measure=measure, by_row=by_row, effort=effort)
+    if not evaluator.is_monotone and not is_crude(run):
+        return dc_source(evaluator, run, measure, by_row, effort, stratified)
+    may_be_plain = is_crude(run) or (problem.year is None and method != "rare")
+    return (_plain_source(evaluator, run, measure, effort) if may_be_plain else None) or stratified(evaluator)
+
+
+def _stratified_source(evaluator: Evaluator, run: Run, measure: Measure, by_row: bool, effort: float) -> Source:
+    problem = evaluator.problem
+    if problem.year is not None:
         strata = ScenarioStrata(evaluator, run, measure, by_row=by_row, effort=effort)
         return Source(StratifiedSampler(strata), strata.base)
-    if method != "rare" and (source := _plain_source(evaluator, run, measure, effort)):
-        return source
     rare = partial(rare_sampler, run=run, effort=effort)
     base = evaluator.shortfalls(Outages.alike(problem, problem.top, np.zeros(1, np.int64)))
     return Source(reduced_sampler(problem, run, rare) or rare(problem), base)

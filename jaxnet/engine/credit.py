@@ -34,6 +34,7 @@ _FLOWS_A_STATE = {"reliability": 4, "shortfall": _MARKS + 2}  # what judging a s
 _PILOT_RISK = 0.001  # so that the marks all but surely enclose the credit
 _DEFAULT_RUNS = 4  # in default sizes: a credit is a difference, and its searches have taken as long
 _MOST_AIMS = 5  # each takes a search for cuts
+_HARMFUL = "putting this branch in service makes the measure worse, so it earns no credit"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,17 +58,23 @@ class CreditInterval:
 
 
 def find_credit(expansion: CreditQuestion, run: Run, measure: Measure) -> CreditInterval:
-    exact = ExactScenarios(expansion.before, run, choose.insists(run), measure, _EVALUATIONS)
+    is_monotone = expansion.before.wiring is None
+    exact = ExactScenarios(expansion.before, run, choose.insists(run), measure, _EVALUATIONS) if is_monotone else None
 
     def mean(problem: Problem) -> float:
         run.report("solving", 0)
-        if not choose.tries_exact(run) or (rows := exact.rows(problem)) is None:
+        if exact is None and (listed := Study(problem, run, measure)).is_listed and not run.should_stop():
+            return float(listed.measured(listed.loss_alone).before.value)
+        if exact is None or not choose.tries_exact(run) or (rows := exact.rows(problem)) is None:
             raise OutOfReachError
         return float(rows @ problem.shares)
 
     try:
         before, high = mean(expansion.before), expansion.guess
         excess = cache(lambda steps: mean(expansion.after(steps)) - before * (1 + _ROUNDING))
+        if not is_monotone and excess(0) > 0:
+            run.warn(_HARMFUL)
+            return CreditInterval(0, 0, 0, Outcome.within(before, before))
         while high < expansion.most and excess(high) <= 0:
             high = min(4 * high, expansion.most)
         credit = last_within(excess, 0, high, is_smooth=measure == "shortfall")
@@ -154,6 +161,8 @@ class _Comparison:
             return last_within(excess, low, min((mark for mark in self.marks if mark > low), default=reach))
 
         low, credit, high = map(last, (1, 0, -1))
+        if not is_pilot and self.expansion.before.wiring is not None and difference(0)[0] > difference(0)[1]:
+            self.studies[0].run.warn(_HARMFUL)
         doubt = before.doubt or unseen[1].doubt
         if credit == reach < self.expansion.most:
             doubt = doubt or "the draws were aimed at too little demand, and the credit is likely higher"

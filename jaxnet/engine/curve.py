@@ -3,6 +3,9 @@
 Until another cut binds, each unit added to the arc is one unit less of shortfall, so two flows give a state's whole
 curve. States that fail at one size say little of a much larger one, so a steep curve is sampled in stretches. Each
 measures its own fall, and a point is that plus the first point of the next stretch. So the curve never rises.
+
+Under DC power flow a unit may save more or less than itself, so a state is solved at each size where its loss may
+differ. A branch of size 0 is out of service, which can be better than a small one, and is a study of its own.
 """
 
 from dataclasses import dataclass
@@ -26,6 +29,7 @@ from jaxnet.stats.figures import Figures, joined
 
 _FALL = 15  # a fall by this factor costs more draws than a new search for cuts does
 _MOST_STRETCHES = 8  # each is a study of its own, so the last takes all the points that are left
+_UNBUILT_SHARE = 0.3  # of a time limit, for the one point at which a branch is out
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +59,13 @@ def curve(sizes: ArcSizes, run: Run, measure: Measure) -> CurvePoints:
     if choose.counts_thresholds(sizes.problem, measure):
         return CurvePoints.of(thresholds(about_arc(sizes.problem, sizes.arc, distinct), distinct, run), sizes.sizes)
     sizes = ArcSizes(sizes.problem, sizes.arc, distinct)
+    if len(sizes) > 1 and not distinct[0] and sizes.at(0).is_unbuilt[sizes.arc]:
+        with run.share_of_time(_UNBUILT_SHARE):
+            out = curve(sizes[:1], run, measure)
+        parts = out, curve(sizes[1:], run, measure)
+        kinds = [*out.intervals, *parts[1].intervals]
+        figures = joined([each.figures for each in parts])
+        return CurvePoints(*least_sure(parts), figures[places], [kinds[each] for each in places])
     stretches = (
         [(found, len(sizes))] if (found := exact.curve(sizes, run, measure)) else _stretches(sizes, run, measure)
     )
@@ -84,11 +95,32 @@ def _near(found: Outcome) -> int:
     return int((found.figures.value * _FALL >= found.figures.value[0]).sum())
 
 
+def _at_each_size(study: Study, sizes: ArcSizes, states: Outages) -> tuple[Integers, Effects]:
+    """The loss never rises with the size, so it is the same all the way between two sizes at which it is."""
+    most, last = study.evaluator.shortfalls(states), len(sizes) - 1
+    losses = np.repeat(loss_of(most, study.measure)[:, None], len(sizes), axis=1)
+
+    def solve(point: int, end: int, some: Integers) -> None:
+        found = study.evaluator.of(sizes.at(point)).shortfalls(states[some])
+        losses[some, point:end] = np.minimum(loss_of(found, study.measure), losses[some, point])[:, None]
+
+    solve(last, last + 1, np.flatnonzero(most))
+    pending = [(0, last)]
+    while pending:
+        low, high = pending.pop()
+        if high - low > 1 and len(some := np.flatnonzero(losses[:, low] != losses[:, high])):
+            solve(middle := (low + high) // 2, high, some)
+            pending += [(low, middle), (middle, high)]
+    return most, losses
+
+
 def _from_first(sizes: ArcSizes, run: Run, measure: Measure) -> Outcome:
     study = Study(sizes.at(0), run, measure)
     largest, is_amount = study.evaluator.of(sizes.at(-1)), measure == "shortfall"
 
     def effects(states: Outages) -> tuple[Integers, Effects]:
+        if not study.evaluator.is_monotone:
+            return _at_each_size(study, sizes, states)
         most, least, own = study.evaluator.shortfalls(states), largest.shortfalls(states), sizes.capacities(states)
         return most, loss_of(np.maximum(most[:, None] - (own - own[:, :1]), least[:, None]), measure)
 

@@ -10,22 +10,31 @@ from jaxnet.engine import choose
 from jaxnet.engine.statistic import Outcome
 from jaxnet.exact import bounds, scenarios
 from jaxnet.exact.each_arc import exact_rises
+from jaxnet.exact.rectangles.closing import Closing
 from jaxnet.exact.reduced import exact_measure
 from jaxnet.exact.scenarios import ExactScenarios
+from jaxnet.flow.evaluators.choice import is_gridlike
+from jaxnet.flow.evaluators.evaluator import Evaluator
+from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Integers, Problem
 from jaxnet.network.question import THE_POINT, about_arc, about_network
 from jaxnet.network.sizes import ArcSizes
 from jaxnet.results import Measure
 from jaxnet.runtime.run import Run
 from jaxnet.sampling.plain import is_listable
+from jaxnet.sampling.single_outages import find_singles
+from jaxnet.stats.counts import CountedAnswer
 from jaxnet.stats.figures import Figures, between, exactly
+from jaxnet.stats.stopping import is_large
 from jaxnet.tuning import tuning
+
+_PROVING_WORK = 300_000  # about what `auto` spends on rectangles in a default run
 
 
 def loss(problem: Problem, run: Run, measure: Measure) -> Outcome | None:
     """The measure alone. Under the method `exact` it may be only bounded."""
     insists = choose.insists(run)
-    if not choose.tries_exact(run):
+    if not choose.tries_cuts(problem, run):
         return None
     if problem.year is not None:
         if (rows := ExactScenarios(problem, run, insists, measure).rows(problem)) is None:
@@ -44,9 +53,23 @@ def loss(problem: Problem, run: Run, measure: Measure) -> Outcome | None:
     return Outcome.within(mean - error, mean + error)
 
 
+def proved(transport: Evaluator, run: Run, measure: Measure) -> Outcome | None:
+    """Certain bounds on the measure of a problem under transport, or its exact value, for a little work."""
+    problem = transport.problem
+    found = loss(problem, run, measure)
+    if found is not None or measure != "reliability" or problem.year is not None:
+        return found
+    if is_gridlike(problem) or is_large(problem):
+        singles = find_singles(transport, run)
+        return Outcome.within(1.0 if singles.least else singles.none_and_any[1], 1.0)
+    bounds.close(closing := Closing(Solver(about_network(problem))), run, _PROVING_WORK)
+    low, high = CountedAnswer("bounds", bounds.bounds_of(closing)).at(THE_POINT).fails.bounds[:, 0]
+    return Outcome.within(*[(low + high) / 2] * 2) if closing.is_closed else Outcome.within(low, high)
+
+
 def gains(problem: Problem, arcs: int, added: Integers, run: Run, measure: Measure) -> Outcome | None:
     """[arcs, points], for the first `arcs` and each of `added` [points]."""
-    if problem.year is not None and choose.tries_exact(run):
+    if problem.year is not None and choose.tries_cuts(problem, run):
         return _of_rows(scenarios.exact_gains(problem, np.tile(added, (arcs, 1)), run, choose.insists(run), measure))
     capacities = np.minimum(problem.capacities[:arcs, -1:] + np.append(0, added), problem.demand)
     return _rises(problem, capacities, run, measure)
@@ -54,7 +77,7 @@ def gains(problem: Problem, arcs: int, added: Integers, run: Run, measure: Measu
 
 def birnbaum_measures(problem: Problem, arcs: int, run: Run, measure: Measure) -> Outcome | None:
     """[arcs], for the first `arcs`."""
-    if problem.year is not None and choose.tries_exact(run):
+    if problem.year is not None and choose.tries_cuts(problem, run):
         found = _of_rows(scenarios.exact_birnbaum(problem, arcs, run, choose.insists(run), measure))
     else:
         found = _rises(problem, problem.capacities[:arcs, [0, -1]], run, measure, held=True)
@@ -64,12 +87,12 @@ def birnbaum_measures(problem: Problem, arcs: int, run: Run, measure: Measure) -
 def curve(sizes: ArcSizes, run: Run, measure: Measure) -> Outcome | None:
     """[points], for ascending `sizes`. Without scenarios the measure is the shortfall, as the other is counted."""
     problem, arc, points = sizes.problem, sizes.arc, sizes.sizes
-    if problem.year is not None and choose.tries_exact(run):
+    if problem.year is not None and choose.tries_cuts(problem, run):
         solver = ExactScenarios(sizes.at(0), run, choose.insists(run), measure, len(sizes))
         if (means := solver.means([partial(sizes.at, point) for point in range(len(sizes))])) is None:
             return None
         return replace(Outcome.within(means[0], means[0]), figures=exactly(np.minimum.accumulate(means)))
-    if not choose.tries_exact(run):
+    if not choose.tries_cuts(problem, run):
         return None
     capacities = np.repeat(problem.capacities[: arc + 1, -1:], len(points) + 1, axis=1)
     capacities[arc] = np.append(points[0], points)
@@ -90,7 +113,7 @@ def at_risk(problem: Problem, loads: Integers | None, run: Run) -> Figures | Non
     if loads is None or (len(loads) == 1 and (problem.year or problem.capacities[loads[0], -1] == problem.demand)):
         found = loss(problem, run, "reliability")
         return None if found is None else found.before[None]
-    if problem.year is not None and choose.tries_exact(run):
+    if problem.year is not None and choose.tries_cuts(problem, run):
         chances = scenarios.exact_at_risk(problem, loads, run, choose.insists(run))
         return None if chances is None else exactly(chances)
     fed = problem.with_feeds(problem.graph.tail[loads])
@@ -101,7 +124,7 @@ def at_risk(problem: Problem, loads: Integers | None, run: Run) -> Figures | Non
 
 
 def _rises(problem: Problem, capacities: Integers, run: Run, measure: Measure, held: bool = False) -> Outcome | None:
-    if not choose.tries_exact(run) or not (
+    if not choose.tries_cuts(problem, run) or not (
         found := exact_rises(problem, capacities, run, choose.insists(run), held, measure)
     ):
         return None

@@ -85,4 +85,5 @@ def _without_pockets(graph: Graph, cuts: list[Integers]) -> Flags:
     copies = coo_array((np.ones(len(starts)), (starts, ends)), shape=(root + 1, root + 1)).tocsr()
     reached = np.zeros(root + 1, bool)
     reached[csgraph.breadth_first_order(copies, root, return_predecessors=False)] = True
-    return crossing & graph.crossing(reached[:root].reshape(count, nodes))
+    inside = reached[:root].reshape(count, nodes)
+    return crossing & (inside[:, graph.tail] | (inside[:, graph.head] & graph.undirected))

@@ -6,7 +6,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from jaxnet.flow.evaluators.evaluator import Effects
+from jaxnet.flow.evaluators.evaluator import Effects, Evaluator
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.network.question import THE_POINT
@@ -25,11 +25,13 @@ class Source:
     sampler: FailureSampler
     base: Integers  # [rows], what every state lacks at the least, as far as that was looked at
     singles: FirstOrderCuts | None = None  # the fatal events that serve as a control
+    every: FailureSampler | None = None  # the same draws with the working states too, if they are not plain
+    transport: Evaluator | None = None  # under DC power flow: one of the same states, which lack no more there
 
 
 @dataclass(frozen=True, eq=False)
 class Statistic:
-    """What to measure. An effect is 0 in a state that works."""
+    """What to measure. An effect is 0 in a state that works, and is never negative, unless it `is_signed`."""
 
     effects: Callable[[Outages], tuple[Integers, Effects]]  # the shortfalls [states], and [states, columns]
     reach: Floats  # [columns], the most that an effect can be
@@ -39,6 +41,7 @@ class Statistic:
     cells: int = 0  # how many figures it makes of a state, if they are many and none is left out for being 0
     keeps: bool = False  # whether `Accumulator.difference_error` will be asked
     leverage: Floats | float = 1.0  # [columns], the most by which a state's effect is scaled up beyond its reach
+    is_signed: bool = False  # whether it puts branches in or out of service, where the evaluator is not monotone
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +86,7 @@ class Outcome:
 
     def of_largest(self) -> float:
         """That of the largest figure. If all are 0, it is how large they may be beside the measure."""
-        best = np.unravel_index(self.figures.value.argmax(), self.figures.value.shape)
+        best = np.unravel_index(abs(self.figures.value).argmax(), self.figures.value.shape)
         if self.figures.value[best]:
             return float(self.figures[best].relative_errors)
         half, size = float(self.figures.ci[1].max()) / 2, float(self.before.value)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxnet.engine import choose
+from jaxnet.engine import choose, exact
 from jaxnet.engine.statistic import Outcome, Source, Statistic
 from jaxnet.engine.totals import Totals, loss_of
 from jaxnet.flow.evaluators.choice import evaluator_for
@@ -19,7 +19,7 @@ from jaxnet.network.scenario_set import TRACE
 from jaxnet.results import Measure
 from jaxnet.runtime.run import CHUNK_WORK, DEFAULT_WORK, GROWTH, MOST_BY_DEFAULT, Run
 from jaxnet.runtime.sharding import share_of
-from jaxnet.sampling.plain import all_failures, is_listable
+from jaxnet.sampling.plain import EveryState, all_failures, is_listable
 from jaxnet.sampling.single_outages import Control
 from jaxnet.stats.failures import Failures, FailureSampler
 from jaxnet.stats.figures import between, exactly
@@ -58,6 +58,7 @@ class Study:
         self._evaluator, self.may_sample = evaluator, not choose.insists(run)
         self._tried = 1  # samples in the last pilot
         self.is_listed = choose.tries_exact(run) and is_listable(problem)
+        choose.refuse_unlisted(problem, run, self.is_listed)
         self.default_work = effort * min(
             max(DEFAULT_WORK, _DEFAULT_WORK_PER_ARC * len(problem.top)), _MOST_DEFAULT_WORK
         )
@@ -71,6 +72,27 @@ class Study:
     def source(self) -> Source:
         return choose.source_for(self.evaluator, self.run, self.measure, self.by_row, self._effort)
 
+    @cached_property
+    def everywhere(self) -> "Study":
+        """The same study, whose draws also give the states that work. A signed `Statistic` is measured there."""
+        if not self.is_sampled or isinstance(self.source.sampler, EveryState):
+            return self
+        other, source = copy(self), self.source
+        other.source = replace(source, sampler=source.every or EveryState(source.sampler))
+        other.everywhere = other
+        return other
+
+    @cached_property
+    def _proved(self) -> Outcome | None:
+        if self.source.transport is None or self.run.should_stop():
+            return None
+        return exact.proved(self.source.transport, self.run, self.measure)
+
+    def reach_of(self, amounts: Integers | Floats) -> Floats:
+        """The most that so much more capacity [...] is worth. Under DC power flow a unit of it can save many."""
+        most = amounts if self.problem.wiring is None else (amounts > 0) * self.problem.demand
+        return self.worth(most, most).astype(float)
+
     @property
     def is_sampled(self) -> bool:
         """Not if the states are listed, if exactness is insisted on, or if even the worst state works."""
@@ -80,6 +102,8 @@ class Study:
     def _can_fail(self) -> bool:
         """Where there are many scenarios, it is left to the sampler to find out."""
         problem, rows = self.problem, np.arange(len(self.problem.shares))
+        if not self.evaluator.is_monotone:  # no state is known to be the worst
+            return problem.demand > 0
         is_many = len(rows) > 1 and len(rows) * len(problem.top) > _CELLS_TRIED
         return is_many or bool(self.evaluator.shortfalls(Outages.alike(problem, problem.support[0], rows)).any())
 
@@ -88,7 +112,7 @@ class Study:
         """For the measure and nothing else. That a sampler's states fail is known, and takes no flow."""
 
         def effects(states: Outages) -> tuple[Integers, Effects]:
-            is_known = self.measure == "reliability"
+            is_known = self.measure == "reliability" and self.evaluator.is_monotone
             shortfalls = np.ones(len(states), np.int64) if is_known else self.evaluator.shortfalls(states)
             return shortfalls, np.zeros((len(states), 1), bool)
 
@@ -100,11 +124,15 @@ class Study:
 
     def with_sampler(self, sampler: FailureSampler) -> "Study":
         other = copy(self)
+        vars(other).pop("everywhere", None)
         other.source, other._evaluator = Source(sampler, np.zeros(len(self.problem.shares), np.int64)), self.evaluator
         return other
 
     def measured(self, statistic: Statistic, judge: Callable[[Outcome], float] = Outcome.of_largest) -> Outcome:
         """To the size or the precision that the run asks for. `judge` gives the relative error that is meant."""
+        statistic = self._posed(statistic)
+        if statistic.is_signed and self.everywhere is not self:
+            return self.everywhere.measured(statistic, judge)
         if self.is_listed:
             return self._listed(statistic)
         if not self.may_sample:
@@ -135,7 +163,14 @@ class Study:
 
     def sampled(self, statistic: Statistic, samples: int, work: float) -> Outcome:
         """A side experiment of a given size, whatever the run asks for."""
-        return self._sampled(self.totals(statistic), samples, self.run.alpha, work)
+        statistic = self._posed(statistic)
+        study = self.everywhere if statistic.is_signed else self
+        return study._sampled(study.totals(statistic), samples, self.run.alpha, work)
+
+    def _posed(self, statistic: Statistic) -> Statistic:
+        if self.problem.wiring is None:
+            return replace(statistic, is_signed=False)
+        return replace(statistic, reach=self.reach_of(statistic.reach)) if statistic.is_amount else statistic
 
     def in_default_work(self, work: float) -> float:
         """The work of a sample, scaled so that `Run.default_samples` spends this study's default."""
@@ -167,7 +202,7 @@ class Study:
             yield size, sampler.draw(size, self.run.next_key())
 
     def _listed(self, statistic: Statistic) -> Outcome:
-        states, chances = all_failures(self.evaluator)
+        states, chances = all_failures(self.evaluator, keeps_all=statistic.is_signed)
         shortfalls, effects = statistic.effects(states)
         counts = [True] if statistic.onsets is None else [shortfalls <= onset for onset in statistic.onsets]
         effects = effects.astype(float)
@@ -219,7 +254,7 @@ class Study:
         return totals.measured(alpha)
 
     def totals(self, statistic: Statistic, control: Control | None = None) -> Totals:
-        return Totals(self.problem, self.source, self.measure, statistic, control, self.by_row)
+        return Totals(self.problem, self.source, self.measure, statistic, control, self.by_row, self._proved)
 
 
 def unit_of(problem: Problem, measure: Measure) -> float:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from jaxnet.engine.statistic import Outcome, Source, Statistic
-from jaxnet.flow.evaluators.evaluator import sparse
+from jaxnet.flow.evaluators.evaluator import Effects, sparse
 from jaxnet.network.problem import Integers, Problem
 from jaxnet.results import Interval, Measure
 from jaxnet.sampling.single_outages import Control
@@ -27,7 +27,11 @@ def loss_of(shortfalls: Integers, measure: Measure) -> Any:
 
 
 class Totals:
-    """What is known of the measure, from the source's base and its fatal events, is taken out of each term."""
+    """What is known of the measure, from the source's base and its fatal events, is taken out of each term.
+
+    Under DC power flow it is no less than what transport has `proved`. If that is exact and there are no fatal events
+    to use, each state's loss under transport is taken out instead.
+    """
 
     def __init__(
         self,
@@ -37,6 +41,7 @@ class Totals:
         statistic: Statistic,
         control: Control | None,
         by_row: bool,
+        proved: Outcome | None = None,
     ) -> None:
         self._problem, self._source, self._measure = problem, source, measure
         self._statistic, self._control, self._is_amount = statistic, control, measure == "shortfall"
@@ -46,6 +51,11 @@ class Totals:
             self._known += float(singles.chances @ (singles.shortfalls - singles.least))
         elif singles is not None:
             self._least = self._known = max(self._known, singles.none_and_any[1])
+        self._is_monotone, self._transport = problem.wiring is None, None
+        if not self._is_monotone:
+            self._least = max(float(problem.shares @ self._base), proved.least if proved else 0.0)
+            if proved and proved.method == "exact" and not singles:
+                self._known, self._transport = proved.least, source.transport
         self._before = Accumulator(1, self._known)
         self._rows = Accumulator(len(self._base), self._base.astype(float)) if by_row else None
         known = 0.0 if control is None else control.mean
@@ -56,39 +66,51 @@ class Totals:
         self.samples, self._overstated, self._worst = 0, 0.0, 0
 
     def add(self, samples: int, strata: list[Failures]) -> None:
-        from scipy.sparse import csr_array
-
         self.samples += samples
         for place, failures in enumerate(strata):
-            shortfalls, effects = self._statistic.effects(failures.states)
-            rows = np.zeros(len(shortfalls), np.int64) if failures.states.rows is None else failures.states.rows
-            loss = loss_of(shortfalls, self._measure)
-            loss = loss - self._base[rows] if self._is_amount else loss & ~self._base[rows]
+            self._add(place, failures, *self._statistic.effects(failures.states))
+            if (spared := failures.spared) is not None and len(none := spared.draw * 0):
+                nothing = sparse(none, none, none, (len(none), len(self._statistic.reach)))
+                self._add(place, spared, none, nothing)
+
+    def _add(self, place: int, failures: Failures, shortfalls: Integers, effects: Effects) -> None:
+        from scipy.sparse import csr_array
+
+        rows = np.zeros(len(shortfalls), np.int64) if failures.states.rows is None else failures.states.rows
+        loss = loss_of(shortfalls, self._measure)
+        loss = loss - self._base[rows] if self._is_amount else loss & ~self._base[rows]
+        if self._is_amount:
+            self._worst = max(self._worst, int(shortfalls.max(initial=0)))
+            sums = np.array([failures.draws, failures.weights @ (loss > 0), failures.weights @ loss])
+            self._excess[place] = self._excess.get(place, 0) + sums
+        if (singles := self._source.singles) is not None:
+            incidence = singles.incidence(failures.states)
             if self._is_amount:
-                self._worst = max(self._worst, int(shortfalls.max(initial=0)))
-                sums = np.array([failures.draws, failures.weights @ (loss > 0), failures.weights @ loss])
-                self._excess[place] = self._excess.get(place, 0) + sums
-            if (singles := self._source.singles) is not None:
-                incidence = singles.incidence(failures.states)
-                if self._is_amount:
-                    loss = loss - incidence @ (singles.shortfalls - singles.least).astype(float)
-                    self._overstated = max(self._overstated, -float(loss.min(initial=0)))
-                else:
-                    loss &= np.diff(incidence.indptr) == 0
-                if self._control is not None:
-                    effects = csr_array(effects).astype(float) - self._control.of(incidence)
-            self._before.add(place, failures, loss[:, None])
-            self._means.add(place, failures, effects, shortfalls)
-            if self._rows is not None:
-                shape = len(rows), len(self._base)
-                self._rows.add(
-                    place, failures, sparse(loss / self._problem.shares[rows], np.arange(len(rows)), rows, shape)
-                )
+                loss = loss - incidence @ (singles.shortfalls - singles.least).astype(float)
+                self._overstated = max(self._overstated, -float(loss.min(initial=0)))
+            else:
+                has_fatal = np.diff(incidence.indptr) > 0
+                loss = loss & ~has_fatal if self._is_monotone else loss.astype(float) - has_fatal
+            if self._control is not None:
+                effects = csr_array(effects).astype(float) - self._control.of(incidence)
+        beyond = loss
+        if self._transport is not None and len(shortfalls):
+            lacking = np.minimum(self._transport.shortfalls(failures.states), shortfalls)
+            beyond = loss_of(shortfalls, self._measure).astype(float) - loss_of(lacking, self._measure)
+        self._before.add(place, failures, beyond[:, None])
+        self._means.add(place, failures, effects, shortfalls)
+        if self._rows is not None:
+            shape = len(rows), len(self._base)
+            self._rows.add(
+                place, failures, sparse(loss / self._problem.shares[rows], np.arange(len(rows)), rows, shape)
+            )
 
     def measured(self, alpha: float) -> Outcome:
         sampler, statistic, before, means = self._source.sampler, self._statistic, self._before, self._means
         unseen, typical = sampler.unseen(), self._typical()
         before.is_counted &= sampler.method != "rare" and not self._is_amount
+        before.is_counted &= self._is_monotone or not self._source.singles
+        means.is_counted &= not statistic.is_signed and (self._is_monotone or self._control is None)
         means.is_counted &= (
             sampler.method != "rare" and not statistic.is_amount and bool(np.max(statistic.leverage) <= 1)
         )
@@ -106,7 +128,10 @@ class Totals:
             self._floor(means, unseen, statistic.reach, statistic.is_amount), unseen.base_resolution * base
         )
         floor = floor * statistic.leverage
-        figures = self._figures(means, unseen, alpha, floor, statistic.reach * statistic.leverage, statistic.is_amount)
+        reach = statistic.reach * statistic.leverage
+        figures = self._figures(
+            means, unseen, alpha, floor, reach, statistic.is_amount, least=-reach if statistic.is_signed else 0.0
+        )
         rows = self._by_row(unseen, alpha, typical)
         return Outcome(
             sampler.method, self.samples, total, interval, self._least, figures, rows, means, unseen.doubt, floor
@@ -138,11 +163,12 @@ class Totals:
         reach: Any,
         is_amount: bool,
         overstated: Any = np.inf,
+        least: Any = 0.0,
     ) -> Figures:
         """A slight share that was bounded and not drawn is taken to lack no more than the worst state so far."""
         is_slight = is_amount and unseen.knows_tail and unseen.doubt is None and self._worst > 0
         unmeasured = unseen.unmeasured * (np.minimum(reach, self._worst) if is_slight else reach)
-        found = sums.figures(alpha, floor, unmeasured, overstated).at_most(reach)
+        found = sums.figures(alpha, floor, unmeasured, overstated, least).at_most(reach)
         return replace(found, ci=np.minimum(found.ci, np.maximum(unseen.ceiling * reach, found.value)))
 
     def _by_row(self, whole: Unseen, alpha: float, typical: float) -> Figures | None:

@@ -30,12 +30,12 @@ def in_units(listed: Iterable[Decimal], problem: Problem) -> Integers:
 
     A capacity that shows a float's rounding, such as 0.3 - 0.1, gets the leeway that a demand does.
     """
-    unit, demand = problem.unit, problem.demand
-    more = leeway.leeway(demand * unit, len(problem.top))
+    unit, most = problem.unit, problem.ceiling
+    more = leeway.leeway(problem.demand * unit, len(problem.top))
     counts = (
-        min((Fraction(each) + min(more, Fraction(each))) // unit, demand)
+        min((Fraction(each) + min(more, Fraction(each))) // unit, most)
         if leeway.shows_rounding(each)
-        else units.in_units(each, unit, demand, down=True)
+        else units.in_units(each, unit, most, down=True)
         for each in listed
     )
     return np.fromiter(counts, np.int64)

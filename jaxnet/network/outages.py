@@ -27,6 +27,13 @@ class Outages:
         """The state [entries] that each entry belongs to."""
         return np.repeat(np.arange(len(self)), np.diff(self.starts))
 
+    @property
+    def marks(self) -> Integers:
+        """A 64-bit sum of mixed numbers [states], which tells states apart."""
+        entries = mixed(self.arc.astype(np.int64) << 16 | self.level.astype(np.int64))
+        sums = np.diff(np.cumsum(np.append(np.uint64(0), entries))[self.starts])
+        return sums if self.rows is None else sums + mixed(~self.rows.astype(np.int64))
+
     def __getitem__(self, chosen: Integers | Flags | slice) -> "Outages":
         starts, entries = runs(self.starts[:-1][chosen], np.diff(self.starts)[chosen])
         return Outages(starts, self.arc[entries], self.level[entries], None if self.rows is None else self.rows[chosen])
@@ -102,6 +109,14 @@ class DenseOutages(LazyOutages):
 
     def dense(self, problem: Problem) -> Integers:
         return self._states
+
+
+def mixed(numbers: Integers) -> Integers:
+    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
+    words = numbers.astype(np.int64).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        words = (words ^ words >> np.uint64(shift)) * np.uint64(factor)
+    return words ^ words >> np.uint64(31)
 
 
 def runs(firsts: Integers, lengths: Integers) -> tuple[Integers, Integers]:

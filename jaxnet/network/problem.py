@@ -21,15 +21,20 @@ from jaxnet.network.graph import Graph
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
 from jaxnet.network.scenario_set import ScenarioSet
+from jaxnet.network.wiring import Wiring, wire
 
 Integers = NDArray[np.integer[Any]]
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
+_HEADROOM = 1024  # times the demand. Under DC power flow a loop can carry more than the demand, but hardly this much.
+_DC_DIGITS = 13  # of the demand, in units: far more than a linear program gets right
+_NEGLIGIBLE = 10**8  # under DC power flow, a shortfall of less than the demand over this is none
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Capacities count `unit`s and are capped at the demand, which changes no answer."""
+    """Capacities count `unit`s and are capped at the `ceiling`, which changes no answer."""
 
     graph: Graph
     capacities: Integers  # [arcs, levels], ascending; the padding repeats the top level
@@ -42,6 +47,33 @@ class Problem:
     # gate of a shared risk. Its `probabilities` hold it at its top level, so products over arcs count the risk once.
     leader: Integers | None = None
     year: ScenarioSet | None = None  # with one, `capacities` are the largest of any, and `probabilities` their mean
+    wiring: Wiring | None = None  # with one, the model is the DC power flow, under which an outage can help
+
+    @property
+    def ceiling(self) -> int:
+        """A capacity that is as good as unlimited."""
+        return self.demand if self.wiring is None else self.demand * _HEADROOM
+
+    @property
+    def negligible(self) -> Integers:
+        """The largest shortfall [rows] that counts as none."""
+        return np.maximum(self.demands - 1, 0) // _NEGLIGIBLE * (self.wiring is not None)
+
+    @cached_property
+    def is_unbuilt(self) -> Flags:
+        """The branches [arcs] that an addition would put in service, in some scenario. That can do harm."""
+        found = np.zeros(len(self.top), bool)
+        if self.wiring is not None:
+            arcs, rows = self.wiring.branches, self._leanest_rows
+            found[arcs] = self.capacity_of(arcs, self.top[arcs], rows[arcs]) == 0
+        return found
+
+    def as_transport(self, *, forgives: bool = False) -> "Problem":
+        """The same states, in none of which the shortfall is larger. If it `forgives`, it is less by the negligible."""
+        demand = self.demand - int(self.negligible[0]) * (forgives and self.year is None)
+        year = self.year and replace(self.year, demand=demand)
+        found = replace(self, capacities=np.minimum(self.capacities, demand), demand=demand, year=year, wiring=None)
+        return found.with_less_demand(self.negligible) if forgives and year is not None else found
 
     @cached_property
     def level_type(self) -> np.dtype[Any]:
@@ -68,7 +100,7 @@ class Problem:
         if year is not None and rows is not None:
             tops, is_top = year.tops(rows), states[:, year.arcs] >= self.top[year.arcs]
             lower = np.minimum(capacities[:, year.arcs].astype(np.int64), tops)
-            capacities[:, year.arcs] = np.where(is_top, np.minimum(tops + year.added, self.demand), lower)
+            capacities[:, year.arcs] = np.where(is_top, np.minimum(tops + year.added, self.ceiling), lower)
         return capacities
 
     def capacity_of(self, arcs: Integers, levels: Integers, rows: Integers | None = None) -> Integers:
@@ -78,7 +110,7 @@ class Problem:
             return capacities
         places = year.varying_place[arcs]
         tops = year.tops(rows, places)
-        expanded = np.minimum(tops + year.added[places], self.demand)
+        expanded = np.minimum(tops + year.added[places], self.ceiling)
         own = np.where(levels < self.top[arcs], np.minimum(capacities, tops), expanded)
         return np.where(places < 0, capacities, own)
 
@@ -118,11 +150,15 @@ class Problem:
     @cached_property
     def least_capacities(self) -> Integers:
         """What each arc [arcs] has for certain, in every scenario."""
-        year, arcs = self.year, np.arange(len(self.top))
-        rows = np.zeros(len(arcs), np.int64)
+        return self.capacity_of(np.arange(len(self.top)), self.support[0].astype(np.int64), self._leanest_rows)
+
+    @property
+    def _leanest_rows(self) -> Integers:
+        """For each arc [arcs], a scenario in which it has the least."""
+        year, rows = self.year, np.zeros(len(self.top), np.int64)
         if year is not None:
             rows[year.arcs] = year.columns.argmin(axis=0)[year.column]
-        return self.capacity_of(arcs, self.support[0].astype(np.int64), rows)
+        return rows
 
     def level_for(self, needed: Integers) -> Integers:
         """The lowest levels [..., arcs] that offer the `needed` capacities [..., arcs], or else the top ones."""
@@ -152,7 +188,7 @@ class Problem:
     def with_additions(self, additions: Integers) -> "Problem":
         """Each arc's top level raised by its amount in `additions` [arcs]."""
         is_top = np.arange(self.capacities.shape[1]) >= self.top[:, None]
-        capacities = np.minimum(self.capacities + additions[:, None] * is_top, self.demand)
+        capacities = np.minimum(self.capacities + additions[:, None] * is_top, self.ceiling)
         year = self.year and replace(self.year, added=self.year.added + additions[self.year.arcs])
         return replace(self, capacities=capacities, year=year)
 
@@ -201,7 +237,7 @@ class Problem:
 
     @cached_property
     def _flat_capacities(self) -> Integers:
-        return self.capacities.astype(np.min_scalar_type(self.demand) if self.demand < 2**32 else np.int64).ravel()
+        return self.capacities.astype(np.min_scalar_type(self.ceiling) if self.ceiling < 2**32 else np.int64).ravel()
 
     @cached_property
     def _row_starts(self) -> Integers:
@@ -226,8 +262,13 @@ def demand_of(network: Network) -> Decimal | None:
     return node_demand(network) if network.demand is None else network.demand
 
 
-def build_problem(network: Network, demand: Decimal | None = None, amounts: Iterable[Decimal] = ()) -> Problem:
-    """The problem of carrying `demand`, or the network's own. `amounts` are whole numbers of its unit too."""
+def build_problem(
+    network: Network, demand: Decimal | None = None, amounts: Iterable[Decimal] = (), *, is_dc: bool = False
+) -> Problem:
+    """The problem of carrying `demand`, or the network's own. `amounts` are whole numbers of its unit too.
+
+    If it `is_dc`, flows are not whole in any unit, and the unit is a very fine power of ten.
+    """
     layout = lay_out(network)
     if demand is None:
         if (stated := demand_of(network)) is None:
@@ -248,11 +289,15 @@ def build_problem(network: Network, demand: Decimal | None = None, amounts: Iter
 
     distinct = {capacity for row in levels for capacity in row}
     unit, is_rounded = units.common_unit([*distinct, *amounts], demand)
+    if is_dc:
+        unit, is_rounded = Fraction(10) ** (demand.adjusted() + 1 - _DC_DIGITS), False
     # Where there is rounding, capacities go up and the demand down, so that those which meet it exactly still do.
     whole_demand = units.in_units(demand, unit, units.MOST_UNITS, down=True)
-    whole = {capacity: units.in_units(capacity, unit, whole_demand) for capacity in distinct}
+    ceiling = whole_demand * (_HEADROOM if is_dc else 1)
+    whole = {capacity: units.in_units(capacity, unit, ceiling) for capacity in distinct}
     capacities = np.array([[whole[each] for each in row + row[-1:] * (width - len(row))] for row in levels], np.int64)
     probabilities = np.array([row + (0.0,) * (width - len(row)) for row in chances])
     probabilities /= probabilities.sum(axis=1, keepdims=True)
     top = np.array([len(row) - 1 for row in levels])
-    return Problem(layout.graph, capacities, probabilities, top, whole_demand, unit, is_rounded, leader)
+    wiring = wire(network, layout) if is_dc else None
+    return Problem(layout.graph, capacities, probabilities, top, whole_demand, unit, is_rounded, leader, None, wiring)

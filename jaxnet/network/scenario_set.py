@@ -29,7 +29,7 @@ class ScenarioSet:
     """
 
     shares: _Floats  # [rows], which sum to 1
-    demand: int
+    demand: int  # which caps capacities: the problem's `ceiling`
     bypass: int
     arcs: _Integers  # [varying], ascending: the arcs whose capacity follows a column. The bypass is the last.
     columns: _Floats  # [rows, columns]

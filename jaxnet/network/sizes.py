@@ -33,7 +33,7 @@ class ArcSizes:
         """What the arc has [states, points] in each of `states`."""
         problem, year, tops = self.problem, self.problem.year, self.sizes[None]
         if year is not None and (place := year.varying_place[self.arc]) >= 0:
-            tops = np.minimum(np.ceil(year.columns[states.rows, year.column[place], None] * tops), problem.demand)
-        caps, own = np.full(len(states), problem.demand), states.arc == self.arc
+            tops = np.minimum(np.ceil(year.columns[states.rows, year.column[place], None] * tops), problem.ceiling)
+        caps, own = np.full(len(states), problem.ceiling), states.arc == self.arc
         caps[states.state[own]] = problem.capacities[self.arc, states.level[own]]
         return np.minimum(tops.astype(np.int64), caps[:, None])

@@ -16,6 +16,7 @@ from jaxnet.results.answers import Surface as Surface
 from jaxnet.results.parts import Amount as Amount
 from jaxnet.results.parts import ArcGain as ArcGain
 from jaxnet.results.parts import ArcImportance as ArcImportance
+from jaxnet.results.parts import BindingBranch as BindingBranch
 from jaxnet.results.parts import CapacityPoint as CapacityPoint
 from jaxnet.results.parts import Decomposition as Decomposition
 from jaxnet.results.parts import DemandPoint as DemandPoint

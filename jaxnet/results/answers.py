@@ -10,6 +10,7 @@ from jaxnet.results.parts import (
     Amount,
     ArcGain,
     ArcImportance,
+    BindingBranch,
     CapacityPoint,
     Decomposition,
     DemandPoint,
@@ -42,6 +43,8 @@ class Result(Tabular):
     seed: int | None
     demand: Amount | None
     confidence: float
+    model: str = "transport"
+    fallbacks: int | None = field(default=None, metadata=OPTIONAL)
     stopped: Stop | None = None
     precision_met: bool | None = None
     trusted: bool = True
@@ -67,9 +70,13 @@ class Reliability(Result, Estimate):
 
 @dataclass(frozen=True, kw_only=True)
 class Shortfall(Result, ShortfallEstimate):
-    """The answer of `shortfall`. `nodes` are worst first. `each` is as in `Reliability`."""
+    """The answer of `shortfall`. `nodes` are worst first. `each` is as in `Reliability`.
+
+    Under DC power flow, `binding` has the branches whose limits cause shedding, the most frequent first.
+    """
 
     nodes: tuple[NodeAtRisk, ...]
+    binding: tuple[BindingBranch, ...] | None = field(default=None, metadata=OPTIONAL)
     each: tuple[ScenarioShortfall, ...] | None = field(default=None, repr=False, metadata=_AS_ROWS)
 
     def rows(self) -> list[dict[str, Any]]:

@@ -116,11 +116,22 @@ class Target:
 
 @dataclass(frozen=True, kw_only=True)
 class NodeAtRisk:
-    """`at_risk` is the probability that some maximum flow leaves this node's demand unmet."""
+    """`at_risk` is the probability that some maximum flow leaves this node's demand unmet. See docs/dc.md too."""
 
     node: str
     at_risk: float
     std_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class BindingBranch:
+    """The `probability` that load is shed and this limit has a price. That is what one more unit of rating would
+    save, and `mean_price` is its mean over those states."""
+
+    arc: str
+    probability: float
+    std_error: float
+    mean_price: float
 
 
 @dataclass(frozen=True, kw_only=True)

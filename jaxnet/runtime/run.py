@@ -28,6 +28,7 @@ class Run:
         self.precision_met: bool | None = None
         self.trusted = True
         self.decomposition: Decomposition | None = None
+        self.fallbacks: list[Callable[[], int]] = []  # under DC power flow, each grid's states that went to HiGHS
         self._warnings: list[str] = []
         self._streams = _streams(settings)
         self._is_over = False
@@ -145,7 +146,12 @@ class Run:
         for message in self._warnings:
             warn(message)
         kept = {name: getattr(self, name) for name in ("stopped", "precision_met", "trusted", "decomposition")}
-        given = {"seed": self.settings.seed, "confidence": self.settings.confidence}
+        given: dict[str, Any] = {
+            "seed": self.settings.seed,
+            "confidence": self.settings.confidence,
+            "model": self.settings.model,
+        }
+        given["fallbacks"] = sum(count() for count in self.fallbacks) if self.fallbacks else None
         return {"method": method, "samples": samples, "warnings": tuple(self._warnings), **kept, **given}
 
 

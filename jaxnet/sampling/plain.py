@@ -66,6 +66,9 @@ class EveryState:
         self._samples += samples
         return [Failures(samples, self._sampler.states(samples, key), np.arange(samples), np.ones(samples))]
 
+    def states(self, samples: int, key: KeyData) -> Outages:
+        return self._sampler.states(samples, key)
+
     def unseen(self) -> Unseen:
         return Unseen(1 / max(self._samples, 1))
 
@@ -73,7 +76,7 @@ class EveryState:
 def is_listable(problem: Problem) -> bool:
     """Whether a study of it is exact, by enumeration."""
     bits = np.log2((problem.probabilities > 0).sum(axis=1)).sum() + math.log2(len(problem.shares))
-    is_small = tuning().enumeration and len(problem.top) <= _MOST_ARCS
+    is_small = tuning().enumeration and (len(problem.top) <= _MOST_ARCS or problem.wiring is not None)
     return is_small and bool(bits <= math.log2(min(_MOST_LISTED, _MOST_CELLS / len(problem.top))))
 
 
@@ -92,9 +95,10 @@ def all_states(problem: Problem) -> tuple[Outages, Floats]:
     return Outages.of(problem, states, rows), chances
 
 
-def all_failures(evaluator: Evaluator) -> tuple[Outages, Floats]:
-    """Those of `all_states` that fail, each with its probability [states] in all."""
+def all_failures(evaluator: Evaluator, *, keeps_all: bool = False) -> tuple[Outages, Floats]:
+    """Those of `all_states` that fail, or if it `keeps_all` that can occur, each with its probability [states] in all."""
     listed, chances = all_states(evaluator.problem)
     chances *= np.resize(evaluator.problem.shares, len(chances))
-    fails = (evaluator.shortfalls(listed) > 0) & (chances > 0)
-    return listed[fails], chances[fails]
+    listed, chances = listed[chances > 0], chances[chances > 0]
+    places, listed = (slice(None), listed) if keeps_all else evaluator.failing(listed)
+    return listed, chances[places]

@@ -63,20 +63,22 @@ class SparseSampler:
         self._samples = self._failing = 0
 
     def draw(self, samples: int, key: KeyData) -> list[Failures]:
-        rng = np.random.default_rng(key)
-        counts = rng.multinomial(samples, self._shares).tolist()
-        states = Outages.joined([draws.draw(count, rng) for draws, count in zip(self._draws, counts, strict=True)])
-        if len(self._draws) > 1:  # tilted states are the dear ones, and each core is dealt a run of states
-            states = states[rng.permutation(samples)]
-        failing, states = self._evaluator.failing(states)
-        weights = np.ones(len(failing))
-        if len(self._draws) > 1:
-            weights = np.exp(
-                -np.logaddexp.reduce(self._events.incidence(states) @ self._exponents + self._logs, axis=1)
-            )
+        failing, states = self._evaluator.failing(self.mixed(samples, np.random.default_rng(key)))
         self._samples, self._failing = self._samples + samples, self._failing + len(failing)
         self.failing_share = self._failing / self._samples
-        return [Failures(samples, states, failing, weights)]
+        return [Failures(samples, states, failing, self.weights(states))]
+
+    def mixed(self, samples: int, rng: np.random.Generator) -> Outages:
+        """States of the whole mixture, those that work too."""
+        counts = rng.multinomial(samples, self._shares).tolist()
+        states = Outages.joined([draws.draw(count, rng) for draws, count in zip(self._draws, counts, strict=True)])
+        # Tilted states are the dear ones, and each core is dealt a run of states.
+        return states[rng.permutation(samples)] if len(self._draws) > 1 else states
+
+    def weights(self, states: Outages) -> Floats:
+        if len(self._draws) == 1:
+            return np.ones(len(states))
+        return np.exp(-np.logaddexp.reduce(self._events.incidence(states) @ self._exponents + self._logs, axis=1))
 
     def states(self, samples: int, key: KeyData) -> Outages:
         """Plain states, those that work too."""

@@ -77,10 +77,13 @@ class Accumulator:
                 part.powers[power, step] += np.bincount(terms.indices, terms.data ** (power + 1), self._shape[1])
         self._keep(place, terms, float(abs(terms.data).max(initial=0)) * unit)
 
-    def figures(self, alpha: float, floor: Any, unmeasured: Any = 0.0, overstated: Any = np.inf) -> Figures:
+    def figures(
+        self, alpha: float, floor: Any, unmeasured: Any = 0.0, overstated: Any = np.inf, least: Any = 0.0
+    ) -> Figures:
         """`floor` [columns] is what one more draw could add, and `unmeasured` [columns] bounds what none can reach.
 
         A control can also overstate a state. One more draw could take off the `floor`, or `overstated` if that is less.
+        No figure is below the `least` [columns]. Where that is negative, so may a term be.
         """
         from scipy import special
 
@@ -94,11 +97,12 @@ class Accumulator:
             lean, half = width**2 * skew / 2, width * size * np.hypot(1, width * skew / size / 2) * (error > 0)
             # However even the terms are, one more draw could also find nothing.
             missed = sum(abs(part.powers[0]) * (part.unit / part.draws**2) for part in self._parts if part.draws)
-            below = hits * np.maximum(np.minimum(floor, overstated) * (self._known > 0), missed)
-            ci = value + np.stack([np.minimum(lean - half, -below), np.maximum(lean + half, hits * floor) + unmeasured])
-        error, value = np.hypot(np.maximum(error, floor), unmeasured / 2), np.maximum(value, 0)
-        margin = _ROUNDING * self._known
-        ci = np.stack([np.clip(ci[0] - margin, 0, value), np.maximum(ci[1] + margin, value)])
+            below = hits * np.maximum(np.minimum(floor, overstated) * ((self._known > 0) | (least < 0)), missed)
+            below = np.maximum(half - lean, below) + unmeasured * (least < 0)
+            ci = value + np.stack([-below, np.maximum(lean + half, hits * floor) + unmeasured])
+        error, value = np.hypot(np.maximum(error, floor), unmeasured / 2), np.maximum(value, least)
+        margin = _ROUNDING * abs(self._known)
+        ci = np.stack([np.clip(ci[0] - margin, least, value), np.maximum(ci[1] + margin, value)])
         return Figures(value, error, ci)[0 if self._onsets is None else slice(None)]
 
     def difference_error(self, one: int, other: int) -> float:

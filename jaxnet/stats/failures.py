@@ -28,6 +28,7 @@ class Failures:
     draw: Integers  # [states], ascending: which draw each state came from
     weights: Floats  # [states]
     thresholds: Integers | None = None  # [states], where a curve is asked for
+    spared: "Failures | None" = None  # states of the same draws that work despite a fatal event, if outages can help
 
     @staticmethod
     def joined(chunks: Sequence["Failures"]) -> "Failures":

@@ -27,7 +27,7 @@ class Figures:
         """The intervals' half-widths [...] over the values."""
         half = np.ptp(self.ci, axis=0) / 2
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return np.where(half > 0, half / self.value, 0)
+            return np.where(half > 0, half / abs(self.value), 0)
 
     def improved(self, places: Integers, fresh: "Figures") -> "Figures":
         """With the `fresh` figures [places] at those of `places` where their intervals are the narrower."""

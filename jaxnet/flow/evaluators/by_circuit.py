@@ -47,7 +47,7 @@ class _Circuits:
 class CircuitEvaluator:
     """An `Evaluator` for the problem of `solver`, whose nodes are eliminated in `order`."""
 
-    repairs = False
+    repairs, is_monotone = False, True
 
     def __init__(self, solver: Solver, order: list[int]) -> None:
         self.problem, self.solver, self._shared = solver.question.problem, solver, _Circuits(solver, order)

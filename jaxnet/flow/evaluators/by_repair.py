@@ -20,7 +20,7 @@ _WORK_PER_CELL, _WORK_PER_TRIAL = 0.006, 0.25  # of the host, measured
 class RepairEvaluator:
     """An `Evaluator` for a problem without scenarios."""
 
-    repairs = True
+    repairs = is_monotone = True
     _latest: tuple[Problem, Outages, Repairs] | None = None
 
     def __init__(self, problem: Problem, repairer: Repairer | None = None) -> None:

@@ -30,6 +30,10 @@ def has_few_outages(problem: Problem) -> bool:
 
 
 def evaluator_for(problem: Problem) -> Evaluator:
+    if problem.wiring is not None:
+        from jaxnet.flow.evaluators.by_dc import DcEvaluator  # SciPy is slow to import
+
+        return DcEvaluator(problem, evaluator_for)
     most = _MOST_ARCS_OF_A_CIRCUIT if problem.year is None else _MOST_ARCS_LAID_OUT
     is_large = has_host() and (has_few_outages(problem) or len(problem.top) > most)
     order = None if is_large else narrow_order(problem.graph, word_type(problem.demand))

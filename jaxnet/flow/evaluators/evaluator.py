@@ -22,6 +22,9 @@ class Evaluator(Protocol):
 
     problem: Problem
     repairs: bool  # whether a state costs what is broken in it, and not the whole network
+    # Whether more capacity never harms, and saves at most itself. If not, as under DC power flow, putting a branch in
+    # service can harm a state, even one that works: its worth is then negative. There is no `source_sides`.
+    is_monotone: bool
 
     @property
     def spent(self) -> float:

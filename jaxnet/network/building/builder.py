@@ -37,6 +37,7 @@ class ScenarioBuilder:
         *,
         spare: Decimal | None = None,
         total: Decimal | None = None,
+        is_dc: bool = False,
     ) -> None:
         network, scenarios = completed(network, scenarios)
         self._network, self._scenarios, self._spare, self._rows = network, scenarios, spare, len(scenarios.weights)
@@ -54,8 +55,8 @@ class ScenarioBuilder:
         summed = sum((self._floats(self._columns[place]) for place in self._loads), np.zeros(self._rows))
         totals = summed if self._is_summed else self._floats(self._total)
         peak = (float(totals.max()) + float(spare or 0)) * (1 + 1e-12)
-        base = build_problem(network, Context(prec=2, rounding=ROUND_UP).create_decimal(repr(peak)))
-        self.unit, self._is_whole = self._chosen_unit(base, peak, list(amounts))
+        base = build_problem(network, Context(prec=2, rounding=ROUND_UP).create_decimal(repr(peak)), is_dc=is_dc)
+        self.unit, self._is_whole = (base.unit, False) if is_dc else self._chosen_unit(base, peak, list(amounts))
 
         self._counts = np.empty((self._rows, len(self._columns) + 1), order="F")
         for place, column in enumerate(self._columns):
@@ -93,7 +94,7 @@ class ScenarioBuilder:
         problem = self.problem(extra)
         assert problem.year is not None
         if problem.year.varying_place[arc] < 0:
-            tops = [units.in_units(each, self.unit, self.demand, down=True) for each in capacities]
+            tops = [units.in_units(each, self.unit, problem.ceiling, down=True) for each in capacities]
             return ArcSizes(problem, arc, np.array(tops))
         factors = [self.factor(arc, each) for each in capacities]
         return ArcSizes(replace(problem, capacities=self._base.capacities), arc, np.array(factors))
@@ -102,7 +103,9 @@ class ScenarioBuilder:
         """What multiplies the column of `arc` at this nameplate."""
         nameplate = self.nameplate(arc)
         return (
-            float(self.demand) if capacity.is_infinite() else _at_least(Fraction(capacity) / Fraction(nameplate or 1))
+            float(self._base.ceiling)
+            if capacity.is_infinite()
+            else _at_least(Fraction(capacity) / Fraction(nameplate or 1))
         )
 
     def _floats(self, column: ArcColumn) -> Floats:
@@ -161,8 +164,8 @@ class ScenarioBuilder:
 
     def _with_year(self, base: Problem) -> Problem:
         distinct, places = np.unique(base.capacities, return_inverse=True)
-        scale = base.unit / self.unit
-        whole = np.array([min(math.ceil(each * scale), self.demand) for each in distinct.tolist()], np.int64)
+        scale, ceiling = base.unit / self.unit, replace(base, demand=self.demand).ceiling
+        whole = np.array([min(math.ceil(each * scale), ceiling) for each in distinct.tolist()], np.int64)
         capacities = whole[places].reshape(base.capacities.shape)
         problem = replace(base, capacities=capacities, demand=self.demand, unit=self.unit).with_bypass()
         bypass = problem.graph.arc_count - 1
@@ -173,7 +176,7 @@ class ScenarioBuilder:
         none, weights = np.zeros(0, np.int64), self._scenarios.weights
         year = ScenarioSet(
             shares=weights / weights.sum(),
-            demand=self.demand,
+            demand=ceiling,
             bypass=bypass,
             arcs=arcs,
             columns=self._counts,

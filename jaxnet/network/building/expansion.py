@@ -9,6 +9,7 @@ from jaxnet.network.building.builder import ScenarioBuilder
 from jaxnet.network.problem import Problem
 
 _DIGITS = 9  # of the peak demand, to which a credit is found; each costs three or four halvings
+_DC_DIGITS = 7  # a step is then more than the shortfall that counts as none
 
 
 class CreditQuestion:
@@ -17,7 +18,8 @@ class CreditQuestion:
     def __init__(self, builder: ScenarioBuilder, arc: int, present: Decimal, capacity: Decimal) -> None:
         self._builder, self._arc, self._capacity = builder, arc, capacity
         self.before, peak = builder.sizes(arc, [present]).at(0), int(builder.totals.max())
-        last_digit = Decimal(float((peak or builder.demand) * builder.unit)).adjusted() + 1 - _DIGITS
+        digits = _DIGITS if self.before.wiring is None else _DC_DIGITS
+        last_digit = Decimal(float((peak or builder.demand) * builder.unit)).adjusted() + 1 - digits
         self._step = max(int(Fraction(10) ** last_digit / builder.unit), 1)
         self.most = (builder.demand - peak) // self._step
         self.added = added = int(self.after(0).capacities[arc, -1] - self.before.capacities[arc, -1])

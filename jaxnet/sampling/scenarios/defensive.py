@@ -34,11 +34,12 @@ class DefensiveMixture:
         by_weight: float,
         fitted: Floats | None,
         mildness: float,
+        most_hits: int = _MOST_HITS,
     ) -> None:
         assert problem.year is not None
         self._problem, self._year, self._plain, self.rows = problem, problem.year, plain, Categorical(rows)
         self.worst = _below_top(problem, np.arange(len(problem.top)), problem.worst_probabilities).sum(axis=1)
-        rungs = _ladder(self.worst)
+        rungs = ladder(self.worst, most_hits)
         shares = np.append(_PLAIN_SHARE, np.full(len(rungs) - 1, (1 - _PLAIN_SHARE) / max(len(rungs) - 1, 1)))
         if fitted is not None:
             rungs.append(np.minimum(fitted, _MOST_CHANCE) * (self.worst > 0))
@@ -92,11 +93,11 @@ def _below_top(problem: Problem, arcs: Integers, chances: Floats) -> Floats:
     return chances * (np.arange(chances.shape[1]) < problem.top[arcs, None])
 
 
-def _ladder(chances: Floats) -> list[Floats]:
+def ladder(chances: Floats, most_hits: int) -> list[Floats]:
     """Rungs [arcs] with 0, 1, 2, 4, ... hits, up to most of the arcs that can fail."""
     rungs, random = [np.zeros(len(chances))], np.flatnonzero(chances)
     wanted = 2.0 ** np.arange(-1, 9)
-    wanted = wanted[wanted <= min(0.8 * len(random), _MOST_HITS)]
+    wanted = wanted[wanted <= min(0.8 * len(random), most_hits)]
     odds = np.log(chances[random]) - np.log1p(-np.minimum(chances[random], 0.999))
     distinct, places, counts = np.unique(odds.round(1), return_inverse=True, return_counts=True)
     for leaning in _LEANINGS[: len(distinct) and (1 if np.ptp(distinct) < 1 else None)]:
