@@ -13,6 +13,7 @@ import pytest
 
 import jaxnet
 from jaxnet.tuning import forced
+from tests.dc.truth import DcTruth, random_grid
 from tests.scenarios.years import YearTruth, random_year
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
@@ -30,9 +31,8 @@ class Figure:
     std_error: float
     ci: tuple = (-np.inf, np.inf)
 
-    @property
-    def holds(self):
-        rounding = 1e-9 * abs(self.truth) + 1e-15
+    def holds(self, noise):
+        rounding = 1e-9 * abs(self.truth) + noise
         is_near = abs(self.value - self.truth) <= ERRORS * self.std_error + rounding
         return is_near and self.ci[0] - rounding <= self.truth <= self.ci[1] + rounding
 
@@ -53,7 +53,7 @@ def totals(truth, measure, options):
     yield figure("all", truth.mean(measure), found, KEYS[measure])
     for row, known in zip(found.each or (), truth.each(measure), strict=each):
         yield figure(row.row, known, row, KEYS[measure])
-    if measure == "shortfall" and "nodes" in truth.document:
+    if measure == "shortfall" and "nodes" in truth.document and truth.at_risk:
         at_risk = truth.at_risk()
         yield from (figure(node.node, at_risk[node.node], node, "at_risk") for node in found.nodes)
 
@@ -98,8 +98,12 @@ def credit(truth, measure, options):
     arc, before = varied_arc(truth), truth.mean(measure)
     capacity = float(truth.arcs[arc].capacities[-1]) + 3
     found = jaxnet.credit(truth.network, truth.arcs[arc].id, capacity, measure=measure, **options)
+    step = 1e-4 if found.model == "dc" else 1e-6
+    if any("makes the measure worse" in warning for warning in found.warnings):
+        yield Figure("harm", before, before, 0, (0, truth.mean(measure, expand={arc: capacity})))
+        return
     low, high = (
-        truth.mean(measure, expand={arc: capacity}, extra=min(end, 1e4)) for end in (found.ci[0], found.ci[1] + 1e-6)
+        truth.mean(measure, expand={arc: capacity}, extra=min(end, 1e4)) for end in (found.ci[0], found.ci[1] + step)
     )
     yield figure("before", before, found.before, KEYS[measure])
     yield Figure("credit", before, before, 0, (low, np.inf if found.ci[1] == np.inf else high))
@@ -170,7 +174,45 @@ def test_every_figure_holds_the_enumerated_truth(analysis, measure, path, scenar
     with forced(holding_work=1_000_000, **switches):
         figures = list(analysis(truth, measure, options))
     assert figures
-    assert [each for each in figures if not each.holds] == []
+    assert [each for each in figures if not each.holds(1e-15)] == []
+    if path == "exact":
+        assert not any(each.std_error for each in figures)
+
+
+DC_PATHS = {
+    "exact": ({"method": "exact"}, {}),
+    "crude": ({"method": "crude", "samples": 20_000}, {}),
+    "sampled": ({"samples": 6000}, {"enumeration": False}),
+    "grid": ({"samples": 6000}, NO_EXACT | {"repairs": True, "complete_nodes": 0}),
+}
+
+
+@cache
+def dc_case(seed, scenarios):
+    document, columns = random_grid(seed, chance=1e-3 if seed % 3 == 0 else 1)
+    return DcTruth(document, columns if scenarios == "year" else {"weight": [1]})
+
+
+def dc_combinations():
+    """By default every analysis runs once, exactly for one measure and sampled for the other."""
+    served = itertools.product([totals, curve, rank, importance, plan, credit], KEYS)
+    everything = itertools.product(enumerate(served), DC_PATHS, ["year", "none"])
+    for place, ((row, (analysis, measure)), path, scenarios) in enumerate(everything):
+        is_quick = (path, scenarios) == [("exact", "year"), ("crude", "none")][row % 2]
+        name, marks = f"{analysis.__name__}-{measure}-{path}-{scenarios}", [] if is_quick else [pytest.mark.long]
+        yield pytest.param(analysis, measure, path, scenarios, (place // 2 + row // 2) % 9, id=name, marks=marks)
+
+
+@pytest.mark.parametrize(("analysis", "measure", "path", "scenarios", "seed"), list(dc_combinations()))
+def test_every_figure_under_dc_holds_the_truth_of_a_linear_program(analysis, measure, path, scenarios, seed):
+    truth, (options, switches) = dc_case(seed, scenarios), DC_PATHS[path]
+    options = options | {"model": "dc", "seed": seed, "confidence": CONFIDENCE}
+    with forced(holding_work=300_000, **switches):
+        figures = list(
+            analysis(truth, measure, options | {"scenarios": truth.columns if scenarios == "year" else None})
+        )
+    assert figures
+    assert [each for each in figures if not each.holds(1e-9 if measure == "shortfall" else 1e-15)] == []
     if path == "exact":
         assert not any(each.std_error for each in figures)
 

@@ -144,7 +144,7 @@ def _inspect_base_case(problem: Problem, run: Run) -> None:
     run.report("finding a base flow", 0)
     evaluator: Any = evaluator_for(problem)
     run.fallbacks.append(lambda: evaluator.fallbacks)
-    if shed := int(evaluator.shortfalls(Outages.alike(problem, problem.top, problem.demands.argmax()[None]))[0]):
+    if shed := int(evaluator.shortfalls(Outages.alike(problem, problem.top, problem.demands.argmax(keepdims=True)))[0]):
         where = "" if len(problem.shares) == 1 else " at its largest demand"
         run.warn(f"under DC power flow the grid sheds {float(shed * problem.unit):.6g}{where} with everything up")
 

@@ -65,7 +65,7 @@ class _Tilted:
 def tilted_draws(evaluator: Evaluator, tilts: tuple[Tilt, ...], harsh_share: float, *, may_be_whole: bool) -> Draws:
     """For one hour. Unless a state with no outage `may_be_whole` and count, each weighs no more than a single does."""
     problem, events = evaluator.problem, events_of(evaluator.problem)
-    chances = np.bincount(events.arc, problem.probabilities[events.arc, events.level], len(problem.top))
+    chances = np.bincount(events.arc, problem.probabilities[events.arc, events.level], len(problem.top)).astype(float)
     rungs = [each[events.arc] for each in ladder(chances, _MOST_HITS)[1:]] if harsh_share else []
     own = np.maximum(chances[events.arc], 1e-250)
     tilts = tuple(replace(tilt, share=tilt.share * (1 - harsh_share)) for tilt in tilts)

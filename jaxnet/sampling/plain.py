@@ -96,7 +96,7 @@ def all_states(problem: Problem) -> tuple[Outages, Floats]:
 
 
 def all_failures(evaluator: Evaluator, *, keeps_all: bool = False) -> tuple[Outages, Floats]:
-    """Those of `all_states` that fail, or if it `keeps_all` that can occur, each with its probability [states] in all."""
+    """Those of `all_states` that fail, or with `keeps_all` all that occur, and their probabilities [states]."""
     listed, chances = all_states(evaluator.problem)
     chances *= np.resize(evaluator.problem.shares, len(chances))
     listed, chances = listed[chances > 0], chances[chances > 0]

@@ -147,8 +147,8 @@ class YearTruth:
         )
         return np.array([float(loads.get(name, 0) / (whole or 1)) * total for name in self.nodes]), total
 
-    def cut_values(self, row, *, expand=None, add=None, extra=0):
-        """[states, cuts]. `expand` and `add` map an arc's position to its new nameplate and to an addition."""
+    def capacities(self, row, *, expand=None, add=None):
+        """[states, arcs]. `expand` and `add` map an arc's position to its new nameplate and to an addition."""
         capacities = np.zeros((len(self.states), len(self.arcs)))
         for place, arc in enumerate(self.arcs):
             levels, column = self.levels[place], self.columns.get(f"capacity:{arc.id}")
@@ -159,10 +159,16 @@ class YearTruth:
             hits = [node["id"] in (arc.tail, arc.head) for node in self.failing]
             hit = len(self.arcs) + np.flatnonzero(hits + [arc.id in risk["arcs"] for risk in self.risks])
             capacities[:, place] = own[self.states[:, place]] * self.states[:, hit].all(axis=1)
-        supplies = [
-            self.columns.get(f"supply:{name}", [self.supplies.get(name, 0)] * self.rows)[row] for name in self.nodes
-        ]
-        return capacities @ self.cuts + ~self.short @ self.loads(row, extra)[0] + self.short @ np.array(supplies, float)
+        return capacities
+
+    def supplies_in(self, row):
+        columns = (self.columns.get(f"supply:{name}", [self.supplies.get(name, 0)] * self.rows) for name in self.nodes)
+        return np.array([column[row] for column in columns], float)
+
+    def cut_values(self, row, *, extra=0, **changes):
+        """[states, cuts]."""
+        ends = ~self.short @ self.loads(row, extra)[0] + self.short @ self.supplies_in(row)
+        return self.capacities(row, **changes) @ self.cuts + ends
 
     def shortfalls(self, row, **changes):
         lacking = self.loads(row, changes.get("extra", 0))[1] - self.cut_values(row, **changes).min(axis=1)

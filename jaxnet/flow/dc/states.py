@@ -100,7 +100,7 @@ class DcStates:
         rows = np.zeros(len(states), np.int64) if states.rows is None else states.rows
         demands, negligible = self._demands[rows], self.negligible(states)
         if not len(states):
-            return demands, *[sparse.csr_array((0, len(self._tops)))] * 2
+            return demands, (none := sparse.csr_array((0, len(self._tops)))), none
         state, link, capacity = map(np.concatenate, zip(*self._changes(states, rows, trials), strict=True))
         order = np.argsort(state, kind="stable")
         starts = np.searchsorted(state[order], np.arange(len(states) + 1))
@@ -119,7 +119,9 @@ class DcStates:
         """Parts of states, links and capacities [changes]. A later part overrides an earlier one."""
         problem, wiring, every = self.problem, self.wiring, np.arange(len(states))
         moved, arcs, outlet = self._moved, self._varying, np.flatnonzero(self._is_outlet)
-        parts = [(every.repeat(len(moved)), np.tile(moved, len(every)), np.tile(self._tops[moved], len(every)))]
+        parts: list[Any] = [
+            (every.repeat(len(moved)), np.tile(moved, len(every)), np.tile(self._tops[moved], len(every)))
+        ]
         tops = problem.capacity_of(arcs, problem.top[arcs], rows[:, None]).reshape(len(rows), len(arcs))
         for links, own in ((self.link[arcs], tops), (outlet, self._demands[rows, None].repeat(len(outlet), 1))):
             state, place = np.nonzero(self._amounts(own) != self.solver.grid.capacities[links])
