@@ -26,7 +26,6 @@ from jaxnet.stats.estimates import Estimates
 
 ROUNDED = "some capacities have more digits than the flow can hold, and were rounded up at its 18th digit"
 UNREACHABLE = "the sink cannot be reached from the source, so no flow arrives"
-LOWER_BOUND = "the model transport ignores the reactances, so this risk is a lower bound; --model dc uses them"
 
 
 def begin(network: Network, options: Options, *, only_transport: str = "") -> tuple[Network, Run]:
@@ -78,7 +77,7 @@ def refuse_throughput(network: Network, arc: int, run: Run) -> None:
 
 def notes_on(network: Network, run: Run) -> tuple[str, ...]:
     """They stand among a result's warnings, but are not raised."""
-    return (LOWER_BOUND,) * (not is_dc(run) and wiring.has_reactances(network))
+    return (wiring.LOWER_BOUND,) * (not is_dc(run) and wiring.has_reactances(network))
 
 
 def problem_of(network: Network, run: Run, amounts: Iterable[Decimal] = ()) -> Problem:
@@ -144,7 +143,9 @@ def _inspect_base_case(problem: Problem, run: Run) -> None:
     run.report("finding a base flow", 0)
     evaluator: Any = evaluator_for(problem)
     run.fallbacks.append(lambda: evaluator.fallbacks)
-    if shed := int(evaluator.shortfalls(Outages.alike(problem, problem.top, problem.demands.argmax(keepdims=True)))[0]):
+    if shed := int(
+        evaluator.shortfalls(Outages.alike(problem, problem.top, problem.demands.argmax(0, keepdims=True)))[0]
+    ):
         where = "" if len(problem.shares) == 1 else " at its largest demand"
         run.warn(f"under DC power flow the grid sheds {float(shed * problem.unit):.6g}{where} with everything up")
 

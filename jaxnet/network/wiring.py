@@ -18,6 +18,7 @@ from jaxnet.network.values import UNLIMITED, ZERO
 
 _Integers = NDArray[np.integer[Any]]
 
+LOWER_BOUND = "the model transport ignores the reactances, so this risk is a lower bound; --model dc uses them"
 NO_REACTANCES = (
     "the model dc needs reactances, and no arc has one; a MATPOWER, PyPSA or pandapower file brings them, and a table "
     "or --attach gives them in a column reactance (in Python, also from_arrays(reactances=))"

@@ -16,6 +16,7 @@ from jaxnet.results import Credit, Importance, Plan, Range, Ranking, Reliability
 
 MOST_BARS = 20  # as many as can be named at a legible size
 _ROUND_STEPS = [1, 2, 2.5, 5, 10]  # Matplotlib's own also put ticks at multiples of 1.5 and 8
+_MOST_BINDING = 6
 _TOO_SHORT = 0.02  # of the longest bar: a few pixels, so the figure is written beside it
 
 
@@ -51,6 +52,15 @@ def draw_nodes(axes: Axes, result: Shortfall) -> list[str]:
     names = [for_plot(each.node) for each in shown]
     has_whiskers = _bars(axes, names, [each.at_risk for each in shown], ranges, "no node was found at risk")
     return _first(len(shown), len(at_risk), "nodes at risk") + ["Nodes: two standard errors each way."] * has_whiskers
+
+
+def draw_binding(axes: Axes, result: Shortfall) -> list[str]:
+    shown = (result.binding or ())[:_MOST_BINDING]
+    canvas.tidy(axes, "Limits that bind", "chance that it causes shedding", "branch (mean price)")
+    ranges = [(max(each.probability - 2 * each.std_error, 0), each.probability + 2 * each.std_error) for each in shown]
+    names = [f"{for_plot(each.arc)}  ({each.mean_price:.2g})" for each in shown]
+    _bars(axes, names, [each.probability for each in shown], ranges, "")
+    return _first(len(shown), len(result.binding or ()), "binding branches")
 
 
 def draw_scenarios(axes: Axes, result: Reliability | Shortfall) -> list[str]:

@@ -25,6 +25,9 @@ from jaxnet.results import (
 MOST_ARCS = 30  # with its heading and notes, a table then fits a tall terminal
 _MOST_POINTS, _EVEN_POINTS, _LARGEST_STEPS = 50, 32, 7
 _MOST_NODES, _MOST_SCENARIOS, _MOST_LABELS, _MOST_COLUMNS, _MOST_NEIGHBOURS = 20, 12, 5, 40, 4
+_MOST_BINDING, _MOST_HARMFUL = 10, 5
+_LEAVES = {"transport": "some maximum flow", "dc": "a dispatch that sheds the least"}
+_BINDS = "Binds: the chance that the limit causes shedding. Price: what one more unit of rating then saves."
 _SEE_ALL = "--json and --output hold them all."
 
 
@@ -48,6 +51,8 @@ def points(result: Curve | Distribution, key: str, labels: list[Amount], width: 
 def arcs(result: Ranking | Importance, more: Columns, figure: str, width: int, network: Network | None) -> list[str]:
     """With scenarios, each figure is shown as a sum over them."""
     shown: Sequence[ArcGain | ArcImportance] = result.arcs[:MOST_ARCS]
+    harmful = [arc for arc in result.arcs[MOST_ARCS:] if arc.ci[1] < 0][-_MOST_HARMFUL:]
+    shown = [*shown, *harmful]
     if not shown:
         return ["No arc is listed."]
     factor = risks.gain_factor(result.before)
@@ -59,7 +64,9 @@ def arcs(result: Ranking | Importance, more: Columns, figure: str, width: int, n
     ]
     kind = "sampled" if any(arc.ci[0] < arc.ci[1] for arc in shown) else "exact"
     columns = {"arc": [arc.arc for arc in shown], **more} | cells.of_risks(result, figures, [kind] * len(shown))
-    return _with_ends(columns, width, network) + _left_out("first", len(shown), len(result.arcs), "arcs", width)
+    return _with_ends(columns, width, network) + _left_out(
+        "first and most harmful" if harmful else "first", len(shown), len(result.arcs), "arcs", width
+    )
 
 
 def additions(amounts: dict[str, Amount], width: int, network: Network | None) -> list[str]:
@@ -88,7 +95,25 @@ def nodes(result: Shortfall, width: int, network: Network | None) -> list[str]:
     return [
         *lines,
         *_left_out("worst", len(shown), len(at_risk), "nodes at risk", width),
-        *grid.prose("At risk: the chance that some maximum flow leaves the node's demand unmet.", width),
+        *grid.prose(f"At risk: the chance that {_LEAVES[result.model]} leaves the node's demand unmet.", width),
+    ]
+
+
+def binding(result: Shortfall, width: int, network: Network | None) -> list[str]:
+    """Under DC power flow, the limits that most often cause shedding."""
+    if not result.binding:
+        return [] if result.binding is None else ["No branch's limit was found to cause shedding.", ""]
+    shown = result.binding[:_MOST_BINDING]
+    columns = {"arc": [each.arc for each in shown]}
+    columns["binds"] = [digits.measured(each.probability, each.std_error) for each in shown]
+    if any(each.std_error for each in shown):
+        columns["std error"] = [digits.standard_error(each.std_error) for each in shown]
+    columns["mean price"] = [f"{each.mean_price:.3g}" for each in shown]
+    return [
+        *_with_ends(columns, width, network),
+        *_left_out("first", len(shown), len(result.binding), "binding branches", width),
+        *grid.prose(_BINDS, width),
+        "",
     ]
 
 

@@ -45,7 +45,8 @@ def draw(area: Any, network: Network, result: object) -> list[str]:
     if most > 0:
         area.colorbar(colouring.scale, ax=panels, label=meaning, shrink=0.7, aspect=30)
     has_grey = of_arcs and any(of_arcs.get(arc.id, 0) <= 0 for arc in network.arcs)
-    return [f"Grey arcs: no {meaning} found."] * bool(has_grey) + notes
+    grey = "Coloured arcs: limits that bind." if isinstance(result, Shortfall) else f"Grey arcs: no {meaning} found."
+    return [grey] * bool(has_grey) + notes
 
 
 def _placed(network: Network, result: object) -> tuple[str, dict[str, float], dict[str, float]]:
@@ -55,7 +56,10 @@ def _placed(network: Network, result: object) -> tuple[str, dict[str, float], di
         if isinstance(result, Shortfall):
             for name in sorted(figures.keys() - set(network.node_ids)):
                 raise unknown("node", name, network.node_ids)
-            return meaning, {}, figures
+            binding = {each.arc: each.probability for each in result.binding or ()}
+            for name in sorted(binding.keys() - set(network.component_ids)):
+                network.find_component(name)
+            return meaning + " or of binding" * bool(binding), binding, figures
         for name in sorted(
             figures.keys() - {*network.component_ids, *(RISK_PREFIX + each.id for each in network.risks)}
         ):

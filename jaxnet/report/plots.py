@@ -27,6 +27,8 @@ from jaxnet.results import (
 FilePath = str | os.PathLike[str]
 Mapped = Ranking | Importance | Plan | Shortfall
 
+_BINDING_HEIGHT = 7.5  # inches, with a panel of the limits that bind
+
 
 def plot(result: Result, path: FilePath | None = None) -> Figure:
     """Draw the result of an analysis, and save it if there is a `path`: a .png, .svg or .pdf file."""
@@ -56,7 +58,7 @@ def plot_with_network(result: Tabular, network: Network, path: FilePath) -> Figu
     if not isinstance(result, Mapped) or not _is_worth_a_map(result):
         assert isinstance(result, Result)
         return plot(result, path)
-    figure = canvas.blank(13, 6.2)
+    figure = canvas.blank(13, _BINDING_HEIGHT if isinstance(result, Shortfall) and result.binding else 6.2)
     left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=[2, 3])[0]
     canvas.caption(figure, result, _draw(left, result) + _draw_network(right, network, result))
     return canvas.saved(figure, path)
@@ -64,7 +66,7 @@ def plot_with_network(result: Tabular, network: Network, path: FilePath) -> Figu
 
 def _is_worth_a_map(result: Mapped) -> bool:
     if isinstance(result, Shortfall):
-        return len(result.nodes) > 1 and not result.each
+        return (len(result.nodes) > 1 or bool(result.binding)) and not result.each
     return bool(result.additions if isinstance(result, Plan) else result.arcs) or result.stopped is None
 
 
@@ -73,6 +75,8 @@ def _size(result: Result) -> tuple[float, float]:
         return 10, 4.2
     if isinstance(result, Reliability | Shortfall) and result.each:
         return (9, 5.6) if timeline.are_hours(result.each) else (8, 4.2)
+    if isinstance(result, Shortfall) and result.binding:
+        return 7, _BINDING_HEIGHT
     if isinstance(result, Reliability | Credit) or (isinstance(result, Shortfall) and len(result.nodes) < 2):
         return 7, 2.2
     return (7, 5.2) if isinstance(result, Mapped) else (7, 4.2)
@@ -88,6 +92,10 @@ def _draw(area: Any, result: Result) -> list[str]:
                 return timeline.draw_line(area.subplots(), result)
             upper, lower = area.subplots(2)
             return timeline.draw_line(upper, result) + timeline.draw_days(lower, result)
+        case Shortfall() if result.binding:
+            upper, middle, lower = area.subplots(3, height_ratios=[7, 3, 1])
+            notes = bars.draw_nodes(upper, result) + bars.draw_binding(middle, result)
+            return notes + bars.draw_estimates(lower, result, {"": result})
         case Shortfall() if len(result.nodes) > 1:
             upper, lower = area.subplots(2, height_ratios=[6, 1])
             return bars.draw_nodes(upper, result) + bars.draw_estimates(lower, result, {"": result})
@@ -99,8 +107,8 @@ def _draw(area: Any, result: Result) -> list[str]:
             return steps.draw_curve(area.subplots(), result)
         case Distribution():
             panels = area.subplots(1, 1 + wording.is_rare(result.points), squeeze=False, sharex=True)[0]
-            notes = (steps.draw_distribution(axes, result, is_log=axes is not panels[0]) for axes in panels)
-            return list(dict.fromkeys(note for each in notes for note in each))
+            drawn = (steps.draw_distribution(axes, result, is_log=axes is not panels[0]) for axes in panels)
+            return list(dict.fromkeys(note for each in drawn for note in each))
         case Ranking():
             return bars.draw_ranking(area.subplots(), result)
         case Importance():

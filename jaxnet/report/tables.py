@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import singledispatch
 
 from jaxnet.network.model import Network
+from jaxnet.network.wiring import LOWER_BOUND
 from jaxnet.report import cells, digits, grid, listings, risks, wording
 from jaxnet.report.grid import prose
 from jaxnet.report.risks import AnyEstimate
@@ -34,6 +35,7 @@ def page(result: Tabular, width: int = 80, network: Network | None = None, notes
     lines = _body(result, width, network)
     remarks = [f"Note: {note}" for note in (*(() if network is None else network.origin.notes), *notes)]
     if isinstance(result, Result):
+        remarks += [f"Note: {LOWER_BOUND}"] * (LOWER_BOUND in result.warnings)
         remarks = [f"The figures cover {result.period}."] * bool(result.period) + remarks + wording.cautions(result)
     return "\n".join(lines + [part for remark in remarks for part in prose(remark, width)]) + "\n"
 
@@ -93,6 +95,7 @@ def _shortfall(result: Shortfall, width: int, network: Network | None) -> list[s
         "",
         *nodes,
         *[""] * bool(nodes),
+        *listings.binding(result, width, network),
         *listings.scenarios(result, width),
         *_footer(result, [result], width, has_errors=bool(result.total_weight and result.std_error)),
     ]

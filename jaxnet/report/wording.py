@@ -53,7 +53,10 @@ def interval_note(estimates: Iterable[AnyEstimate]) -> str:
 
 def provenance(result: Result) -> str:
     seed = "" if result.seed is None else f", seed {result.seed}"
-    return f"Method {result.method}, {result.samples:,} samples{seed}."
+    method = f"Method {result.method}, {result.samples:,} samples{seed}."
+    if result.model == "transport":
+        return method
+    return f"DC power flow. {method}" + f" States left to HiGHS: {result.fallbacks or 0:,}." * bool(result.fallbacks)
 
 
 def decomposition_line(found: Decomposition) -> str:
