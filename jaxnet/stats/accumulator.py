@@ -97,7 +97,8 @@ class Accumulator:
             lean, half = width**2 * skew / 2, width * size * np.hypot(1, width * skew / size / 2) * (error > 0)
             # However even the terms are, one more draw could also find nothing.
             missed = sum(abs(part.powers[0]) * (part.unit / part.draws**2) for part in self._parts if part.draws)
-            below: Any = hits * np.maximum(np.minimum(floor, overstated) * ((self._known > 0) | (least < 0)), missed)
+            may_be_less: Any = (self._known > 0) | (least < 0)
+            below = hits * np.maximum(np.minimum(floor, overstated) * may_be_less, missed)
             below = np.maximum(half - lean, below) + unmeasured * (least < 0)
             ci = value + np.stack([-below, np.maximum(lean + half, hits * floor) + unmeasured])
         error, value = np.hypot(np.maximum(error, floor), unmeasured / 2), np.maximum(value, least)
