@@ -102,7 +102,7 @@ class Accumulator:
             below = np.maximum(half - lean, below) + unmeasured * (least < 0)
             ci = value + np.stack([-below, np.maximum(lean + half, hits * floor) + unmeasured])
         error, value = np.hypot(np.maximum(error, floor), unmeasured / 2), np.maximum(value, least)
-        margin = _ROUNDING * abs(self._known)
+        margin = _ROUNDING * np.abs(self._known)
         ci = np.stack([np.clip(ci[0] - margin, least, value), np.maximum(ci[1] + margin, value)])
         return Figures(value, error, ci)[0 if self._onsets is None else slice(None)]
 
