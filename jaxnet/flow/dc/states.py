@@ -15,11 +15,18 @@ from jaxnet.network.problem import Floats, Integers, Problem
 from jaxnet.network.wiring import Wiring
 
 _MOST_CHANGES = 2**21  # at once: some 100 MB
-_WORK_PER_STATE, _WORK_PER_CHANGE = 0.3, 0.08  # of the host
+_WORK_PER_CALL, _WORK_PER_STATE, _WORK_PER_CHANGE = 1000, 0.3, 0.08  # of the host
 _DIGITS = 11  # of the demand, that a shortfall keeps: the solver's rounding would else pass for a difference
 _LEAST_PRICE = 1e-7  # less is rounding
 
-_SOLVERS: WeakKeyDictionary[Wiring, DcSolver] = WeakKeyDictionary()
+
+@dataclass(eq=False)
+class _SharedSolver:
+    solver: DcSolver
+    host_work: float = 0.0
+
+
+_SOLVERS: WeakKeyDictionary[Wiring, _SharedSolver] = WeakKeyDictionary()
 
 Trials = tuple[Integers, Integers]
 """For each state, one arc and the capacity that it has there [states]."""
@@ -54,15 +61,22 @@ class DcStates:
         if wiring not in _SOLVERS:
             ends = wiring.buses, wiring.tail, wiring.head
             grid = DcGrid(*ends, wiring.reactance, wiring.undirected, self._amounts(self._tops), wiring.names)
-            _SOLVERS[wiring] = DcSolver(grid)
-        self.solver = _SOLVERS[wiring]
+            _SOLVERS[wiring] = _SharedSolver(DcSolver(grid))
+        self._shared, self.solver = _SOLVERS[wiring], _SOLVERS[wiring].solver
         self._step = 10 ** max(len(str(self._demands[peak])) - _DIGITS, 0)
+
+    @property
+    def spent(self) -> float:
+        return self.solver.spent + self._shared.host_work
+
+    def charge(self, work: float) -> None:
+        self._shared.host_work += work
 
     def solved(self, states: Outages, trials: Trials | None = None) -> Sheds:
         """Equal states are solved once."""
         marks = states.marks if trials is None else states.marks + mixed(mixed(trials[0]) + mixed(~trials[1]))
         _, firsts, places = np.unique(marks, return_index=True, return_inverse=True)
-        self.solver.spent += _WORK_PER_STATE * len(states)
+        self.charge(_WORK_PER_CALL + _WORK_PER_STATE * len(states))
         step = int(_MOST_CHANGES / (1 + len(self._moved) + len(self._varying) + len(states.arc) / (len(states) or 1)))
         parts = [
             self._distinct(states[some], trials and (trials[0][some], trials[1][some]))
@@ -104,7 +118,7 @@ class DcStates:
         state, link, capacity = map(np.concatenate, zip(*self._changes(states, rows, trials), strict=True))
         order = np.argsort(state, kind="stable")
         starts = np.searchsorted(state[order], np.arange(len(states) + 1))
-        self.solver.spent += _WORK_PER_CHANGE * len(link)
+        self.charge(_WORK_PER_CHANGE * len(link))
         found = self.solver.solve(starts, link[order], self._amounts(capacity[order]))
         lacking = np.clip(demands - found.served / float(self.problem.unit), 0, demands)
         shortfalls = np.clip(np.rint(lacking / self._step).astype(np.int64) * self._step, 1, demands)

@@ -35,7 +35,7 @@ class DcEvaluator:
 
     @property
     def spent(self) -> float:
-        return self._states.solver.spent
+        return self._states.spent
 
     @property
     def fallbacks(self) -> int:
@@ -134,7 +134,7 @@ class DcEvaluator:
 
         failing, start = np.flatnonzero(sheds.shortfalls), self._transport.spent
         lacking, found = look(states[failing])
-        self._states.solver.spent += self._transport.spent - start
+        self._states.charge(self._transport.spent - start)
         return failing, (lacking, csr_array(found))
 
     def _is_cut(self, states: Outages, sheds: Sheds, failing: Integers, lacking: Integers) -> Flags:
