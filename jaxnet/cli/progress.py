@@ -11,7 +11,15 @@ from jaxnet.report.wording import decomposition_line
 from jaxnet.results import Progress
 
 _COMPILING = ("/jax/core/compile/jaxpr_to_mlir_module_duration", "/jax/core/compile/backend_compile_duration")
-_WITH_FIGURES = ("trying single outages", "solving", "decomposing", "decomposed", "sampling", "planning")
+_WITH_FIGURES = (
+    "trying single outages",
+    "trying pairs of outages",
+    "solving",
+    "decomposing",
+    "decomposed",
+    "sampling",
+    "planning",
+)
 
 
 class Display:

@@ -12,7 +12,7 @@ import numpy as np
 from jaxnet.engine import choose
 from jaxnet.engine.statistic import Outcome, Statistic
 from jaxnet.engine.study import Study
-from jaxnet.flow.evaluators.choice import is_gridlike
+from jaxnet.flow.evaluators.choice import is_gridlike, is_large_grid
 from jaxnet.flow.evaluators.evaluator import Effects
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Floats, Integers, Problem
@@ -180,7 +180,8 @@ def _with_holds(study: Study, figures: Figures, reach: Floats, is_exact: bool) -
 def _screened(study: Study, arcs: Integers, figures: Figures) -> Integers:
     """Those of `arcs` whose likeliest cut, with the arc down, may be in range by Chernoff's bound. Likeliest first."""
     problem = study.problem
-    if not len(arcs) or study.run.should_stop() or (is_gridlike(problem) and study.source.singles is not None):
+    is_grid = is_large_grid(problem) or (is_gridlike(problem) and study.source.singles is not None)
+    if not len(arcs) or study.run.should_stop() or is_grid:
         return arcs[:0]
     if problem.year is not None or not study.evaluator.is_monotone:
         return arcs

@@ -19,8 +19,8 @@ from jaxnet.exact.rectangles.partition import Partition, whole_space
 from jaxnet.exact.reduced import Split, splitter_of
 from jaxnet.flow.choice import narrow_order, platform_of
 from jaxnet.flow.evaluators.by_circuit import CircuitEvaluator
-from jaxnet.flow.evaluators.choice import is_gridlike
-from jaxnet.flow.evaluators.evaluator import Evaluator
+from jaxnet.flow.evaluators.choice import is_gridlike, is_large_grid
+from jaxnet.flow.evaluators.evaluator import Evaluator, work_per_state
 from jaxnet.flow.kernels import paths
 from jaxnet.flow.repairer import has_host
 from jaxnet.flow.shapes import word_type
@@ -35,7 +35,10 @@ from jaxnet.sampling.counting.rectangles import CountedExperiment, over_rectangl
 from jaxnet.sampling.counting.repaired import RepairedExperiment
 from jaxnet.sampling.counting.screening import screened
 from jaxnet.sampling.counting.year import YearSampler, suits_devices
+from jaxnet.sampling.grids.contingencies import search_work
+from jaxnet.sampling.grids.strata import GridStrata
 from jaxnet.sampling.plain import DeviceSampler
+from jaxnet.sampling.rare.cut_strata import CutStrata
 from jaxnet.sampling.rare.experiment import RareExperiment, by_cuts
 from jaxnet.sampling.rare.sampler import StratifiedSampler, rare_sampler
 from jaxnet.sampling.reduced import reduced_sampler
@@ -151,8 +154,11 @@ def experiment_for(question: Question, watched: Integers, run: Run, stratify: bo
     """For one piece. Without `stratify`, `auto` samples the open rectangles by importance sampling."""
     method = run.settings.method
     if is_crude(run):
-        return _crude(question, run)
-    if method == "auto" and not _is_decomposition_fixed(run) and (by_repair := _repaired(question, run)):
+        return _crude(question, watched, run)
+    may_repair = (
+        is_large_grid(question.problem) if method == "rare" else method == "auto" and not _is_decomposition_fixed(run)
+    )
+    if may_repair and (by_repair := _repaired(question, watched, run)):
         return by_repair
     if is_too_late(question.problem, run):
         return CountedAnswer("bounds", no_bounds(question))
@@ -195,6 +201,8 @@ def _stratified_source(evaluator: Evaluator, run: Run, measure: Measure, by_row:
         return Source(StratifiedSampler(strata), strata.base)
     rare = partial(rare_sampler, run=run, effort=effort)
     base = evaluator.shortfalls(Outages.alike(problem, problem.top, np.zeros(1, np.int64)))
+    if is_large_grid(problem) and not base.any() and (grid := GridStrata(evaluator, run, measure, effort=effort)).all:
+        return Source(StratifiedSampler(grid), base)
     return Source(reduced_sampler(problem, run, rare) or rare(problem), base)
 
 
@@ -212,7 +220,14 @@ def _plain_source(evaluator: Evaluator, run: Run, measure: Measure, effort: floa
     is_grid = is_gridlike(problem)
     singles = find_singles(evaluator, run) if is_grid or measure == "shortfall" else None
     share = max(plain.failing_share, singles.none_and_any[1] if singles is not None and is_grid else 0)
-    if share < (_RARE_ON_A_GRID if is_grid else _RARE_FOR_STUDIES) and not run.should_stop():
+    is_rare = share < (_RARE_ON_A_GRID if is_grid else _RARE_FOR_STUDIES)
+    if singles is not None and is_large_grid(problem) and not singles.least:
+        unexplained = np.count_nonzero(np.diff(singles.incidence(states).indptr) == 0) / samples
+        work = plain.work + work_per_state(evaluator, plain.states(64, run.next_key()))  # type: ignore[attr-defined]
+        is_rare = is_rare or _needs_cut_sets(
+            problem, run, singles.none_and_any[1] + unexplained, unexplained, samples, work
+        )
+    if is_rare and not run.should_stop():
         return None
     if singles is None:
         return Source(plain, nothing)
@@ -225,27 +240,37 @@ def _plain_source(evaluator: Evaluator, run: Run, measure: Measure, effort: floa
     return Source(plain, nothing + singles.least, singles)
 
 
+def _needs_cut_sets(problem: Problem, run: Run, failing: float, unexplained: float, samples: int, work: float) -> bool:
+    """Whether a grid's fatal pairs cost less than plain samples of `work` each would.
+
+    A pilot of so many `samples` has found that much `failing`, of which some is `unexplained` by single outages.
+    """
+    error = max((run.settings.rel_error or DECENT_ERROR) * failing, 1e-100)
+    needed = 4 * (unexplained + 1 / samples) / error**2 + 4 / error
+    return needed * work > search_work(problem) + _PATIENT_WORK
+
+
 def _is_decomposition_fixed(run: Run) -> bool:
     return run.settings.rounds is not None or run.settings.splits is not None
 
 
-def _crude(question: Question, run: Run) -> Ready:
+def _crude(question: Question, watched: Integers, run: Run) -> Ready:
     """On a grid repairs come first. Elsewhere bounds do, and the network's own kernel is the last resort."""
     is_grid = is_gridlike(question.problem)
-    if is_grid and (by_repair := _repaired(question, run)):
+    if is_grid and (by_repair := _repaired(question, watched, run)):
         return by_repair
     solver = Solver(question)
     if np.array_equal(*question.problem.support):
         return CountedAnswer("crude", bounds.bounds_of(Closing(solver)))
     everything = Partition(Histogram(), whole_space(question.problem, question.smallest), 0)
     by_bounds = screened(solver, everything.open, run)
-    if by_bounds is None and not is_grid and (by_repair := _repaired(question, run)):
+    if by_bounds is None and not is_grid and (by_repair := _repaired(question, watched, run)):
         return by_repair
     return CountedExperiment("crude", by_bounds or solver, everything, no_bounds(question))
 
 
-def _repaired(question: Question, run: Run) -> Ready | None:
-    """For `crude` or `auto`. None where another kernel or another estimator does better."""
+def _repaired(question: Question, watched: Integers, run: Run) -> Ready | None:
+    """For `crude`, `auto` or `rare`. None where another kernel or another estimator does better."""
     problem, is_plain = question.problem, is_crude(run)
     arcs, is_grid = len(problem.top), is_gridlike(problem)
     if not has_host() or (is_plain and platform_of() != "cpu") or np.array_equal(*problem.support):
@@ -264,7 +289,20 @@ def _repaired(question: Question, run: Run) -> Ready | None:
         return experiment if is_grid or experiment.work < _PATHS_SHARE * paths.WORK_PER_ARC * arcs else None
     # A curve must be resolved at its far end too, but for one that lists its own steps, down to no failure at all.
     judged = pilot.at(np.array([question.smallest if question.points is None else question.largest]))
-    if judged.fails.value[0] < _RARE_ON_A_GRID and not run.should_stop():
+    found, least = float(judged.fails.value[0]), float(judged.fails.bounds[0, 0])
+    is_rare = run.settings.method == "rare" or _needs_cut_sets(
+        problem, run, found, found - least, pilot.samples, experiment.work
+    )
+    if (
+        is_rare
+        and is_large_grid(problem)
+        and not pilot.known.floors.above(np.array(question.smallest))
+        and not run.should_stop()
+    ):
+        strata = GridStrata(experiment.smallest, run, "reliability", thresholds=experiment.thresholds)
+        if strata.all:
+            return RareExperiment(strata, pilot.known, watched)
+    if (run.settings.method == "rare" or found < _RARE_ON_A_GRID) and not run.should_stop():
         return None
     run.announce(pilot.known.summary(question, 1, 1))
     if platform_of() != "cpu":
@@ -298,7 +336,7 @@ def _rectangles_or_cuts(method: str, solver: Solver, watched: Integers, run: Run
             seen = pilot.at(watched)
             is_rare = seen.fails.value[seen.relative_errors().argmax()] < _RARE_FOR_RECTANGLES
         if is_rare and needed > patience and not run.should_stop():
-            rare = RareExperiment(solver, known, watched, run)
+            rare = RareExperiment(CutStrata(solver, watched, known.ceiling, run), known, watched)
             pilot = rare.so_far(run.alpha)
             found = pilot.at(open_points).fails
             needed = work_if(found.value) if is_surely_rare else needed

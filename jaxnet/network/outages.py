@@ -38,6 +38,10 @@ class Outages:
         starts, entries = runs(self.starts[:-1][chosen], np.diff(self.starts)[chosen])
         return Outages(starts, self.arc[entries], self.level[entries], None if self.rows is None else self.rows[chosen])
 
+    def only(self, kept: Flags) -> "Outages":
+        """The same states with only the `kept` [entries] of their outages."""
+        return Outages(np.append(0, np.cumsum(kept))[self.starts], self.arc[kept], self.level[kept], self.rows)
+
     def dense(self, problem: Problem) -> Integers:
         """The states [states, arcs]."""
         states = np.tile(problem.top.astype(problem.level_type), (len(self), 1))

@@ -18,6 +18,7 @@ Stage = Literal[
     "compiling",
     "finding a base flow",
     "trying single outages",
+    "trying pairs of outages",
     "solving",
     "decomposing",
     "decomposed",

@@ -29,6 +29,7 @@ class Run:
         self.trusted = True
         self.decomposition: Decomposition | None = None
         self.fallbacks: list[Callable[[], int]] = []  # under DC power flow, each grid's states that went to HiGHS
+        self.kept: dict[Any, Any] = {}  # what one search found, for the later steps of the same analysis
         self._warnings: list[str] = []
         self._streams = _streams(settings)
         self._is_over = False

@@ -37,9 +37,13 @@ class Events:
         entries = np.ones(len(states.arc)), self.number[states.arc, states.level], states.starts
         return csr_array(entries, shape=(len(states), len(self)))
 
+    def of(self, chosen: Integers) -> tuple[Integers, Integers]:
+        """The arcs and the levels of the `chosen` events."""
+        return self.arc[chosen], self.level[chosen]
+
     def alone(self, chosen: Integers) -> Outages:
         """One state for each of the `chosen` events."""
-        return Outages(np.arange(len(chosen) + 1), self.arc[chosen], self.level[chosen])
+        return Outages(np.arange(len(chosen) + 1), *self.of(chosen))
 
 
 def events_of(problem: Problem) -> Events:
@@ -130,8 +134,12 @@ class PlainDraws:
         worst, arc, level = problem.worst_probabilities, states.arc, states.level
         spots = (worst.cumsum(axis=1) - worst)[arc, level] + rng.random(len(arc)) * worst[arc, level]
         level = np.maximum(level, levels_at(problem.chances_in(arc, rows[states.state]), spots))
-        kept = level < problem.top[arc]
-        return Outages(np.append(0, np.cumsum(kept))[states.starts], arc[kept], level[kept], rows)
+        return Outages(states.starts, arc, level, rows).only(level < problem.top[arc])
+
+
+def tempered(probabilities: Floats, power: float) -> Floats:
+    """Probabilities [..., levels] under which each level or less has its own chance of that raised to `power`."""
+    return np.diff(np.cumsum(probabilities, axis=-1) ** power, prepend=0)
 
 
 def levels_at(chances: Floats, spots: Floats) -> Integers:

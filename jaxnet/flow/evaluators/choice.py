@@ -22,6 +22,11 @@ def is_gridlike(problem: Problem) -> bool:
     return problem.year is None and has_few_outages(problem)
 
 
+def is_large_grid(problem: Problem) -> bool:
+    """Whether sweeps and searches over all of its arcs cost far more than its outages do."""
+    return has_few_outages(problem) and (len(problem.top) > _MOST_ARCS_LAID_OUT or tuning().repairs) and has_host()
+
+
 def has_few_outages(problem: Problem) -> bool:
     """Whether the network is large and nearly all of it works, so that a state is best told by its outages."""
     arcs = len(problem.top)

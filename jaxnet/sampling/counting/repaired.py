@@ -33,8 +33,8 @@ class RepairedExperiment:
 
     def __init__(self, question: Question) -> None:
         self._question, problem, arc = question, question.problem, question.arc
-        self._smallest = RepairEvaluator(problem if arc is None else problem.with_top_capacity(arc, question.smallest))
-        self._largest = self._smallest.of(problem if arc is None else problem.with_top_capacity(arc, question.largest))
+        self.smallest = RepairEvaluator(problem if arc is None else problem.with_top_capacity(arc, question.smallest))
+        self._largest = self.smallest.of(problem if arc is None else problem.with_top_capacity(arc, question.largest))
         self._method, self._known = "crude", no_bounds(question)
         self._draws, self.work = SparseDraws(events_of(problem), problem.probabilities), 1.0
         self._tried = 1  # samples in the pilot
@@ -42,7 +42,7 @@ class RepairedExperiment:
     def decompose(self, run: Run) -> CountedAnswer | None:
         """Set the fatal single outages aside. Returns the answer, if the best and the worst state agree on it."""
         question, problem = self._question, self._question.problem
-        best, worst = self._thresholds(Outages.of(problem, np.stack(problem.support[::-1])))
+        best, worst = self.thresholds(Outages.of(problem, np.stack(problem.support[::-1])))
         if best == worst:
             return CountedAnswer("exact", CertainBounds(Histogram.of(np.array([best]), np.ones(1))))
         singles = find_singles(self._largest, run)
@@ -53,10 +53,10 @@ class RepairedExperiment:
 
     def pilot(self, run: Run) -> CountedAnswer:
         """Sets `work`."""
-        tally, size, start = Tally(), 4, self._smallest.spent
+        tally, size, start = Tally(), 4, self.smallest.spent
         while True:
             tally += self._count(size, run)
-            spent = self._smallest.spent - start + WORK_PER_OUTAGE * self._draws.outages * tally.samples
+            spent = self.smallest.spent - start + WORK_PER_OUTAGE * self._draws.outages * tally.samples
             self.work, self._tried = spent / tally.samples, tally.samples
             size = min(GROWTH * tally.samples, _MOST_IN_A_PILOT - tally.samples, int((_PILOT_WORK - spent) / self.work))
             if size < tally.samples / 4 or run.should_stop():
@@ -91,17 +91,17 @@ class RepairedExperiment:
 
     def sample(self, run: Run, samples: int, alpha: float) -> CountedAnswer:
         tally, most = Tally(), _OUTAGES_A_CHUNK / (1 + self._draws.outages)
-        for size in run.growing_portions(samples, most, self.work, self._tried, lambda: self._smallest.spent):
+        for size in run.growing_portions(samples, most, self.work, self._tried, lambda: self.smallest.spent):
             tally += self._count(size, run)
         return CountedAnswer(self._method, self._known, tally, alpha)
 
     def _count(self, samples: int, run: Run) -> Tally:
-        thresholds = self._thresholds(self._draws.draw(samples, np.random.default_rng(run.next_key())))
+        thresholds = self.thresholds(self._draws.draw(samples, np.random.default_rng(run.next_key())))
         return Tally(unpaired=Histogram.of(*np.unique(thresholds, return_counts=True)))
 
-    def _thresholds(self, states: Outages) -> Integers:
+    def thresholds(self, states: Outages) -> Integers:
         """Until another cut binds, each unit added to the arc is one more unit of flow."""
-        question, graph, shortfalls = self._question, self._question.problem.graph, self._smallest.shortfalls(states)
+        question, graph, shortfalls = self._question, self._question.problem.graph, self.smallest.shortfalls(states)
         is_saved = shortfalls <= question.largest - question.smallest
         arc = question.arc
         is_bypass = arc is not None and (graph.tail[arc], graph.head[arc], question.problem.top[arc]) == (

@@ -62,10 +62,10 @@ class Allocation:
         spreads = np.maximum([each.weights.std_error(points) for each in strata] * np.sqrt(draws), least)
         with np.errstate(over="ignore"):
             spreads = np.minimum(spreads / errors, 1e50)
-            # Strata that have found nothing may take a fifth of the variance between them.
-            blind = np.minimum([each.stay * each.hit(points) / errors for each in strata], 1e50)
+        # Strata that have found nothing may take a fifth of the variance between them.
+        blind = [each.draws_to_resolve(points, errors / np.sqrt(5 * len(strata))) for each in strata]
         neyman = spreads / np.sqrt(works) * (spreads * np.sqrt(works)).sum(axis=0)
-        return np.maximum(neyman, blind * np.sqrt(5 * len(strata))).max(axis=1, initial=0)
+        return np.maximum(neyman, blind).max(axis=1, initial=0)
 
     def begin(self, samples: float) -> None:
         """The fewest draws that measure each stratum, with `samples` among the direct ones."""

@@ -9,13 +9,15 @@ from functools import cached_property
 
 import numpy as np
 
+from jaxnet.flow.evaluators.evaluator import Evaluator, work_per_state
 from jaxnet.flow.solver import Solver
 from jaxnet.network.problem import Floats, Integers
 from jaxnet.runtime.run import Run
-from jaxnet.sampling.sparse import SparseDraws, events_of
+from jaxnet.sampling.sparse import PlainDraws, SparseDraws, events_of, tempered
 from jaxnet.stats import intervals
 from jaxnet.stats.stopping import is_large
 
+_PLAIN_WORK, _FEWEST_PLAIN, _MOST_PLAIN = 60_000, 64, 8192
 _COPIES = (1, 2, 3, 4, 6, 8)
 _WORK, _FEWEST, _MOST = 30_000, 16, 1024  # for each number of copies; few draws bound little, and more add little
 
@@ -43,9 +45,17 @@ class TemperedCeiling:
         problem, events = question.problem, events_of(question.problem)
         count = int(np.clip(_WORK / (self._solver.work + 0.02 * len(problem.top)), _FEWEST, _MOST))
         for copies in _COPIES:
-            chances = np.diff(np.cumsum(problem.probabilities, axis=1) ** (1 / copies), prepend=0)
-            states = SparseDraws(events, chances).draw(count, random).dense(problem)
+            states = SparseDraws(events, tempered(problem.probabilities, 1 / copies)).draw(count, random).dense(problem)
             found.append(np.sort(self._solver.thresholds(states)))
             if found[-1][count // 2] > question.largest:
                 break
         return found
+
+
+def plain_ceiling(evaluator: Evaluator, random: np.random.Generator, alpha: float) -> tuple[float, float]:
+    """The share of some plain draws that fail, and the top of its interval. It serves scenarios too."""
+    plain = PlainDraws(evaluator.problem)
+    work = plain.work + work_per_state(evaluator, plain.draw(_FEWEST_PLAIN, random))
+    count = int(np.clip(_PLAIN_WORK / work, _FEWEST_PLAIN, _MOST_PLAIN))
+    hits = int(np.count_nonzero(evaluator.shortfalls(plain.draw(count, random))))
+    return hits / count, float(intervals.for_count(np.array(float(hits)), count, alpha / 10)[1])

@@ -12,6 +12,7 @@ from jaxnet.runtime.run import Run
 from jaxnet.sampling.rare.allocation import Allocation
 from jaxnet.sampling.rare.answer import RareAnswer, StrataSums
 from jaxnet.sampling.rare.cut_strata import CutStrata
+from jaxnet.sampling.rare.strata import Strata
 from jaxnet.stats.counts import CertainBounds, CountedAnswer
 from jaxnet.stats.failures import Failures
 from jaxnet.stats.stopping import FIRST_STAGE, is_too_late
@@ -22,9 +23,9 @@ class RareExperiment:
 
     default_samples, least_work = 200_000, 0.0  # nearly every draw fails, so these give a few parts in a thousand
 
-    def __init__(self, solver: Solver, known: CertainBounds, watched: Integers, run: Run) -> None:
-        self._known, self._watched, self._run = known, watched[known.at(watched)[2] > 0], run
-        self._strata = CutStrata(solver, watched, known.ceiling, run)
+    def __init__(self, strata: Strata, known: CertainBounds, watched: Integers) -> None:
+        self._known, self._watched, self._strata = known, watched[known.at(watched)[2] > 0], strata
+        self._run = run = strata.run
         self._allocation = Allocation(self._strata, self._watched, run.next_key, self._report)
         self._most_samples = run.settings.samples or math.inf
         self._allocation.begin(min(FIRST_STAGE, self._most_samples))
@@ -64,4 +65,4 @@ def by_cuts(solver: Solver, watched: Integers, run: Run) -> RareExperiment | Cou
         return CountedAnswer("rare", known)
     if is_too_late(solver.question.problem, run):
         return CountedAnswer("bounds", known)
-    return RareExperiment(solver, known, watched, run)
+    return RareExperiment(CutStrata(solver, watched, known.ceiling, run), known, watched)

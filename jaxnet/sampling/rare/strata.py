@@ -33,16 +33,18 @@ _LATE_DRAWS = 16  # where a large network's run is stopped before any: under a s
 class Stratum:
     """A way to draw, and the `weights` drawn so far. It is measured once it has half of its `fewest` draws."""
 
-    kind: Literal["base", "listed", "plain", "near", "far"]
+    kind: Literal["base", "listed", "plain", "near", "far", "thinned"]
     draw: Callable[[int, KeyData, Stop], Failures | None]
     hit: Callable[[Integers], Floats]  # the term [points] of a draw that finds what the others missed
     work: float  # of a draw
     most_at_once: int
-    group: range = range(0)  # the anchors, or the class of scenarios, whose unlisted failure it measures by sweeps
+    group: range = range(0)  # the anchors, or the class of scenarios, whose unlisted failure it measures
     fewest: int = 1
     weights: Weights = field(default_factory=Weights)
     is_abandoned: bool = False
     stay: int = 1  # how many states such a draw is taken to bring, each of that weight
+    power: float = 1.0  # of the odds that it draws under: n draws then resolve n^(-1 / power)
+    row_hit: Floats | None = None  # [rows], the same as `hit` for each scenario's own figure
 
     @property
     def is_direct(self) -> bool:
@@ -58,7 +60,12 @@ class Stratum:
         return not self.is_abandoned and 2 * self.weights.draws >= self.fewest
 
     def resolution(self, points: Integers) -> Floats:
-        return self.stay * self.hit(points) / max(self.weights.draws, 1)
+        return (self.stay * self.hit(points) / max(self.weights.draws, 1)) ** (1 / self.power)
+
+    def draws_to_resolve(self, points: Integers, chances: Floats) -> Floats:
+        """How many [points] bring its `resolution` down to `chances` [points]."""
+        with np.errstate(over="ignore"):
+            return np.minimum(self.stay * self.hit(points) / np.maximum(chances, 1e-320) ** self.power, 1e50)
 
 
 class Strata:

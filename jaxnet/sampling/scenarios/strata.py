@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from jaxnet.exact.reduction.scenarios import merged_problem
-from jaxnet.flow.evaluators.choice import evaluator_for
+from jaxnet.flow.evaluators.choice import evaluator_for, is_large_grid
 from jaxnet.flow.evaluators.evaluator import Evaluator, work_per_state
 from jaxnet.network.building.weather import distinct_rows
 from jaxnet.network.outages import LazyOutages, Outages
@@ -22,6 +22,8 @@ from jaxnet.results import Measure
 from jaxnet.runtime.budget import OutOfReachError, Stop
 from jaxnet.runtime.randomness import KeyData
 from jaxnet.runtime.run import CHUNK_WORK, Run
+from jaxnet.sampling.grids.strata import GridStrata
+from jaxnet.sampling.rare.ceiling import plain_ceiling
 from jaxnet.sampling.rare.strata import Strata, Stratum, up_to
 from jaxnet.sampling.scenarios.critical import scenario_classes
 from jaxnet.sampling.scenarios.cut_list import CutSetList
@@ -31,13 +33,13 @@ from jaxnet.sampling.sparse import Categorical, PlainDraws
 from jaxnet.sampling.tempering.joint_chain import JointChain
 from jaxnet.sampling.tempering.residual import Residual
 from jaxnet.sampling.tempering.smc import TemperingSchedule
-from jaxnet.stats import intervals
 from jaxnet.stats.failures import Failures, Unseen
 from jaxnet.stats.stopping import DECENT_ERROR
 
 _SEARCH_SHARE = 0.6  # of the time that is left; the draws need the rest
-_CEILING_WORK, _FEWEST_PLAIN, _MOST_PLAIN = 60_000, 64, 8192  # of the plain draws that come before all else
+_FEWEST_PLAIN = 64  # states that show what a flow costs
 _COMMON = 0.02  # where failure is likelier, plain draws measure it whatever its cuts are, and merging gains nothing
+_COMMON_ON_A_GRID = 0.05  # there, the cut sets of one outage and of two are listed instead, up to this much failure
 _SHARPENING_WORK = 700_000
 _PILOT_DRAWS, _PILOT_WORK = 4000, 100_000  # bound what is spent on learning each cut's share of the draws
 _LEAST_SEVERITY = 0.05  # beside the worst cut's: a mild cut may be worse in other rows, and puts nodes at risk too
@@ -57,11 +59,13 @@ class ScenarioStrata(Strata):
     def __init__(self, evaluator: Evaluator, run: Run, measure: Measure, *, by_row: bool, effort: float) -> None:
         super().__init__(evaluator.problem, run, effort)
         self._measure, self._by_row, self._random = measure, by_row, np.random.default_rng(run.next_key())
+        self._is_grid = is_large_grid(self.problem)
         self._classes: list[Integers] = []  # of rows, which tempering is to measure
         self._left_out: list[int] = []  # the places of the classes that got no ladders
-        self._failing, self._ceiling = self._plain_pilot(evaluator)
+        self._failing, self._ceiling = plain_ceiling(evaluator, self._random, run.alpha)
         with run.share_of_time(_SEARCH_SHARE):
-            self._merged = merged_problem(self.problem, run.should_stop) if self._failing < _COMMON else None
+            may_merge = self._failing < _COMMON and not self._is_grid
+            self._merged = merged_problem(self.problem, run.should_stop) if may_merge else None
             evaluator = evaluator if self._merged is None else evaluator_for(self._merged.problem)
             self.base = _base_shortfalls(evaluator, run)
             self._evaluator = (
@@ -95,7 +99,13 @@ class ScenarioStrata(Strata):
             unmeasured[rows] = 1
         for each in self.measured:
             draws = max(each.weights.draws, 1)
-            if each.kind == "listed" and self._listed is not None:
+            if each.row_hit is not None:
+                own = (each.row_hit / draws) ** (1 / each.power)
+                if not each.is_direct:
+                    likely = _ROW_MARGIN * (each.resolution(THE_POINT) + each.weights.mean(THE_POINT))
+                    own, unmeasured[:] = np.minimum(own, likely if len(own) > _MOST_CLASSES else 1), 0
+                resolution = np.hypot(resolution, own)
+            elif each.kind == "listed" and self._listed is not None:
                 resolution = np.hypot(resolution, bounds / np.maximum(draws * self._listed.rows.chances, 1))
             elif each.kind == "plain":
                 plain_draws = draws * self._mixture.plain_share * self._mixture.rows.chances
@@ -109,14 +119,6 @@ class ScenarioStrata(Strata):
                     0,
                 )
         return Unseen(np.minimum(resolution, 1), unmeasured * np.minimum(self._ceiling / shares, 1))
-
-    def _plain_pilot(self, evaluator: Evaluator) -> tuple[float, float]:
-        """The share of some plain draws that fail, and the top of its interval. Their work is fixed."""
-        plain = PlainDraws(self.problem)
-        work = plain.work + work_per_state(evaluator, plain.draw(_FEWEST_PLAIN, self._random))
-        count = int(np.clip(_CEILING_WORK / work, _FEWEST_PLAIN, _MOST_PLAIN))
-        hits = np.count_nonzero(evaluator.shortfalls(plain.draw(count, self._random)))
-        return hits / count, float(intervals.for_count(np.array(float(hits)), count, self.run.alpha / 10)[1])
 
     def _base_stratum(self) -> list[Stratum]:
         if not self.base.any():
@@ -166,6 +168,16 @@ class ScenarioStrata(Strata):
         if self._cuts.complete(self.run.should_stop):
             self._settle_list()
             return []
+        if self._is_grid and self._failing - self._certain < _COMMON_ON_A_GRID:
+            grid = GridStrata(self._evaluator, self.run, self._measure, effort=self.effort, by_row=self._by_row)
+            if grid.all:
+                self.meter, self._listed, self._classes, self.negligible = (
+                    grid.meter,
+                    None,
+                    [np.flatnonzero(self._cuts.shares)],
+                    0.0,
+                )
+                return grid.all
         search = CutSetSearch(self._cuts, self._evaluator, self._plain, self.run, self.effort)
         known = self._settle_list() + self._certain * (self._measure == "reliability")
         likely = known + min(search.pilot.unexplained(self._cuts).missing, self._ceiling)
