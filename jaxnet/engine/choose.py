@@ -41,6 +41,7 @@ from jaxnet.sampling.plain import DeviceSampler
 from jaxnet.sampling.rare.cut_strata import CutStrata
 from jaxnet.sampling.rare.experiment import RareExperiment, by_cuts
 from jaxnet.sampling.rare.sampler import StratifiedSampler, rare_sampler
+from jaxnet.sampling.rare.strata import Strata
 from jaxnet.sampling.reduced import reduced_sampler
 from jaxnet.sampling.scenarios.strata import ScenarioStrata
 from jaxnet.sampling.single_outages import find_singles
@@ -198,12 +199,16 @@ def _stratified_source(evaluator: Evaluator, run: Run, measure: Measure, by_row:
     problem = evaluator.problem
     if problem.year is not None:
         strata = ScenarioStrata(evaluator, run, measure, by_row=by_row, effort=effort)
-        return Source(StratifiedSampler(strata), strata.base)
+        return _stratified(strata)
     rare = partial(rare_sampler, run=run, effort=effort)
     base = evaluator.shortfalls(Outages.alike(problem, problem.top, np.zeros(1, np.int64)))
     if is_large_grid(problem) and not base.any() and (grid := GridStrata(evaluator, run, measure, effort=effort)).all:
-        return Source(StratifiedSampler(grid), base)
+        return _stratified(grid)
     return Source(reduced_sampler(problem, run, rare) or rare(problem), base)
+
+
+def _stratified(strata: Strata) -> Source:
+    return Source(sampler := StratifiedSampler(strata), strata.base, steer=sampler.steer)
 
 
 def _plain_source(evaluator: Evaluator, run: Run, measure: Measure, effort: float) -> Source | None:

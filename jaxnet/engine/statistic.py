@@ -27,6 +27,7 @@ class Source:
     singles: FirstOrderCuts | None = None  # the fatal events that serve as a control
     every: FailureSampler | None = None  # the same draws with the working states too, if they are not plain
     transport: Evaluator | None = None  # under DC power flow: one of the same states, which lack no more there
+    steer: Callable[[Floats], None] | None = None  # tells the sampler how the measure varies in each stratum
 
 
 @dataclass(frozen=True, eq=False)

@@ -105,6 +105,9 @@ class Totals:
                 place, failures, sparse(loss / self._problem.shares[rows], np.arange(len(rows)), rows, shape)
             )
 
+        if self._is_amount and self._source.steer is not None:
+            self._source.steer(self._before.spreads)
+
     def measured(self, alpha: float) -> Outcome:
         sampler, statistic, before, means = self._source.sampler, self._statistic, self._before, self._means
         unseen, typical = sampler.unseen(), self._typical()

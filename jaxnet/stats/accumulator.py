@@ -118,6 +118,13 @@ class Accumulator:
         return float(np.hypot.reduce([0.0, *errors]))
 
     @property
+    def spreads(self) -> Floats:
+        """The standard deviation [strata] of one draw's term in the first column, over that column's figure."""
+        sums = [(part.unit, *part.powers[:2, 0, 0] / max(part.draws, 1)) for part in self._parts]
+        value = float(np.ravel(self._known)[0]) + sum(unit * mean for unit, mean, _ in sums)
+        return np.array([unit * np.sqrt(max(square - mean**2, 0)) / max(value, 1e-300) for unit, mean, square in sums])
+
+    @property
     def kept_share(self) -> float:
         """About what part of the draws `difference_error` has seen."""
         return _CELLS_KEPT / (_CELLS_KEPT - min(self._room, 0))

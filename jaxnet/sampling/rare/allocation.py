@@ -25,7 +25,8 @@ class Allocation:
     """Errors are judged at `points`. `taken` gets each stratum's place and its new draws.
 
     With a `least_spread`, the draws serve other figures than the chance of failure. Those vary from one state of a
-    direct stratum to the next by at least that much of their mean, however even the weights are.
+    direct stratum to the next by at least that much of their mean, however even the weights are. `spreads`
+    [strata] are those that the main one of them has shown, over its whole value.
     """
 
     def __init__(
@@ -35,9 +36,10 @@ class Allocation:
         next_key: Callable[[], KeyData],
         taken: Callable[[int, Failures, Floats], object],
         least_spread: float = 0.0,
+        spreads: Floats | float = 0.0,
     ) -> None:
         self._strata, self._points, self._next_key, self._taken = strata, points, next_key, taken
-        self._least_spread, self._run = least_spread, strata.run
+        self._least_spread, self._spreads, self._run = least_spread, np.reshape(spreads, (-1, 1)), strata.run
         self.is_direct: Flags = np.array([each.is_direct for each in strata.all], bool)
         self._most_work = math.inf if self._run.settings.time_limit else MOST_WORK
 
@@ -61,7 +63,7 @@ class Allocation:
         least = np.array([each.weights.mean(points) * self._least_spread * each.is_direct for each in strata])
         spreads = np.maximum([each.weights.std_error(points) for each in strata] * np.sqrt(draws), least)
         with np.errstate(over="ignore"):
-            spreads = np.minimum(spreads / errors, 1e50)
+            spreads = np.minimum(np.maximum(spreads / errors, self._spreads / max(error, 1e-50)), 1e50)
         # Strata that have found nothing may take a fifth of the variance between them.
         blind = [each.draws_to_resolve(points, errors / np.sqrt(5 * len(strata))) for each in strata]
         neyman = spreads / np.sqrt(works) * (spreads * np.sqrt(works)).sum(axis=0)

@@ -7,7 +7,7 @@ import numpy as np
 
 from jaxnet.flow.solver import Solver
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Problem
+from jaxnet.network.problem import Floats, Problem
 from jaxnet.network.question import THE_POINT, about_network
 from jaxnet.runtime.randomness import KeyData, Streams
 from jaxnet.runtime.run import Run
@@ -33,9 +33,14 @@ class StratifiedSampler:
 
     def __init__(self, strata: Strata) -> None:
         self.strata, self._samples, self._has_begun = strata, 0, False
+        self._spreads: Floats = np.zeros(len(strata.all))
         direct = [each for each in strata.all if each.is_direct]
         self.work = len(direct) / sum(1 / each.work for each in direct) if direct else 1.0
         self.chunk_size = min((each.chunk_size for each in direct), default=2**17)
+
+    def steer(self, spreads: Floats) -> None:
+        """Later draws go by these relative `spreads` [strata] too, and not only by those of the weights."""
+        self._spreads = spreads[: len(self.strata.all)]
 
     def begin(self) -> None:
         self.strata.forget()
@@ -50,7 +55,7 @@ class StratifiedSampler:
             chunks[place].append(replace(found, states=strata.restored(found.states, keys.next())))
 
         if strata.all:
-            allocation = Allocation(strata, THE_POINT, keys.next, taken, _LEAST_SPREAD)
+            allocation = Allocation(strata, THE_POINT, keys.next, taken, _LEAST_SPREAD, self._spreads)
             if self._has_begun and not self._samples:
                 allocation.begin(min(samples, FIRST_STAGE))
             self._samples += samples
