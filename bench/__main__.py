@@ -12,6 +12,7 @@ SECTIONS = {
     "limits": ("grids", "run_limits"),
     "dc": ("dc", "run"),
     "dc-agreement": ("dc", "run_agreement"),
+    "secure": ("secure", "run"),
     "year": ("year", "run"),
     "devices": ("devices", "run"),
     "flows": ("flows", "run"),

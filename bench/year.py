@@ -16,6 +16,7 @@ from bench.networks import SHARED
 from bench.timing import command, race, table
 from examples import rts_gmlc
 
+HARD = SHARED / "cases" / "hard" / "scenarios"
 GMLC = SHARED / "data" / "rts-gmlc"
 PEGASE, _PEGASE_PEAK = SHARED / "data" / "pglib" / "pglib_opf_case1354_pegase.m", 74_146
 LOAD = "--scenarios=example:rts79-load"
@@ -77,6 +78,9 @@ def sampled_years(folder: Path) -> Iterator[list]:
     yield line("rts24-buses, LOLE to 1%", "lole", 10, "reliability", *grid, LOAD)
     yield line("unserved energy to 1%", "eue", 10, "shortfall", *grid, LOAD)
     yield line("rank, the best gain to 1%", "lole", 20, "rank", *grid, LOAD, "--add=50")
+    for name in ("three-areas", "three-areas-weather") if HARD.exists() else ():
+        ring = HARD / f"{name}.json", f"--scenarios={HARD / name}.csv", "--rel-error=0.02"
+        yield line(f"{name}, LOLE to 2%", "lole", 10, "reliability", *ring)
     if PEGASE.exists():
         load = written(folder / "pegase.csv", {"demand": hourly_load() / hourly_load().max() * _PEGASE_PEAK})
         odds = "--failure-probability=0.0005", "--unit-failure-probability=0.05"

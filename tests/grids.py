@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy import stats
 
 import jaxnet
 
@@ -110,3 +111,34 @@ def tight_region(units=150, spurs=300, margin=3.3):
     shortfalls = np.maximum(firm - 50 * np.arange(len(supply))[:, None], cut_off)
     network = jaxnet.from_dict({"source": "plant", "nodes": nodes, "arcs": arcs})
     return network, supply @ (shortfalls > 0) @ chances, supply @ shortfalls @ chances
+
+
+def secure_grid(pairs=500, triples=300, units=60, chance=1e-4, factor=1.0):
+    """Some 2,000 arcs, no one of which is fatal. Returns the unreliability and the expected shortfall too.
+
+    Loads hang on two circuits or on three, and one more on a few dozen units, of which it can spare six. Each takes
+    from a firm mesh, so they fail independently. The truth is at `factor` times the odds.
+    """
+    of_triple, of_unit = (0.25 * pairs / triples * chance**2) ** (1 / 3), 0.009
+    arcs = [{"tail": "plant", "head": at, "capacity": 10**5} for at in range(0, 40, 5)]
+    arcs += [
+        {"tail": at, "head": (at + skip) % 40, "capacity": 10**5, "directed": False}
+        for at in range(40)
+        for skip in (1, 7)
+    ]
+    loads = [(2, chance, 1 + at % 5) for at in range(pairs)] + [(3, of_triple, 2 + at % 9) for at in range(triples)]
+    for at, (circuits, own, load) in enumerate(loads):
+        ends = [(at + 13 * circuit) % 40 for circuit in range(circuits)]
+        arcs += [{"tail": end, "head": f"load{at}", "capacity": load, "failure_probability": own} for end in ends]
+    arcs += [{"tail": "plant", "head": "region", "capacity": 10, "failure_probability": of_unit}] * units
+    nodes = [{"id": f"load{at}", "demand": load} for at, (*_, load) in enumerate(loads)]
+    nodes.append({"id": "region", "demand": 10 * (units - 6)})
+
+    def stormy(own):
+        return own * factor / (own * factor + 1 - own)
+
+    lost, out = np.array([stormy(own) ** circuits for circuits, own, _ in loads]), np.arange(7, units + 1)
+    short = stats.binom.pmf(out, units, stormy(of_unit))
+    unreliability = -np.expm1(np.log1p(-np.append(lost, short.sum())).sum())
+    network = jaxnet.from_dict({"source": "plant", "nodes": nodes, "arcs": arcs})
+    return network, unreliability, lost @ [load for *_, load in loads] + short @ (10 * (out - 6))

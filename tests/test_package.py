@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+from collections import Counter
 
 import networkx as nx
 import pytest
@@ -71,3 +72,22 @@ def test_imports_run_one_way():
     assert nx.is_directed_acyclic_graph(imports)
     for own, other in imports.edges:
         assert LAYERS.index(other.split(".")[1]) <= LAYERS.index(own.split(".")[1]), (own, other)
+
+
+def sources():
+    return {file.relative_to(ROOT).as_posix(): ast.parse(file.read_text()) for file in (ROOT / "jaxnet").rglob("*.py")}
+
+
+def test_one_file_chooses_the_method():
+    def reads_it(node):
+        return isinstance(node, ast.Attribute) and ast.unparse(node).endswith("settings.method")
+
+    assert {name for name, tree in sources().items() if any(map(reads_it, ast.walk(tree)))} == {
+        "jaxnet/engine/choose.py"
+    }
+
+
+def test_no_two_classes_share_a_name():
+    names = Counter(node.name for tree in sources().values() for node in tree.body if isinstance(node, ast.ClassDef))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []

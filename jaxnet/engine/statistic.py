@@ -94,7 +94,7 @@ class Outcome:
         return half / size if size else np.inf if half else 0
 
 
-class Measurement(Protocol):
+class Reported(Protocol):
     @property
     def method(self) -> str: ...
 
@@ -102,7 +102,7 @@ class Measurement(Protocol):
     def samples(self) -> int: ...
 
 
-def least_sure(found: Iterable[Measurement]) -> tuple[str, int]:
+def least_sure(found: Iterable[Reported]) -> tuple[str, int]:
     """The method and the samples to report for a result that joins several."""
     weakest = max(
         found, key=lambda each: (each.method == "bounds", each.samples > 0, each.method == "rare", each.samples)

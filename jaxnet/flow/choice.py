@@ -81,7 +81,7 @@ class Request:
         return build_adjacency(self.graph)
 
 
-class Offer(NamedTuple):
+class KernelOffer(NamedTuple):
     entry: Entry
     platforms: tuple[str, ...]
     reads: type  # the kind of program
@@ -90,13 +90,13 @@ class Offer(NamedTuple):
 
 
 KERNELS = {
-    "fused": Offer(fused, ("gpu", "tpu"), Circuit, lambda request: request.circuit, in_limbs=True),
-    "levels": Offer(levels, _ACCELERATORS, Levels, Request.levels, in_limbs=True),
-    "lockstep": Offer(lockstep, _ACCELERATORS, Junctions, Request.junctions, in_limbs=True),
-    "circuit": Offer(circuit, _ANYWHERE, Circuit, lambda request: request.circuit, in_limbs=True),
-    "sandwich": Offer(sandwich, ("cpu",), Sandwich, Request.sandwich),
-    "preflow": Offer(preflow, _ACCELERATORS, Adjacency, Request.adjacency),
-    "paths": Offer(paths, _ANYWHERE, Adjacency, Request.adjacency),
+    "fused": KernelOffer(fused, ("gpu", "tpu"), Circuit, lambda request: request.circuit, in_limbs=True),
+    "levels": KernelOffer(levels, _ACCELERATORS, Levels, Request.levels, in_limbs=True),
+    "lockstep": KernelOffer(lockstep, _ACCELERATORS, Junctions, Request.junctions, in_limbs=True),
+    "circuit": KernelOffer(circuit, _ANYWHERE, Circuit, lambda request: request.circuit, in_limbs=True),
+    "sandwich": KernelOffer(sandwich, ("cpu",), Sandwich, Request.sandwich),
+    "preflow": KernelOffer(preflow, _ACCELERATORS, Adjacency, Request.adjacency),
+    "paths": KernelOffer(paths, _ANYWHERE, Adjacency, Request.adjacency),
 }
 """The best first. The first that serves the platform, takes the network and passes its trial is chosen."""
 

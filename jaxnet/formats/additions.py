@@ -11,7 +11,7 @@ from jaxnet.errors import InputError, located, shown, unknown
 from jaxnet.formats.draft import Draft, Record
 from jaxnet.formats.lookalikes import Names
 from jaxnet.formats.notices import warn, within
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings, keyed
 from jaxnet.formats.tables.keyed import Keyed
 from jaxnet.network import values
@@ -32,7 +32,7 @@ class Additions(NamedTuple):
     risks: Sequence[Keyed] = ()
 
 
-def load(options: Options, attach: Paths, nodes: Paths, risks: Paths) -> tuple[Additions, Options]:
+def load(options: ReadOptions, attach: Paths, nodes: Paths, risks: Paths) -> tuple[Additions, ReadOptions]:
     """The tables, and the options with what the tables mean for the network's own file."""
     each = partial(_tables, options)
     added = Additions(each(attach, keyed.arcs), each(nodes, keyed.nodes), each(risks, keyed.risks))
@@ -41,7 +41,7 @@ def load(options: Options, attach: Paths, nodes: Paths, risks: Paths) -> tuple[A
     return added, replace(options, claimed=claimed, attached=attached)
 
 
-def _tables(options: Options, paths: Paths, read: Callable[[str, Options], Keyed]) -> list[Keyed]:
+def _tables(options: ReadOptions, paths: Paths, read: Callable[[str, ReadOptions], Keyed]) -> list[Keyed]:
     tables = []
     for path in () if paths is None else paths if isinstance(paths, list | tuple) else (paths,):
         if not isinstance(path, str | os.PathLike):

@@ -9,7 +9,7 @@ from jaxnet.formats.additions import Additions
 from jaxnet.formats.draft import DRAFT_KEYS, Draft, Record, lacks
 from jaxnet.formats.lookalikes import Names
 from jaxnet.formats.notices import also_called, note, warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.network import values
 from jaxnet.network.document import PROBABILITY_KEYS, build
 from jaxnet.network.model import Network
@@ -17,7 +17,7 @@ from jaxnet.network.model import Network
 REVERSE = "-reverse"
 
 
-def assemble(draft: Draft, options: Options, added: Additions) -> Network:
+def assemble(draft: Draft, options: ReadOptions, added: Additions) -> Network:
     """The network of `draft`, which is used up."""
     draft.top["directed"] = options.direction(draft.top.get("directed", True))
     draft.top.setdefault("risks", [])
@@ -74,7 +74,7 @@ def _leave_out(draft: Draft) -> None:
                 draft.add_node(place, {"id": end})
 
 
-def _fill_in(draft: Draft, options: Options) -> None:
+def _fill_in(draft: Draft, options: ReadOptions) -> None:
     """Give arcs the capacity and the failure probability of the options, where they have none."""
     if options.default_capacity is not None:
         capacity = values.amount(options.default_capacity, "--default-capacity")

@@ -7,7 +7,7 @@ from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats.draft import Draft, Record
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import arcs, columns, headings, overlooked
 from jaxnet.formats.tables.rows import Row, attribute_listing
 from jaxnet.network.document import checked_risks
@@ -22,7 +22,7 @@ UNLISTED = "jaxnet_unlisted"
 
 
 def draft(
-    about: Mapping[str, Any], node_rows: list[Row], edge_rows: list[Row], directed: bool, options: Options
+    about: Mapping[str, Any], node_rows: list[Row], edge_rows: list[Row], directed: bool, options: ReadOptions
 ) -> Draft:
     """The network of a graph with the attributes `about`. Rows settle a node's id, and an edge's tail and head."""
     if {"tail", "head"} & options.columns.keys():
@@ -55,7 +55,7 @@ def draft(
     return found
 
 
-def _nodes(rows: list[Row], options: Options) -> list[Record]:
+def _nodes(rows: list[Row], options: ReadOptions) -> list[Record]:
     limits.check(len(rows), limits.NODES, "nodes")
     listing = attribute_listing(rows)
     with located("nodes"):

@@ -13,7 +13,7 @@ from jaxnet.formats import attributed
 from jaxnet.formats.additions import Additions
 from jaxnet.formats.assembling import assemble
 from jaxnet.formats.notices import Notices, gathered
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.reading import check_all_used
 from jaxnet.formats.tables.rows import Row
 from jaxnet.network import values
@@ -70,7 +70,7 @@ def from_networkx(
     about |= _cells({"source": source, "sink": sink, "demand": demand})
     about |= {terminal: _name(about[terminal]) for terminal in ("source", "sink") if terminal in about}
     with gathered("graph") as notices, _flags_as_keywords(notices):
-        options = Options(
+        options = ReadOptions(
             columns=columns or {},
             ignore_columns=ignore_columns,
             in_service=in_service,

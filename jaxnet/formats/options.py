@@ -11,7 +11,7 @@ _OTHER_KEYS = {"from": "tail", "to": "head"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class ReadOptions:
     """The options of `read`, checked, and what its further files mean for the first."""
 
     columns: Mapping[str, str] = field(default_factory=dict)

@@ -9,7 +9,7 @@ from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats.draft import Record
 from jaxnet.formats.notices import gathered, warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.project_rows import Gatherer
 from jaxnet.formats.scenarios.reading import table_file
 from jaxnet.formats.tables import body, columns, headings, multiples, overlooked, records
@@ -62,7 +62,7 @@ def read_projects(
         if given.components != network.component_ids:
             raise InputError("these projects were read for a network with other arcs; read them again for this one")
         return given
-    options = Options(
+    options = ReadOptions(
         columns=columns or {}, ignore_columns=ignore_columns, decimal=decimal, encoding=encoding, has_risks=True
     )
     is_path = isinstance(given, str | os.PathLike)
@@ -78,7 +78,7 @@ def read_projects(
     return Projects(listed, network.component_ids, warnings, tuple(f"{name}: {note}" for note in notices.notes))
 
 
-def _chosen(header: Sequence[str], options: Options) -> dict[str, str]:
+def _chosen(header: Sequence[str], options: ReadOptions) -> dict[str, str]:
     """The headings of the keys that a table of arcs does not have, and those that the user named."""
     chosen, free = options.chosen(header, _KEYS, strictly=False), dict[str, list[str]]()
     for name in options.heeded(header):
@@ -99,7 +99,7 @@ def _score(header: Sequence[str]) -> int:
     return 0 if "project" not in has else 2 if has & {"cost", "arc", "twin"} else 1
 
 
-def _from_file(path: Any, options: Options) -> tuple[Line, Sequence[Line], str | None]:
+def _from_file(path: Any, options: ReadOptions) -> tuple[Line, Sequence[Line], str | None]:
     with table_file(path) as file:
         table = open_table(file, _score, encoding=options.encoding, likely_sheet="projects")
         lines = []
@@ -144,7 +144,7 @@ def _cell(value: Any) -> Any:
     return value.strip() if isinstance(value, str) else (value or "none") if isinstance(value, list | tuple) else value
 
 
-def _listing(header: Line, lines: Sequence[Line], usual_mark: str | None, options: Options) -> Listing:
+def _listing(header: Line, lines: Sequence[Line], usual_mark: str | None, options: ReadOptions) -> Listing:
     listing = body.listing(header, lines, usual_mark)
     with located(header[0]):
         chosen = _chosen(listing.header, options)
@@ -160,7 +160,7 @@ def _listing(header: Line, lines: Sequence[Line], usual_mark: str | None, option
     return listing
 
 
-def _records(listing: Listing, options: Options) -> list[Record]:
+def _records(listing: Listing, options: ReadOptions) -> list[Record]:
     """A status says nothing here: no project is in service yet."""
     multiples.find(listing)
     columns.find_by_cells(listing, options)
@@ -169,7 +169,7 @@ def _records(listing: Listing, options: Options) -> list[Record]:
     return found
 
 
-def _check_unread(listing: Listing, found: list[Record], options: Options, certain: set[str]) -> None:
+def _check_unread(listing: Listing, found: list[Record], options: ReadOptions, certain: set[str]) -> None:
     """`certain` are the places of the new arcs that never fail."""
     overlooked.check_names(listing, found, options, refuse=True)
     overlooked.check_guesses(listing, found, is_direction_open=False)

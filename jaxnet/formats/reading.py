@@ -19,7 +19,7 @@ from jaxnet.formats.grids import kinds
 from jaxnet.formats.loading import ZIP, load
 from jaxnet.formats.lookalikes import warn_of_lookalikes
 from jaxnet.formats.notices import Notices, gathered
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.formats.text import decode
 from jaxnet.network.model import Network, aimed, with_origin
@@ -112,7 +112,7 @@ def read(
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}")
     with gathered(str(path)) as notices, located(str(path)), _collector_paused():
-        options = Options(
+        options = ReadOptions(
             columns=columns or {},
             ignore_columns=ignore_columns,
             in_service=in_service,
@@ -145,7 +145,7 @@ def read(
         return with_origin(network, origin)
 
 
-def check_all_used(options: Options, notices: Notices) -> None:
+def check_all_used(options: ReadOptions, notices: Notices) -> None:
     """An option that names nothing in any file is a slip, which would leave another network than was meant."""
     seen = list(notices.headings)
     for flag, names in (("--ignore-column", options.ignore_columns), ("--column", options.columns.values())):
@@ -190,14 +190,14 @@ def _content(path: str | os.PathLike[str], format: str | None, encoding: str | N
     return text, format or _recognise(text[:_START], extension)
 
 
-def _assembled(content: bytes | str | Path, format: str, options: Options, added: Additions) -> tuple[Network, str]:
+def _assembled(content: bytes | str | Path, format: str, options: ReadOptions, added: Additions) -> tuple[Network, str]:
     """The network and its format. The draft ends here, before the collector would go through it."""
     reader = import_module(f"jaxnet.formats.readers.{_FORMATS[format].module}")
     draft: Draft = reader.parse(content, options, format) if format in kinds.KINDS else reader.parse(content, options)
     return assemble(draft, options, added), draft.format or format
 
 
-def _check_options(options: Options, format: str) -> None:
+def _check_options(options: ReadOptions, format: str) -> None:
     given = {"column": options.unclaimed, "sheet": options.sheet, "dialect": options.dialect not in (None, "none")}
     for option, value in given.items():
         if value and option not in _FORMATS[format].options:

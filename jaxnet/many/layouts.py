@@ -84,7 +84,7 @@ def elimination_orders(stack: Stack) -> Orders:
     return Orders(place, entries)
 
 
-class _Tables(NamedTuple):
+class _StackedTables(NamedTuple):
     network: Integers  # [tables]
     scope: Integers  # [tables], a set of steps
     start: Integers  # [tables], in the pool of wires; bit i of an entry's index is the scope's i-th node
@@ -96,12 +96,12 @@ def circuits(stack: Stack, place: Integers) -> Circuits:
     tables, pool = _arc_tables(stack, place)
     for step in range(place.max() + 1):
         is_due = tables.scope >> np.uint64(step) & _ONE > 0
-        due, kept = (_Tables(*(column[chosen] for column in tables)) for chosen in (is_due, ~is_due))
+        due, kept = (_StackedTables(*(column[chosen] for column in tables)) for chosen in (is_due, ~is_due))
         scope, starts, network, first, second = _summed(due, pool, gates)
         least = gates.least(network[::2], first[::2], second[::2], first[1::2], second[1::2])
         made = np.flatnonzero(scope)
-        fresh = _Tables(made, scope[made] & (scope[made] - _ONE), len(pool) + starts[made] // 2)
-        tables, pool = _Tables(*map(np.concatenate, zip(kept, fresh, strict=True))), np.append(pool, least)
+        fresh = _StackedTables(made, scope[made] & (scope[made] - _ONE), len(pool) + starts[made] // 2)
+        tables, pool = _StackedTables(*map(np.concatenate, zip(kept, fresh, strict=True))), np.append(pool, least)
         gates.forget_sums()
     _, _, network, first, second = _summed(tables, pool, gates)
     output = np.full(len(stack), ZERO_WIRE)
@@ -109,7 +109,7 @@ def circuits(stack: Stack, place: Integers) -> Circuits:
     return gates.finish(output)
 
 
-def _arc_tables(stack: Stack, place: Integers) -> tuple[_Tables, Integers]:
+def _arc_tables(stack: Stack, place: Integers) -> tuple[_StackedTables, Integers]:
     network, arc = np.nonzero(stack.tail != stack.head)
     tail, head = stack.tail[network, arc], stack.head[network, arc]
     at_tail, at_head = place[network, tail], place[network, head]
@@ -122,17 +122,17 @@ def _arc_tables(stack: Stack, place: Integers) -> tuple[_Tables, Integers]:
     is_cut = (tail_side > head_side) | ((tail_side < head_side) & stack.undirected[network, arc, None])
     scope = bits(np.maximum(at_tail, 0)) * (at_tail >= 0) | bits(np.maximum(at_head, 0)) * (at_head >= 0)
     wires = np.where(is_cut, FIRST_ARC_WIRE + arc[:, None], ZERO_WIRE)
-    return _Tables(network, scope, 4 * np.arange(len(arc))), wires.ravel()
+    return _StackedTables(network, scope, 4 * np.arange(len(arc))), wires.ravel()
 
 
-def _summed(tables: _Tables, pool: Integers, gates: "_Gates") -> tuple[Integers, ...]:
+def _summed(tables: _StackedTables, pool: Integers, gates: "_Gates") -> tuple[Integers, ...]:
     """Each network's `tables` added up, small ones first, but for the last addition.
 
     Returns the scopes [networks] and where their entries start [networks + 1], then for each entry its network and the
     two wires that are still to be added.
     """
     order = np.lexsort((tables.scope, np.bitwise_count(tables.scope), tables.network))
-    tables = _Tables(*(column[order] for column in tables))
+    tables = _StackedTables(*(column[order] for column in tables))
     scope, sizes = np.zeros(gates.networks, np.uint64), np.zeros(gates.networks, np.int64)
     np.bitwise_or.at(scope, tables.network, tables.scope)
     sizes[tables.network] = 1 << np.bitwise_count(scope[tables.network]).astype(np.int64)

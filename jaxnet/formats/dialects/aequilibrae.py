@@ -4,7 +4,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats.cells import is_number
 from jaxnet.formats.dialects.dialect import Dialect, each_way
 from jaxnet.formats.draft import Record
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
@@ -15,7 +15,7 @@ def _has_codes(listing: Listing) -> bool:
     return any(is_number(row.cells.get(name)) for name in names for row in listing.rows)
 
 
-def _adjust(record: Record, listing: Listing, options: Options) -> None:
+def _adjust(record: Record, listing: Listing, options: ReadOptions) -> None:
     code = record.pop("direction", 0)
     if code not in (-1, 0, 1):
         raise InputError(f"direction must be -1, 0 or 1, not {shown(code)}")

@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from jaxnet.formats.draft import Record
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables.rows import Listing
 
 
@@ -32,7 +32,7 @@ class Dialect(NamedTuple):
     """Whether the cells bear out the headings."""
     caveats: Callable[[Listing], None] = lambda listing: None
     """Warns of what the table says and a network cannot hold."""
-    adjust: Callable[[Record, Listing, Options], None] = lambda record, listing, options: None
+    adjust: Callable[[Record, Listing, ReadOptions], None] = lambda record, listing, options: None
     """Brings the record of a row in service to our keys."""
 
 

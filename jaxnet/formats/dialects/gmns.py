@@ -3,12 +3,12 @@
 from jaxnet.formats.dialects.dialect import Dialect
 from jaxnet.formats.draft import Record, lacks
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
 
 
-def _adjust(record: Record, listing: Listing, options: Options) -> None:
+def _adjust(record: Record, listing: Listing, options: ReadOptions) -> None:
     """Paths and sidewalks are links too, with neither lanes nor a capacity."""
     is_open = options.default_capacity is None and {"lanes", "capacity"} <= listing.columns.keys()
     if is_open and not record.get("lanes") and lacks(record, "capacity", "capacities"):

@@ -3,13 +3,13 @@
 from jaxnet.formats.dialects.dialect import Dialect
 from jaxnet.formats.draft import Record
 from jaxnet.formats.notices import note
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
 
 
-def _adjust(record: Record, listing: Listing, options: Options) -> None:
+def _adjust(record: Record, listing: Listing, options: ReadOptions) -> None:
     ratio, shift = record.pop("tap ratio", None), record.pop("phase shift", None)
     if "reactance" in record and headings.stem(listing.columns["reactance"].name) in ("x", "brx"):
         record["reactance"] = values.reactance(record["reactance"], ratio or values.ONE)

@@ -6,7 +6,7 @@ made undirected holds each street once, and keeps the direction of a one-way str
 
 from jaxnet.formats.dialects.dialect import Dialect
 from jaxnet.formats.draft import Record
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables.rows import Listing
 
 _PASSED = "lanes reversed service"
@@ -21,7 +21,7 @@ def _is_its_own(listing: Listing) -> bool:
     return listing.directed is not None or not {"u", "key", "reversed"}.isdisjoint(listing.header)
 
 
-def _orient(record: Record, listing: Listing, options: Options) -> None:
+def _orient(record: Record, listing: Listing, options: ReadOptions) -> None:
     if str(record.pop("start_node", None)) == record["head"]:
         record["tail"], record["head"] = record["head"], record["tail"]
 

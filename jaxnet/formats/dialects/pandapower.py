@@ -3,13 +3,13 @@
 from jaxnet.formats.dialects.dialect import Dialect
 from jaxnet.formats.draft import Record
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import multiples
 from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
 
 
-def _adjust(record: Record, listing: Listing, options: Options) -> None:
+def _adjust(record: Record, listing: Listing, options: ReadOptions) -> None:
     multiples.scale(record, record.pop("derating", values.ONE))
 
 

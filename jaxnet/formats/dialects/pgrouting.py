@@ -5,11 +5,11 @@ Its flow functions go by `capacity` and `reverse_capacity`, and its other functi
 
 from jaxnet.formats.dialects.dialect import Dialect, each_way
 from jaxnet.formats.draft import Record
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables.rows import Listing
 
 
-def _adjust(record: Record, listing: Listing, options: Options) -> None:
+def _adjust(record: Record, listing: Listing, options: ReadOptions) -> None:
     cost, reverse_cost = record.pop("cost", 0), record.pop("reverse_cost", -1)
     forward = record.get("capacity")
     exists = forward is None or forward >= 0

@@ -7,7 +7,7 @@ A line carries `s_nom * s_max_pu` either way; its `num_parallel` is in `s_nom` a
 from jaxnet.formats.dialects.dialect import Dialect
 from jaxnet.formats.draft import Record
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import multiples
 from jaxnet.formats.tables.rows import Listing
 from jaxnet.network import values
@@ -20,11 +20,11 @@ _PASSED = """num_parallel s_nom_extendable p_nom_extendable committable discount
 """PyPSA's own attributes, which could pass for outage data that we failed to read."""
 
 
-def _adjust_line(record: Record, listing: Listing, options: Options) -> None:
+def _adjust_line(record: Record, listing: Listing, options: ReadOptions) -> None:
     multiples.scale(record, record.pop("capacity_factor", values.ONE))
 
 
-def _adjust_link(record: Record, listing: Listing, options: Options) -> None:
+def _adjust_link(record: Record, listing: Listing, options: ReadOptions) -> None:
     ahead, back = record.pop("capacity_factor", values.ONE), record.pop("reverse_factor", values.ZERO)
     if "capacity" in record:
         nominal = record["capacity"]

@@ -6,7 +6,7 @@ from jaxnet.errors import InputError, unknown
 from jaxnet.formats.dialects import aequilibrae, gmns, matpower, osmnx, pandapower, pgrouting, pypsa
 from jaxnet.formats.dialects.dialect import Dialect
 from jaxnet.formats.notices import recognised
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.rows import Listing
 
@@ -26,7 +26,7 @@ NAMES = (*dict.fromkeys(dialect.name for dialect in _DIALECTS), "none")
 _MISSING = frozenset(("NaN", "nan", "NULL", "None", "\\N", "<NA>"))
 
 
-def recognise(listing: Listing, options: Options) -> Dialect | None:
+def recognise(listing: Listing, options: ReadOptions) -> Dialect | None:
     """The dialect that the user names, or else the one that the headings show."""
     wanted = None if options.dialect is None else str(options.dialect).lower()
     if wanted is not None and wanted not in NAMES:
@@ -43,7 +43,7 @@ def recognise(listing: Listing, options: Options) -> Dialect | None:
 
 
 def choose(
-    dialect: Dialect, listing: Listing, options: Options, chosen: Mapping[str, str], keys: Sequence[str]
+    dialect: Dialect, listing: Listing, options: ReadOptions, chosen: Mapping[str, str], keys: Sequence[str]
 ) -> dict[str, str]:
     """What the user has `chosen`, and the dialect's columns for the other keys."""
     taken = {name for wanted in chosen.values() for name in headings.called(wanted, listing.header)}

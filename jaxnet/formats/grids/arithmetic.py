@@ -40,7 +40,7 @@ class NotKnown(Exception):
     """An expression has no value that can be told from the file alone. The message says why."""
 
 
-class Table:
+class NamedMatrix:
     """Rows of numbers that can be looked into. Each stays text until it is asked for."""
 
     def __init__(self, rows: list[list[str]]) -> None:
@@ -64,7 +64,7 @@ class Scope(NamedTuple):
     """What names stand for. `spend` is told of each number worked on, and may end the reading."""
 
     variables: Mapping[str, Numbers | None]
-    table: Callable[[str], Table | None]
+    table: Callable[[str], NamedMatrix | None]
     spend: Callable[[int], None]
 
 
@@ -83,7 +83,7 @@ def value(text: str, scope: Scope) -> Numbers:
     return _parsed(text, scope, _Expression.sum)
 
 
-def subscripts(text: str, table: Table, scope: Scope) -> tuple[Positions | NotKnown, Positions]:
+def subscripts(text: str, table: NamedMatrix, scope: Scope) -> tuple[Positions | NotKnown, Positions]:
     """The rows and columns of "(ROWS, COLUMNS)". The columns may be known where the rows are not."""
     try:
         return _parsed(text, scope, lambda parser: parser.subscripts(table))
@@ -198,7 +198,7 @@ class _Expression:
         except ValueError:
             raise ArithmeticError from None
 
-    def _part(self, table: Table, rows: Sequence[int], columns: Sequence[int]) -> Numbers:
+    def _part(self, table: NamedMatrix, rows: Sequence[int], columns: Sequence[int]) -> Numbers:
         if any(column in table.unknown for column in columns):
             raise NotKnown("it uses a column that was computed in another way")
         self.scope.spend(len(rows) * len(columns))
@@ -244,7 +244,7 @@ class _Expression:
         self.scope.spend(max(0, ends[1] - ends[0]))
         return np.array([list(map(Decimal, range(ends[0], ends[1] + 1)))], object)
 
-    def subscripts(self, table: Table) -> tuple[Positions, Positions]:
+    def subscripts(self, table: NamedMatrix) -> tuple[Positions, Positions]:
         def both() -> tuple[Positions, Positions]:
             rows = self._subscript(table.shape[0])
             self.expect(",")

@@ -9,7 +9,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats.draft import Draft, Record
 from jaxnet.formats.grids import matpower
 from jaxnet.formats.notices import note, read_as, warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.network import values
 
 _RATINGS = ("rateA", "rateB", "rateC")
@@ -19,7 +19,7 @@ _STATE_DC_RATINGS = ("xiidm", "jiidm", "cgmes")
 _PLACEHOLDER = 9999  # PSS/E's default for the most that a unit gives, which other tools have taken over.
 
 
-def draft(grid: Record, format: str, options: Options) -> Draft:
+def draft(grid: Record, format: str, options: ReadOptions) -> Draft:
     """The network of `grid`, which came from a file of this `format`."""
     keys = matpower.chosen(options)
     rating, group = keys["branch"]["capacity"], keys["bus"].get("group")

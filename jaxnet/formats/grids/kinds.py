@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 
-class Kind(NamedTuple):
+class GridKind(NamedTuple):
     title: str
     token: str
     """What `powerio` calls it."""
@@ -22,27 +22,29 @@ _RAW_START = (
     r"""\A\s*+(?:@!.*\n)*+[ \t]*[01][ \t,]+\d.*\n.*\n.*\n(?:@!|GENERAL,|[ \t]*0[ \t]*[/\n]|[ \t]*\d+[ \t,]+['"])"""
 )
 KINDS = {
-    "psse": Kind("a PSS/E RAW file", "psse", rf"(?im){_RAW_START}|^[ \t]*0[ \t]*/[ \t]*END OF (BUS|SYSTEM-WIDE) DATA"),
-    "rawx": Kind("a PSS/E RAWX file", "psse-rawx", keys=("network.caseid",)),
-    "powerworld": Kind(
+    "psse": GridKind(
+        "a PSS/E RAW file", "psse", rf"(?im){_RAW_START}|^[ \t]*0[ \t]*/[ \t]*END OF (BUS|SYSTEM-WIDE) DATA"
+    ),
+    "rawx": GridKind("a PSS/E RAWX file", "psse-rawx", keys=("network.caseid",)),
+    "powerworld": GridKind(
         "a PowerWorld auxiliary file", "powerworld", r"(?im)^[ \t]*(DATA\s*\(\s*\w+\s*,\s*\[|Bus\s*\([^()]*\)\s*\{)"
     ),
-    "pwb": Kind("a PowerWorld binary case", "pwb"),
-    "pslf": Kind("a PSLF case", "pslf", r"(?im)^bus data[ \t]*\[[ \t]*\d+[ \t]*\]"),
-    "ucte": Kind("a UCTE file", "ucte", r"(?m)^##N[ \t]*\n##Z"),
-    "ieee-cdf": Kind("a case in the IEEE Common Data Format", "ieee-cdf", r"(?m)^BUS DATA FOLLOWS"),
-    "cgmes": Kind("a CGMES model", "cgmes", r"""(?s)\A\s*(?=<).*?xmlns:cim=["']http://iec\.ch/TC57/"""),
-    "xiidm": Kind("a PowSyBl XIIDM network", "xiidm", r"(?s)\A\s*(?=<).*?<(\w+:)?network\b[^<>]*/schema/iidm/"),
-    "jiidm": Kind(
+    "pwb": GridKind("a PowerWorld binary case", "pwb"),
+    "pslf": GridKind("a PSLF case", "pslf", r"(?im)^bus data[ \t]*\[[ \t]*\d+[ \t]*\]"),
+    "ucte": GridKind("a UCTE file", "ucte", r"(?m)^##N[ \t]*\n##Z"),
+    "ieee-cdf": GridKind("a case in the IEEE Common Data Format", "ieee-cdf", r"(?m)^BUS DATA FOLLOWS"),
+    "cgmes": GridKind("a CGMES model", "cgmes", r"""(?s)\A\s*(?=<).*?xmlns:cim=["']http://iec\.ch/TC57/"""),
+    "xiidm": GridKind("a PowSyBl XIIDM network", "xiidm", r"(?s)\A\s*(?=<).*?<(\w+:)?network\b[^<>]*/schema/iidm/"),
+    "jiidm": GridKind(
         "a PowSyBl JIIDM network",
         "jiidm",
         r'(?s)\A\s*\{\s*"version"\s*:\s*"1\.\d+".*?"caseDate"',
         ("caseDate", "sourceFormat"),
     ),
-    "powermodels": Kind("a PowerModels case", "powermodels-json", keys=("bus", "branch", "gen")),
-    "pandapower": Kind("a pandapower network", "pandapower-json", keys=("_class", "_module")),
-    "egret": Kind("an Egret model", "egret-json", keys=("system", "elements.bus")),
-    "surge": Kind("a Surge network", "surge-json", keys=("format", "network.buses")),
+    "powermodels": GridKind("a PowerModels case", "powermodels-json", keys=("bus", "branch", "gen")),
+    "pandapower": GridKind("a pandapower network", "pandapower-json", keys=("_class", "_module")),
+    "egret": GridKind("an Egret model", "egret-json", keys=("system", "elements.bus")),
+    "surge": GridKind("a Surge network", "surge-json", keys=("format", "network.buses")),
 }
 
 

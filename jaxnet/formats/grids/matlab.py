@@ -11,7 +11,7 @@ import numpy as np
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats.grids import arithmetic
-from jaxnet.formats.grids.arithmetic import NotKnown, Numbers, Table
+from jaxnet.formats.grids.arithmetic import NamedMatrix, NotKnown, Numbers
 from jaxnet.formats.grids.caseformat import CONSTANTS, STRUCTS
 from jaxnet.formats.grids.statements import bare, statements, text_rows
 
@@ -109,7 +109,7 @@ class _Case:
         self._wanted, self._wanted_texts, self._work = wanted, texts, work
         self._line, self.prefix = 0, "mpc."
         self.matrices: dict[str, Matrix] = {}
-        self.tables: dict[str, Table] = {}
+        self.tables: dict[str, NamedMatrix] = {}
         """Those of the matrices that a statement has looked into. They then hold the numbers."""
         self.texts: dict[str, list[list[str]]] = {}
         self.variables: dict[str, Numbers | None] = {}
@@ -178,7 +178,7 @@ class _Case:
             self.variables[name] = number
             self.variables |= {f"{name}.{key}": arithmetic.single(at) for key, at in STRUCTS.get(function, {}).items()}
 
-    def _change(self, table: Table, index: str, value: str, statement: str) -> None:
+    def _change(self, table: NamedMatrix, index: str, value: str, statement: str) -> None:
         """Set a part of a table. Where only its columns can be told, they are marked as not known."""
         try:
             rows, columns = arithmetic.subscripts(index, table, self._scope)
@@ -207,14 +207,14 @@ class _Case:
         for column in columns if rows is None else ():
             table.unknown.pop(column, None)
 
-    def _table(self, name: str) -> Table | None:
+    def _table(self, name: str) -> NamedMatrix | None:
         field = self._field(name)
         if field in self.matrices and field not in self.tables:
             rows = [row.split() for _, row in self.matrices[field]]
             for (place, _), row in zip(self.matrices[field], rows, strict=True):
                 if len(row) != len(rows[0]):
                     raise uneven(place, len(row), field, len(rows[0]))
-            self.tables[field] = Table(rows)
+            self.tables[field] = NamedMatrix(rows)
         return self.tables.get(field)
 
     def _spend(self, work: int) -> None:

@@ -12,7 +12,7 @@ from jaxnet.formats.grids import matlab, supply
 from jaxnet.formats.grids.caseformat import COLUMNS
 from jaxnet.formats.grids.matlab import Matrix
 from jaxnet.formats.notices import note, read_as, warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.network import values
 
@@ -35,7 +35,7 @@ ISOLATED = 4  # MATPOWER's type for a bus that is out of service
 def draft(
     tables: Mapping[str, Matrix],
     names: Sequence[str],
-    options: Options,
+    options: ReadOptions,
     computed: Mapping[str, Mapping[int, str]] | None = None,
 ) -> Draft:
     """The grid of the `tables` bus, gen, branch and perhaps dcline. `names` are those of the buses, if any.
@@ -52,7 +52,7 @@ def draft(
 
 
 def grid(
-    places: Mapping[str, Sequence[str]], tables: Mapping[str, Columns], names: Sequence[str], options: Options
+    places: Mapping[str, Sequence[str]], tables: Mapping[str, Columns], names: Sequence[str], options: ReadOptions
 ) -> Draft:
     """The grid of `tables` whose rows are at `places`. Any but bus, gen and dcline holds branches.
 
@@ -73,7 +73,7 @@ def grid(
     return found
 
 
-def chosen(options: Options) -> dict[str, dict[str, str]]:
+def chosen(options: ReadOptions) -> dict[str, dict[str, str]]:
     """The column of each key in each table."""
     keys = {name: dict(own) for name, own in _KEYS.items()}
     for key, wanted in options.unclaimed.items():
@@ -158,7 +158,7 @@ def _served(found: Draft, name: str, places: Sequence[str], own: Columns, buses:
 
 
 def _units(
-    found: Draft, rows: Served, own: Columns, options: Options
+    found: Draft, rows: Served, own: Columns, options: ReadOptions
 ) -> tuple[list[tuple[str, Record]], dict[str, Decimal]]:
     """The units that supply, and by bus the load of those that can only consume."""
     units, consuming = [], []
@@ -209,7 +209,7 @@ def _add_buses(
     own: Columns,
     loads: Mapping[str, Decimal],
     names: Sequence[str],
-    options: Options,
+    options: ReadOptions,
 ) -> None:
     for position, (place, bus) in enumerate(zip(places, own["id"], strict=True)):
         if own["in_service"][position] != ISOLATED:

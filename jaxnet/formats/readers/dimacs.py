@@ -5,13 +5,13 @@ import io
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats.draft import Draft
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.network import values
 
 _TERMINALS = {"s": "source", "t": "sink"}
 
 
-def parse(text: str, options: Options) -> Draft:
+def parse(text: str, options: ReadOptions) -> Draft:
     """The network of a DIMACS file. Its nodes keep their numbers, and its arcs are numbered in file order."""
     size: tuple[int, int] | None = None
     found = Draft()

@@ -17,7 +17,7 @@ from jaxnet.formats.grids import balanced, pandapower, psse
 from jaxnet.formats.grids.kinds import KINDS
 from jaxnet.formats.loading import ZIP
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 
 INSTALL = "pip install 'jaxnet-reliability[grids]'"
 _VERSION = 2  # Of powerio's own JSON, which alone has the names of buses.
@@ -28,7 +28,7 @@ _BY_RECORD = re.compile(r"\.(FIELD|ELEMENT|VALUE|RETAINED)_")
 """Findings of these codes may come once for each record."""
 
 
-def parse(content: str | bytes | Path, options: Options, format: str) -> Draft:
+def parse(content: str | bytes | Path, options: ReadOptions, format: str) -> Draft:
     """The grid of a file, or of a folder of CGMES profiles, in one of `KINDS`."""
     title = KINDS[format].title
     try:

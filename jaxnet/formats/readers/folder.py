@@ -10,7 +10,7 @@ from jaxnet.formats.grids.matlab import Matrix
 from jaxnet.formats.grids.pypsa import peak
 from jaxnet.formats.grids.pypsa.files import tables_in
 from jaxnet.formats.notices import within
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.lines import find_header, texts
 from jaxnet.formats.tables.opening import open_table
@@ -18,7 +18,7 @@ from jaxnet.formats.tables.opening import open_table
 _FIRST_HEADINGS = {"bus": ("busi",), "gen": ("bus", "genbus"), "branch": ("fbus",), "dcline": ("fbus",)}
 
 
-def parse(folder: Path, options: Options) -> Draft:
+def parse(folder: Path, options: ReadOptions) -> Draft:
     """The grid of a folder that holds PyPSA's buses.csv, or MATPOWER's bus.csv, gen.csv and branch.csv."""
     files = tables_in(folder)
     if options.dialect == "none":
@@ -37,7 +37,7 @@ def parse(folder: Path, options: Options) -> Draft:
     return found
 
 
-def _matrix(name: str, file: Path, options: Options) -> Matrix:
+def _matrix(name: str, file: Path, options: ReadOptions) -> Matrix:
     """MATPOWER's columns are known by their order. Any in front of its first, such as an index, are dropped."""
 
     def first(cells: Sequence[str]) -> int | None:

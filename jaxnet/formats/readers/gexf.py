@@ -11,7 +11,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats import attributed
 from jaxnet.formats.draft import Draft
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables.rows import Row
 from jaxnet.formats.xml_tree import children, only_graph, tag
 
@@ -19,7 +19,7 @@ _DIRECTED = {"directed": True, "undirected": False, "mutual": False}
 _TIMES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 
 
-def parse(text: str, options: Options) -> Draft:
+def parse(text: str, options: ReadOptions) -> Draft:
     """The network of a GEXF file, which is undirected unless it says otherwise."""
     _, graph = only_graph(text, "gexf")
     default = graph.get("defaultedgetype", "undirected")

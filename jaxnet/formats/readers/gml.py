@@ -11,7 +11,7 @@ from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats import attributed
 from jaxnet.formats.draft import Draft
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables.rows import Row
 from jaxnet.network import values
 
@@ -26,7 +26,7 @@ class _Block(dict[str, list[Any]]):
     line = 1
 
 
-def parse(text: str, options: Options) -> Draft:
+def parse(text: str, options: ReadOptions) -> Draft:
     """The network of a GML file, which is undirected unless it says `directed 1`."""
     graphs = _blocks(_tree(text), "graph")
     if len(graphs) != 1:

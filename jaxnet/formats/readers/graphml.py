@@ -11,14 +11,14 @@ from jaxnet import limits
 from jaxnet.errors import InputError, shown
 from jaxnet.formats import attributed
 from jaxnet.formats.draft import Draft
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables.rows import Row
 from jaxnet.formats.xml_tree import children, only_graph, tag
 
 _EDGE_DEFAULTS = {"directed": True, "undirected": False}
 
 
-def parse(text: str, options: Options) -> Draft:
+def parse(text: str, options: ReadOptions) -> Draft:
     """The network of a GraphML file."""
     root, graph = only_graph(text, "graphml")
     keys = _Keys(root)
@@ -75,7 +75,7 @@ class _Keys:
         return attributes
 
 
-def _members(graph: Element, directed: bool, options: Options, depth: int) -> Iterator[tuple[Element, bool]]:
+def _members(graph: Element, directed: bool, options: ReadOptions, depth: int) -> Iterator[tuple[Element, bool]]:
     """Nodes and edges in file order, each with the default direction of the graph that holds it."""
     limits.check(depth, limits.NESTING, "levels of nesting")
     for element in graph:
@@ -89,7 +89,7 @@ def _members(graph: Element, directed: bool, options: Options, depth: int) -> It
                 yield from _members(inner, _direction(inner, directed, options), options, depth + 1)
 
 
-def _direction(graph: Element, inherited: bool | None, options: Options) -> bool:
+def _direction(graph: Element, inherited: bool | None, options: ReadOptions) -> bool:
     stated = _EDGE_DEFAULTS.get(graph.get("edgedefault", "").strip().lower(), inherited)
     if stated is None:
         raise InputError(

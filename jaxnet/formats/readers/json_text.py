@@ -9,14 +9,14 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats import foreign
 from jaxnet.formats.draft import DRAFT_KEYS, Draft
 from jaxnet.formats.grids import kinds
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.readers import node_link
 from jaxnet.network.document import checked_risks, place_of, top_fields
 
 _START = 2**13
 
 
-def parse(text: str, options: Options) -> Draft:
+def parse(text: str, options: ReadOptions) -> Draft:
     """The network of a JSON document. NaN is let through the parser, for the model to refuse with its place."""
     if kinds.of_text(text[:_START]) == "jiidm":  # Its writer repeats keys.
         return _grid(text, options, "jiidm")
@@ -46,7 +46,7 @@ def parse(text: str, options: Options) -> Draft:
     return Draft(arcs, _places("arc", arcs), nodes, _places("node", nodes), top)
 
 
-def _grid(text: str, options: Options, format: str) -> Draft:
+def _grid(text: str, options: ReadOptions, format: str) -> Draft:
     from jaxnet.formats.readers import exchange  # Only now, since it brings NumPy with it.
 
     return exchange.parse(text, options, format)

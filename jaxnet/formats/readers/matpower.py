@@ -4,7 +4,7 @@ from jaxnet.errors import InputError
 from jaxnet.formats.draft import Draft
 from jaxnet.formats.grids import matlab, matpower
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.text import line_at
 
 _EXTENSIONS = ("branchdc", "convdc", "ne_branch", "storage", "switch")
@@ -12,7 +12,7 @@ _EXTENSIONS = ("branchdc", "convdc", "ne_branch", "storage", "switch")
 _NAMED = {"bus": "buses", "gen": "units", "branch": "branches"}
 
 
-def parse(text: str, options: Options) -> Draft:
+def parse(text: str, options: ReadOptions) -> Draft:
     """The grid of a case, which is parsed as data and never run."""
     case = matlab.read(text, (*matpower.COLUMNS, *_EXTENSIONS), [table + "_name" for table in _NAMED])
     for table in _NAMED:

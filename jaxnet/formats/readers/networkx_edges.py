@@ -7,7 +7,7 @@ from typing import Any
 
 from jaxnet.errors import InputError, shown, warnings_ignored
 from jaxnet.formats.draft import Draft
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import arcs, headings
 from jaxnet.formats.tables.rows import Row, attribute_listing
 
@@ -17,7 +17,7 @@ _TWO_TUPLES = re.compile(r"(\([^()]*\))[ \t,]+(\([^()]*\))")
 _LONGEST_DICT = 2**17  # Python's parser needs much memory for more, and no edge says that much.
 
 
-def parse(text: str, options: Options) -> Draft:
+def parse(text: str, options: ReadOptions) -> Draft:
     """The arcs of such a list. It does not say whether its graph was directed."""
     rows = []
     for number, line in enumerate(map(str.strip, io.StringIO(text)), 1):

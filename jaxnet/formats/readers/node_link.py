@@ -8,7 +8,7 @@ from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats import attributed
 from jaxnet.formats.draft import Draft
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables.rows import Row
 from jaxnet.network import values
 
@@ -23,7 +23,7 @@ def is_node_link(document: Mapping[str, Any]) -> bool:
     return "multigraph" in document or any(isinstance(edge, dict) and "source" in edge for edge in edges[:1])
 
 
-def draft(document: Mapping[str, Any], options: Options) -> Draft:
+def draft(document: Mapping[str, Any], options: ReadOptions) -> Draft:
     """The graph is undirected unless it says otherwise. A node without an id is known by its position, from 0."""
     if all(key in document for key in _EDGE_KEYS):
         raise InputError("give 'edges' or 'links', not both")

@@ -8,7 +8,7 @@ from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats.draft import Draft
 from jaxnet.formats.notices import note
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import arcs, headings
 from jaxnet.formats.tables.rows import Listing, Row
 from jaxnet.network import values
@@ -23,7 +23,7 @@ _LIMITS = {
 _STANDARD_HEADER = ["init_node", "term_node", "capacity"]
 
 
-def parse(text: str, options: Options) -> Draft:
+def parse(text: str, options: ReadOptions) -> Draft:
     """The network of a TNTP file. Nodes below FIRST THRU NODE are zones, which carry no through flow."""
     counts: dict[str, int] = {}
     header = _STANDARD_HEADER

@@ -3,11 +3,11 @@
 from jaxnet.errors import located, shown
 from jaxnet.formats.draft import Draft
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import edge_list, headings, sheets
 
 
-def parse(data: bytes, options: Options) -> Draft:
+def parse(data: bytes, options: ReadOptions) -> Draft:
     """The arcs on the chosen sheet, or on the only one that holds an edge list."""
     table = sheets.table(data, edge_list.scorer(options), options.sheet)
     for title in table.other_sheets:

@@ -10,7 +10,7 @@ import numpy as np
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.cells import Numbered, adds_up, check_width, clean, is_comment, is_number, is_rule, is_total
 from jaxnet.formats.notices import warn
-from jaxnet.formats.scenarios.columns import Column, Columns, cell_number, check_size
+from jaxnet.formats.scenarios.columns import Columns, ScenarioColumn, cell_number, check_size
 from jaxnet.formats.scenarios.header import LEAST_RULE, Header
 from jaxnet.formats.scenarios.headings import read_header
 from jaxnet.formats.scenarios.meanings import Meanings
@@ -103,7 +103,7 @@ class Body:
                 if not heading and place:
                     warn(f"column {place + 1} has no heading, so it is only a label")
                 title = heading or f"(column {place + 1})"
-                columns.append(Column(title, self._meanings[place], cells[place], self._roles[place]))
+                columns.append(ScenarioColumn(title, self._meanings[place], cells[place], self._roles[place]))
         return Columns(name, columns, self._numbers, self._word, is_raw=True, marks=marks)
 
     def _keep(self, figures: Any, numbers: Iterable[int]) -> None:

@@ -20,7 +20,7 @@ _MOST_ROWS = 10_000_000  # a thousand years of hours
 _BLANKS = frozenset(("", "-", "n/a", "na", "n/e", "nan", "null", "none", "<na>"))
 
 
-class Column(NamedTuple):
+class ScenarioColumn(NamedTuple):
     """A label has no `meaning`, and its cells are text. It may have a `role` in the table's layout.
 
     A blank amount is NaN. `numbers` are the lines of the cells, where they are not those of the table's rows.
@@ -42,7 +42,7 @@ class Column(NamedTuple):
         assert isinstance(self.cells, np.ndarray)
         return self.cells
 
-    def of(self, rows: Integers) -> "Column":
+    def of(self, rows: Integers) -> "ScenarioColumn":
         cells = [self.cells[row] for row in rows.tolist()] if isinstance(self.cells, list) else self.cells[rows]
         return self._replace(cells=cells, numbers=None if self.numbers is None else self.numbers[rows])
 
@@ -55,7 +55,7 @@ class Columns(NamedTuple):
     """
 
     name: str
-    columns: list[Column]
+    columns: list[ScenarioColumn]
     numbers: Sequence[int]
     word: str = "row"
     nameplates: Mapping[int, Decimal] = {}
@@ -63,14 +63,14 @@ class Columns(NamedTuple):
     is_raw: bool = False
     marks: tuple[str | None, str | None] = (None, ".")
 
-    def place(self, row: int, column: Column | None = None) -> str:
+    def place(self, row: int, column: ScenarioColumn | None = None) -> str:
         return f"{self.word} {(self.numbers if column is None or column.numbers is None else column.numbers)[row]}"
 
     def of(self, rows: Integers) -> "Columns":
         numbers = np.asarray(self.numbers)[rows].tolist()
         return self._replace(columns=[column.of(rows) for column in self.columns], numbers=numbers)
 
-    def numbers_in(self, label: Column, meaning: Meaning) -> Floats:
+    def numbers_in(self, label: ScenarioColumn, meaning: Meaning) -> Floats:
         """The cells of a label that turns out to hold amounts."""
         known = dict.fromkeys(label.labels, 0.0)
         mark = self.marks[0] or numerals.decimal_mark(known, self.marks[1])
@@ -113,7 +113,7 @@ def from_memory(table: Any, meanings: Meanings, name: str) -> Columns:
     named = [(clean(values.identifier(heading, "a heading")), cells) for heading, cells in _items(table)]
     if not named:
         raise InputError("the table has no columns")
-    columns: list[Column] = []
+    columns: list[ScenarioColumn] = []
     header = read_header([heading for heading, _ in named], [], meanings)
     for (heading, given), (meaning, role) in zip(named, header, strict=True):
         with located(f"column {shown(heading)}"):
@@ -123,7 +123,7 @@ def from_memory(table: Any, meanings: Meanings, name: str) -> Columns:
                 first = columns[0]
                 raise InputError(f"it has {len(cells):,} rows, but {shown(first.heading)} has {len(first.cells):,}")
         read = [str(cell) for cell in given] if meaning is None else _floats(cells, heading, meaning)
-        columns.append(Column(heading, meaning, read, role))
+        columns.append(ScenarioColumn(heading, meaning, read, role))
     return Columns(name, columns, range(1, len(columns[0].cells) + 1), is_raw=True)
 
 

@@ -6,7 +6,7 @@ from jaxnet.errors import InputError, located, shown
 from jaxnet.formats.notices import note
 from jaxnet.formats.scenarios import times
 from jaxnet.formats.scenarios.choices import option
-from jaxnet.formats.scenarios.columns import Column, Columns, check_size
+from jaxnet.formats.scenarios.columns import Columns, ScenarioColumn, check_size
 from jaxnet.formats.scenarios.headings import OF_THE_DAY, part_of_day, read_header
 from jaxnet.formats.scenarios.meanings import Meaning, Meanings
 
@@ -28,15 +28,15 @@ def by_hour(table: Columns, meanings: Meanings) -> Columns:
     )
 
 
-def _as_id(column: Column, meaning: Meaning | None) -> Column:
+def _as_id(column: ScenarioColumn, meaning: Meaning | None) -> ScenarioColumn:
     if meaning is None:
-        return Column(column.heading, None, [f"{cell:.15g}" for cell in column.figures.tolist()])
+        return ScenarioColumn(column.heading, None, [f"{cell:.15g}" for cell in column.figures.tolist()])
     assert column.meaning is not None
     with located(f"column {shown(column.heading)}"):
-        return Column(column.heading, meaning.in_unit(column.meaning.unit or meaning.unit), column.cells)
+        return ScenarioColumn(column.heading, meaning.in_unit(column.meaning.unit or meaning.unit), column.cells)
 
 
-def _are_hours(hours: list[Column], rest: Columns, meanings: Meanings) -> bool:
+def _are_hours(hours: list[ScenarioColumn], rest: Columns, meanings: Meanings) -> bool:
     """They are not if the rows are hours already, or if the demand is in another column."""
     names = [column.heading for column in hours]
     kinds, when = {times.kind(column) for column in rest.columns}, times.find(rest)
@@ -55,7 +55,7 @@ def _are_hours(hours: list[Column], rest: Columns, meanings: Meanings) -> bool:
     return True
 
 
-def _unfolded(table: Columns, hours: list[Column], others: list[Column]) -> Columns:
+def _unfolded(table: Columns, hours: list[ScenarioColumn], others: list[ScenarioColumn]) -> Columns:
     parts = [part_of_day(column.heading) for column in hours]
     check_size(len(table.numbers) * len(hours), len(others) + 2)
     loads = np.array([column.figures for column in hours]).T  # [days, hours]
@@ -66,7 +66,7 @@ def _unfolded(table: Columns, hours: list[Column], others: list[Column]) -> Colu
     day, hour = np.nonzero(~(np.array(is_extra) & (np.nan_to_num(loads) == 0)))
     name = "time of day" if not parts[0].isdecimal() else "hour" if whole == _HOURS else "period"
     columns = [column.of(day) for column in others]
-    columns.append(Column(name, None, [parts[place] for place in hour.tolist()]))
-    columns.append(Column(f"{hours[0].heading} to {hours[-1].heading}", hours[0].meaning, loads[day, hour]))
+    columns.append(ScenarioColumn(name, None, [parts[place] for place in hour.tolist()]))
+    columns.append(ScenarioColumn(f"{hours[0].heading} to {hours[-1].heading}", hours[0].meaning, loads[day, hour]))
     note(f"each row is a day, and the columns {shown(hours[0].heading)} to {shown(hours[-1].heading)} hold its demands")
     return table._replace(columns=columns, numbers=np.asarray(table.numbers)[day].tolist())

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxnet import limits
 from jaxnet.errors import InputError, located, shown
-from jaxnet.formats.scenarios.columns import Column, Columns, check_size
+from jaxnet.formats.scenarios.columns import Columns, ScenarioColumn, check_size
 from jaxnet.formats.scenarios.meanings import Meaning
 from jaxnet.network.model import Network
 from jaxnet.network.problem import Floats
@@ -26,7 +26,7 @@ _FIELDS = {
 
 class _Origin(NamedTuple):
     table: Columns
-    column: Column
+    column: ScenarioColumn
 
 
 def joined(tables: Sequence[Columns], network: Network, warnings: Sequence[str]) -> Scenarios:
@@ -103,7 +103,7 @@ def _plain(label: Any) -> object:
         return label.casefold()
 
 
-def _checked(table: Columns, column: Column, meaning: Meaning) -> Floats:
+def _checked(table: Columns, column: ScenarioColumn, meaning: Meaning) -> Floats:
     heading, cells = column.heading, column.figures
     most = (100 if meaning.is_percent else 1) if meaning.key == "failure_probability" else _LARGEST
     is_good = (cells == 0) | ((cells >= _LEAST) & (cells <= most))

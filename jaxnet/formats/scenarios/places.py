@@ -9,7 +9,7 @@ from jaxnet.formats.cells import is_number, is_total
 from jaxnet.formats.notices import note, warn
 from jaxnet.formats.scenarios import repeats, times, units
 from jaxnet.formats.scenarios.choices import AMOUNT_ROLES, PLACE_ROLES, option
-from jaxnet.formats.scenarios.columns import Column, Columns, check_size
+from jaxnet.formats.scenarios.columns import Columns, ScenarioColumn, check_size
 from jaxnet.formats.scenarios.meanings import Meaning, Meanings, key_of, whole
 from jaxnet.formats.scenarios.measures import unit_in, without_unit
 from jaxnet.formats.scenarios.times import Times
@@ -49,7 +49,7 @@ def by_place(table: Columns, when: Times | None, meanings: Meanings) -> Columns:
     return table._replace(columns=columns, numbers=np.asarray(table.numbers)[rows.min(axis=1)].tolist())
 
 
-def _key(column: Column) -> str:
+def _key(column: ScenarioColumn) -> str:
     """The key of a column whose amounts would belong to each row's place, or ""."""
     if column.meaning is not None:
         return "demand" if str(column.meaning) == "demand" else ""
@@ -57,7 +57,7 @@ def _key(column: Column) -> str:
     return key if key in AMOUNT_ROLES else ""
 
 
-def _place_column(table: Columns, when: Times | None, keys: Sequence[str], meanings: Meanings) -> Column | None:
+def _place_column(table: Columns, when: Times | None, keys: Sequence[str], meanings: Meanings) -> ScenarioColumn | None:
     """Under a heading that does not say so, cells name places only if times repeat and they are not mere numbers."""
     labels = [column for column in table.columns if column.meaning is None]
     if chosen := [column for column in labels if column.role in PLACE_ROLES]:
@@ -75,14 +75,14 @@ def _place_column(table: Columns, when: Times | None, keys: Sequence[str], meani
     return None
 
 
-def _is_long(table: Columns, when: Times | None, column: Column, places: int) -> bool:
+def _is_long(table: Columns, when: Times | None, column: ScenarioColumn, places: int) -> bool:
     calendar = repeats.calendar(table, when)
     if places == 1 or not calendar:
         return bool(repeats.place_kind(column))
     return bool(repeats.codes(calendar, len(table.numbers)).max() + 1 < len(table.numbers))
 
 
-def _headings(key: str, column: Column, names: Sequence[str], meanings: Meanings) -> list[str]:
+def _headings(key: str, column: ScenarioColumn, names: Sequence[str], meanings: Meanings) -> list[str]:
     """Our heading for each place."""
     kind = repeats.place_kind(column)
     names = [name if meanings.is_id(name) else whole(name) or name for name in names]
@@ -93,7 +93,7 @@ def _headings(key: str, column: Column, names: Sequence[str], meanings: Meanings
     return [f"{key}:{prefix}{name}" for name in names]
 
 
-def _check_plain(column: Column, names: Sequence[str], meanings: Meanings) -> None:
+def _check_plain(column: ScenarioColumn, names: Sequence[str], meanings: Meanings) -> None:
     """Numbered zones are nodes only if they are all the nodes that have a load."""
     kind, numbers = repeats.place_kind(column), [number for name in names if (number := whole(name))]
     if len(numbers) < len(names) or kind in ("node", "arc") or not all(map(meanings.is_node, numbers)):
@@ -107,7 +107,7 @@ def _check_plain(column: Column, names: Sequence[str], meanings: Meanings) -> No
         raise InputError(f"{doubt}; give {as_nodes}, or read the network with its areas, as by --column group=area")
 
 
-def _rows(table: Columns, when: Times | None, places: Column) -> Integers:
+def _rows(table: Columns, when: Times | None, places: ScenarioColumn) -> Integers:
     """The row [scenarios, places] of each. The second row of a time and place belongs to a second scenario."""
     count = len(table.numbers)
     cases = [column.labels for column in table.columns if repeats.is_case(column) and not times.kind(column)]
@@ -138,8 +138,14 @@ def _years(table: Columns) -> list[list[str]]:
 
 
 def _spread(
-    table: Columns, column: Column, key: str, places: Column, names: list[str], rows: Integers, meanings: Meanings
-) -> list[Column]:
+    table: Columns,
+    column: ScenarioColumn,
+    key: str,
+    places: ScenarioColumn,
+    names: list[str],
+    rows: Integers,
+    meanings: Meanings,
+) -> list[ScenarioColumn]:
     """The columns that one column of amounts becomes."""
     with located(f"column {shown(column.heading)}"):
         own = column.meaning or Meaning(key).in_unit(unit_in(column.heading))
@@ -147,18 +153,18 @@ def _spread(
     if places.role == "parts":
         if key != "demand":
             raise InputError(f"only demands are added up, and {shown(column.heading)} holds a {key.replace('_', ' ')}")
-        return [Column(column.heading, own, units.to_the_digit(cells[rows].sum(axis=1)))]
+        return [ScenarioColumn(column.heading, own, units.to_the_digit(cells[rows].sum(axis=1)))]
     columns = []
     for heading, own_rows in zip(_headings(key, places, names, meanings), rows.T, strict=True):
         with located(f"{table.place(own_rows[0])}, column {shown(places.heading)}"):
             meaning = meanings.of(heading)
         assert meaning is not None
         title = f"{column.heading} of {places.labels[own_rows[0]]}"
-        columns.append(Column(title, meaning.in_unit(own.unit), cells[own_rows], numbers=lines[own_rows]))
+        columns.append(ScenarioColumn(title, meaning.in_unit(own.unit), cells[own_rows], numbers=lines[own_rows]))
     return columns
 
 
-def _common(table: Columns, column: Column, rows: Integers, when: Times | None) -> list[Column]:
+def _common(table: Columns, column: ScenarioColumn, rows: Integers, when: Times | None) -> list[ScenarioColumn]:
     """A column that speaks of the whole scenario. A label that differs from place to place is dropped."""
     cells = column.figures if column.meaning else repeats.codes([column.labels], len(column.cells))
     first = cells[rows[:, :1]]

@@ -15,8 +15,8 @@ from jaxnet.formats.grids.pypsa.export import Export
 from jaxnet.formats.grids.pypsa.files import Files, tables_in
 from jaxnet.formats.grids.pypsa.peak import arc_at, load_at
 from jaxnet.formats.notices import gathered, warn
-from jaxnet.formats.options import Options
-from jaxnet.formats.scenarios.columns import Column, Columns, check_size
+from jaxnet.formats.options import ReadOptions
+from jaxnet.formats.scenarios.columns import Columns, ScenarioColumn, check_size
 from jaxnet.formats.scenarios.meanings import Meaning
 from jaxnet.formats.scenarios.pypsa_series import Folder
 from jaxnet.formats.tables.headings import listed
@@ -25,7 +25,7 @@ from jaxnet.network.problem import Floats
 
 _ROW, _WEIGHT = "snapshot", Meaning("weight")
 _UNLIMITED = 10.0**limits.DECIMAL_EXPONENT
-_UNSTATED = Options(failure_probability=0, unit_failure_probability=0, default_capacity=0)
+_UNSTATED = ReadOptions(failure_probability=0, unit_failure_probability=0, default_capacity=0)
 """For a network that came from elsewhere, and has its own probabilities."""
 
 
@@ -34,7 +34,7 @@ def from_folder(folder: Folder, network: Network, decimal: str | None, encoding:
     files = tables_in(folder.path) | folder.given
     if "buses" not in files:
         raise InputError("this is a folder, and holds no PyPSA network; name a file")
-    options = Options(**network.origin.options) if network.origin.folder else _UNSTATED
+    options = ReadOptions(**network.origin.options) if network.origin.folder else _UNSTATED
     options = replace(options, decimal=decimal or options.decimal, encoding=encoding or options.encoding)
     model, said = _read(files, options)
     if not network.origin.folder and (unlike := _unlike(model, network)):  # It may have been saved as optimised.
@@ -49,15 +49,15 @@ def from_folder(folder: Folder, network: Network, decimal: str | None, encoding:
     rows = len(model.snapshots.weights)
     amounted = [("weight", _WEIGHT, model.snapshots.weights), *_loads(model, network), *capacities]
     check_size(rows, len(amounted))
-    columns = [Column(heading, None, cells) for heading, cells in model.snapshots.labels.items()]
-    columns += [Column(heading, meaning, np.resize(cells, rows)) for heading, meaning, cells in amounted]
+    columns = [ScenarioColumn(heading, None, cells) for heading, cells in model.snapshots.labels.items()]
+    columns += [ScenarioColumn(heading, meaning, np.resize(cells, rows)) for heading, meaning, cells in amounted]
     return Columns(str(folder), columns, range(1, rows + 1), _ROW, nameplates=nameplates, span=model.snapshots.span)
 
 
 def yielding_weights(tables: Sequence[Columns]) -> list[Columns]:
     """`tables`, where a folder whose snapshots all weigh 1 leaves the weights to a table that states them."""
 
-    def is_weight(column: Column) -> bool:
+    def is_weight(column: ScenarioColumn) -> bool:
         return str(column.meaning) == _WEIGHT.key
 
     def unweighed(table: Columns) -> Columns:
@@ -69,7 +69,7 @@ def yielding_weights(tables: Sequence[Columns]) -> list[Columns]:
     return [unweighed(table) if table.word == _ROW else table for table in tables]
 
 
-def _read(files: Files, options: Options) -> tuple[Export, list[str]]:
+def _read(files: Files, options: ReadOptions) -> tuple[Export, list[str]]:
     """The model, and the warnings about it."""
     with gathered("") as notices:
         model = export.read(files, options)

@@ -12,7 +12,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats.grids.pypsa.files import table_name, tables_in
 from jaxnet.formats.grids.pypsa.table import ComponentTable
 from jaxnet.formats.notices import gathered
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.scenarios.columns import Columns
 from jaxnet.network.model import Network
 
@@ -81,12 +81,12 @@ def check_is_no_series(table: Columns, network: Network) -> None:
             f"or head amounts with capacity:{shares[0]}"
         )
     if labels := {column.heading for column in table.columns if column.meaning is None}:
-        loads = _loads(Path(folder), Options(**network.origin.options))
+        loads = _loads(Path(folder), ReadOptions(**network.origin.options))
         if load := next((name for name in loads if name in labels), None):
             raise InputError(f"the column {shown(load)} names a load, and not its bus; {advice}")
 
 
-def _loads(folder: Path, options: Options) -> list[str]:
+def _loads(folder: Path, options: ReadOptions) -> list[str]:
     """Their names. The folder may be gone by now."""
     names: list[str] = []
     with suppress(InputError), gathered("") as notices:

@@ -9,7 +9,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats.notices import note, warn
 from jaxnet.formats.scenarios import steps, times
 from jaxnet.formats.scenarios.choices import option
-from jaxnet.formats.scenarios.columns import Column, Columns
+from jaxnet.formats.scenarios.columns import Columns, ScenarioColumn
 from jaxnet.formats.scenarios.times import Times
 from jaxnet.formats.tables.headings import stem
 from jaxnet.network.problem import Integers
@@ -25,14 +25,14 @@ _PLACES = {
 }
 
 
-def place_kind(column: Column) -> str:
+def place_kind(column: ScenarioColumn) -> str:
     """What a label's heading, or the user, says that its cells name: a node, a group, an arc, any of these, or ""."""
     if column.meaning is not None or column.role:
         return column.role if column.role in _PLACES else ""
     return next((kind for kind, words in _PLACES.items() if words.fullmatch(stem(column.heading))), "")
 
 
-def is_case(column: Column) -> bool:
+def is_case(column: ScenarioColumn) -> bool:
     """Whether a label tells alternatives apart, as a weather year does."""
     if column.meaning is not None or place_kind(column):
         return False
@@ -53,7 +53,7 @@ def calendar(table: Columns, when: Times | None) -> list[Sequence[object]]:
     return [column.labels for column in _calendar_labels(table, when)]
 
 
-def _calendar_labels(table: Columns, when: Times | None) -> list[Column]:
+def _calendar_labels(table: Columns, when: Times | None) -> list[ScenarioColumn]:
     used = when.headings if when else ()
     return [
         column
@@ -115,7 +115,7 @@ def _doubt_places(table: Columns) -> None:
             )
 
 
-def _is_counter(column: Column) -> bool:
+def _is_counter(column: ScenarioColumn) -> bool:
     return times.kind(column) in ("time", "hour", "period", "day") and column.labels[0][:1].isdigit()
 
 
@@ -123,7 +123,7 @@ def _is_doubled_hour(when: Times, again: Integers) -> bool:
     return bool(when.at_change(when.local[again], forward=False).all()) and steps.within_an_hour(when.local[again])
 
 
-def _telling(table: Columns, keys: Integers, most: int) -> list[Column]:
+def _telling(table: Columns, keys: Integers, most: int) -> list[ScenarioColumn]:
     """The labels that tell the rows of one time apart. One with more values than such rows is a measurement."""
     labels = (column for column in table.columns if column.meaning is None)
     few = (column for column in labels if place_kind(column) or is_case(column) or len(set(column.labels)) <= most)

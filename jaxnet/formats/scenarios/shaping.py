@@ -9,7 +9,7 @@ import numpy as np
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.notices import note
 from jaxnet.formats.scenarios import days, places, repeats, steps, times, units
-from jaxnet.formats.scenarios.columns import Column, Columns
+from jaxnet.formats.scenarios.columns import Columns, ScenarioColumn
 from jaxnet.formats.scenarios.meanings import Meaning, Meanings, is_load
 from jaxnet.formats.scenarios.measures import measure, unit_in
 from jaxnet.formats.scenarios.stamps import DAY, HOUR
@@ -86,14 +86,16 @@ def _find_load(tables: list[Columns], raw: Sequence[int], meanings: Meanings, re
         if (cells := _loads(table, column, meaning, meanings, is_alone=not keys)) is not None:
             columns = [
                 *table.columns[:position],
-                Column(column.heading, meaning, cells),
+                ScenarioColumn(column.heading, meaning, cells),
                 *table.columns[position + 1 :],
             ]
             tables[place] = table._replace(columns=columns)
             note(f"the column {shown(column.heading)} was read as the demand")
 
 
-def _loads(table: Columns, column: Column, meaning: Meaning, meanings: Meanings, *, is_alone: bool) -> Floats | None:
+def _loads(
+    table: Columns, column: ScenarioColumn, meaning: Meaning, meanings: Meanings, *, is_alone: bool
+) -> Floats | None:
     """None if the cells do not bear the heading out. Their faults count if the table has nothing else to offer."""
     with suppress(*() if is_alone else (InputError,)):
         cells = table.numbers_in(column, meaning)

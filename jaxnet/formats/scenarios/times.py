@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.scenarios import stamps
-from jaxnet.formats.scenarios.columns import Column, Columns
+from jaxnet.formats.scenarios.columns import Columns, ScenarioColumn
 from jaxnet.formats.scenarios.stamps import DAY, HOUR, MINUTE
 from jaxnet.formats.tables.headings import MINUTES, stem, unit
 from jaxnet.network.problem import Floats, Integers
@@ -65,7 +65,7 @@ class Times(NamedTuple):
         return is_sunday & np.any([(first <= code) & (code <= last) for first, last in _CHANGES[forward]], axis=0)
 
 
-def kind(column: Column) -> str:
+def kind(column: ScenarioColumn) -> str:
     """Which part of a calendar a label's heading names, or ""."""
     if column.meaning is not None or column.role not in ("", "time"):
         return ""
@@ -85,10 +85,10 @@ def find(table: Columns) -> Times | None:
 
 
 class _Finder:
-    def __init__(self, labels: Sequence[Column]) -> None:
+    def __init__(self, labels: Sequence[ScenarioColumn]) -> None:
         self._used: list[str] = []
-        self._stamped: list[tuple[Column, stamps.Stamps]] = []
-        self._counts: dict[str, tuple[Column, Floats]] = {}
+        self._stamped: list[tuple[ScenarioColumn, stamps.Stamps]] = []
+        self._counts: dict[str, tuple[ScenarioColumn, Floats]] = {}
         for column in labels:
             part, cells = kind(column), column.labels
             if part == "time" and not unit(column.heading) and all(map(_DOTTED_CLOCK.fullmatch, cells)):
@@ -120,7 +120,7 @@ class _Finder:
             return None
         return Times(self._used, local, local, clocks is not None, has_date, has_year)
 
-    def _has_other_clock(self, own: Column) -> bool:
+    def _has_other_clock(self, own: ScenarioColumn) -> bool:
         others = (read.clocks for column, read in self._stamped if column is not own)
         return bool(self._counts.keys() & {"hour", "period"}) or any(map(_varies, others))
 

@@ -8,7 +8,7 @@ import numpy as np
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.notices import note, warn
 from jaxnet.formats.scenarios.choices import FLAG, option
-from jaxnet.formats.scenarios.columns import Column, Columns
+from jaxnet.formats.scenarios.columns import Columns, ScenarioColumn
 from jaxnet.formats.scenarios.meanings import AMOUNTS, Meanings
 from jaxnet.formats.scenarios.measures import measure, unit_in
 from jaxnet.formats.scenarios.stamps import DAY, HOUR
@@ -70,7 +70,7 @@ def to_the_digit(cells: Floats) -> Floats:
         return np.where(is_exact, np.round(cells * scale) / scale, cells)
 
 
-def _unit(column: Column) -> str:
+def _unit(column: ScenarioColumn) -> str:
     """That of an amount, if it is one that can be converted."""
     meaning = column.meaning
     return meaning.unit if meaning and meaning.key in AMOUNTS and measure(meaning.unit) else ""
@@ -80,7 +80,7 @@ def _unknown(example: str) -> str:
     return f"the network does not state its unit; give it, as in {option('unit', example)}"
 
 
-def _in_unit(column: Column, unit: str, own: str, step: float | None) -> Column:
+def _in_unit(column: ScenarioColumn, unit: str, own: str, step: float | None) -> ScenarioColumn:
     given, wanted = measure(unit), measure(own)
     assert given is not None and wanted is not None
     if given.kind != wanted.kind or wanted.is_energy > given.is_energy:
@@ -101,7 +101,7 @@ def _in_unit(column: Column, unit: str, own: str, step: float | None) -> Column:
         return column if factor == 1 else column._replace(cells=to_the_digit(column.figures * factor))
 
 
-def _doubt_size(column: Column, unit: str, own: str | None, meanings: Meanings) -> None:
+def _doubt_size(column: ScenarioColumn, unit: str, own: str | None, meanings: Meanings) -> None:
     assert column.meaning is not None
     stated = meanings.stated_demand(column.meaning)
     peak = float(np.nanmax(column.figures, initial=0))

@@ -8,12 +8,14 @@ from jaxnet.formats.dialects import recognition
 from jaxnet.formats.dialects.dialect import Dialect
 from jaxnet.formats.draft import Draft, Record, lacks
 from jaxnet.formats.notices import note, warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import columns, headings, multiples, overlooked
 from jaxnet.formats.tables.rows import Listing
 
 
-def match(listing: Listing, options: Options, keys: Sequence[str], dialect: Dialect | None = None) -> Dialect | None:
+def match(
+    listing: Listing, options: ReadOptions, keys: Sequence[str], dialect: Dialect | None = None
+) -> Dialect | None:
     """Find the columns of `keys`, by the rules of the tool whose table this is, if any."""
     chosen = options.chosen(listing.header, keys, strictly=True)
     dialect = dialect or recognition.recognise(listing, options)
@@ -25,7 +27,7 @@ def match(listing: Listing, options: Options, keys: Sequence[str], dialect: Dial
     return dialect
 
 
-def draft(listing: Listing, options: Options, dialect: Dialect | None) -> Draft:
+def draft(listing: Listing, options: ReadOptions, dialect: Dialect | None) -> Draft:
     """One arc a row, in service or not."""
     if not listing.rows:
         raise InputError("the network has no arcs")
@@ -63,7 +65,7 @@ def draft(listing: Listing, options: Options, dialect: Dialect | None) -> Draft:
     return Draft(records, [row.place for row in listing.rows], top={"directed": directed is not False})
 
 
-def _check_capacities(listing: Listing, records: Sequence[Record], options: Options) -> None:
+def _check_capacities(listing: Listing, records: Sequence[Record], options: ReadOptions) -> None:
     if options.default_capacity is not None or options.attached & {"capacity", "capacities"}:
         return
     empty = [

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.notices import note, warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings, numerals
 from jaxnet.formats.tables.headings import Column
 from jaxnet.formats.tables.rows import Listing
@@ -14,7 +14,7 @@ _SHARES = ("0", "0.", "0,", "1")  # how numbers up to 1 start, so that most colu
 _SELDOM_OUT = Decimal("0.5")  # a typical unit is out for less of the time than this
 
 
-def settle_columns(listing: Listing, options: Options) -> None:
+def settle_columns(listing: Listing, options: ReadOptions) -> None:
     """Read every column that states a chance, so that they can be compared, and give each its unit."""
     is_chosen = bool(options.columns.keys() & {*headings.CHANCE_COLUMNS})
     for key in (key for key in headings.PLAIN_CHANCES if key in listing.columns):
@@ -28,7 +28,7 @@ def settle_columns(listing: Listing, options: Options) -> None:
             listing.columns[key] = Column(column.name, _unit(base, column.name, listing, options))
 
 
-def _unit(key: str, name: str, listing: Listing, options: Options) -> str:
+def _unit(key: str, name: str, listing: Listing, options: ReadOptions) -> str:
     """One number above 1 may be a slip. Several, and most of a column, are percentages without their sign."""
     stem, cells = headings.stem(name), (row.cells.get(name, "0") for row in listing.rows)
     if "prob" in stem or ("efor" not in stem and all(isinstance(cell, str) and cell[:2] in _SHARES for cell in cells)):
@@ -44,7 +44,7 @@ def _unit(key: str, name: str, listing: Listing, options: Options) -> str:
     return ""
 
 
-def _numbers(listing: Listing, name: str, options: Options) -> list[Decimal]:
+def _numbers(listing: Listing, name: str, options: ReadOptions) -> list[Decimal]:
     """The cells that are not blank, or none if one is no number."""
     cells = [row.cells[name] for row in listing.rows if name in row.cells]
     texts = {cell for cell in cells if isinstance(cell, str)}

@@ -6,7 +6,7 @@ from decimal import Decimal
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.draft import Record
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import chances, headings, multiples, outages, records, row_units, service
 from jaxnet.formats.tables.headings import Column
 from jaxnet.formats.tables.rows import Listing
@@ -14,7 +14,7 @@ from jaxnet.formats.tables.rows import Listing
 _RISKS = ("risks", "sharedrisks", "riskids", "riskgroups", "srlg", "srlgs", "risk", "riskid", "riskgroup")
 
 
-def match(listing: Listing, options: Options, chosen: Mapping[str, str], keys: Sequence[str]) -> None:
+def match(listing: Listing, options: ReadOptions, chosen: Mapping[str, str], keys: Sequence[str]) -> None:
     """Find the column of each of `keys`. `chosen` is what the user or a dialect says."""
     listing.passed |= set(listing.header).difference(options.heeded(listing.header))
     wanted = {name for each in chosen.values() for name in headings.called(each, listing.header)}
@@ -25,20 +25,20 @@ def match(listing: Listing, options: Options, chosen: Mapping[str, str], keys: S
     listing.columns = headings.match(open_names, chosen, keys)
 
 
-def read(listing: Listing, options: Options, signed: Collection[str] = ()) -> list[Record]:
+def read(listing: Listing, options: ReadOptions, signed: Collection[str] = ()) -> list[Record]:
     """One record a row, after a look at the cells for the columns that headings alone do not settle."""
     find_by_cells(listing, options)
     return records.read(listing, options, service.in_service(listing, options), signed)
 
 
-def find_by_cells(listing: Listing, options: Options) -> None:
+def find_by_cells(listing: Listing, options: ReadOptions) -> None:
     """Find the group, the risks and the measures."""
     _find_group(listing)
     _find_risks(listing, options)
     find_measures(listing, options)
 
 
-def find_measures(listing: Listing, options: Options) -> None:
+def find_measures(listing: Listing, options: ReadOptions) -> None:
     """Find the length that a rate is for, the units that rows state, and further columns of chances."""
     outages.find_length(listing)
     row_units.apply(listing)
@@ -46,7 +46,7 @@ def find_measures(listing: Listing, options: Options) -> None:
     chances.settle_columns(listing, options)
 
 
-def read_nodes(listing: Listing, options: Options) -> list[Record]:
+def read_nodes(listing: Listing, options: ReadOptions) -> list[Record]:
     """As `read`. A negative demand is a supply, as it is in NetworkX and in MATPOWER."""
     found = read(listing, options, signed=("demand",))
     for row, record in zip(listing.rows, found, strict=True):
@@ -72,7 +72,7 @@ def _is_name(cell: object) -> bool:
     return (type(cell) is int or (isinstance(cell, Decimal) and cell.is_finite())) and len(shown(cell)) < 20
 
 
-def _find_risks(listing: Listing, options: Options) -> None:
+def _find_risks(listing: Listing, options: ReadOptions) -> None:
     """Without their probabilities, risks cannot be read, and a column called so may be one of notes."""
     by_stem = {headings.stem(name): name for name in reversed(listing.unread())}
     stem = next((stem for stem in _RISKS if stem in by_stem), None)

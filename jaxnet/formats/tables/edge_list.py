@@ -11,14 +11,14 @@ from jaxnet.formats.cells import is_number
 from jaxnet.formats.dialects.dialect import Dialect
 from jaxnet.formats.draft import Draft
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import arcs, body, headings
 from jaxnet.formats.tables.headings import Column
 from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, Table, find_header, is_remark, texts
 from jaxnet.formats.tables.rows import Listing
 
 
-def scorer(options: Options) -> Scorer:
+def scorer(options: ReadOptions) -> Scorer:
     """What knows the header of an edge list."""
     chosen = options.unclaimed
     ends = [chosen.get(end, "") for end in ("tail", "head")]
@@ -27,7 +27,7 @@ def scorer(options: Options) -> Scorer:
     return partial(headings.header_score, chosen=chosen)
 
 
-def draft(table: Table, options: Options, dialect: Dialect | None = None) -> Draft:
+def draft(table: Table, options: ReadOptions, dialect: Dialect | None = None) -> Draft:
     """The arcs of `table`, in the given `dialect` or in the one that its headings show."""
     lines = list(table.lines)
     score, start = find_header(lines, scorer(options))
@@ -45,7 +45,7 @@ def draft(table: Table, options: Options, dialect: Dialect | None = None) -> Dra
     return arcs.draft(listing, options, dialect)
 
 
-def _settle_by_content(listing: Listing, options: Options, dialect: Dialect | None) -> None:
+def _settle_by_content(listing: Listing, options: ReadOptions, dialect: Dialect | None) -> None:
     """A "name" is an id only if none repeats, and a "type" is a direction only if it says so, as Gephi's does."""
     columns = listing.columns
     if "id" in columns:
@@ -80,7 +80,7 @@ def _is_matrix(lines: Sequence[Line]) -> bool:
     )
 
 
-def _numbered(lines: list[Line], options: Options) -> tuple[Line, list[Line], Options]:
+def _numbered(lines: list[Line], options: ReadOptions) -> tuple[Line, list[Line], ReadOptions]:
     """A header of positions for a table that has none: the two ends and then, if that is all, the capacity."""
     rows = [(place, _without_blank_end(cells)) for place, cells in lines if not is_remark(cells[0])]
     if not rows or not _starts_with_an_arc(rows) or not all(name.isdecimal() for name in options.unclaimed.values()):
@@ -116,7 +116,7 @@ def _starts_with_an_arc(rows: Sequence[Line]) -> bool:
     return any(map(is_number, first)) or any(cell in first for _, cells in rows[1:] for cell in cells[:2])
 
 
-def _no_header(lines: Sequence[Line], options: Options) -> InputError:
+def _no_header(lines: Sequence[Line], options: ReadOptions) -> InputError:
     if not lines:
         return InputError("the table is empty")
     place, cells = max(lines[:HEADER_LINES], key=lambda line: sum(cell != "" for cell in line[1]))

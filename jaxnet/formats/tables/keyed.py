@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from jaxnet.errors import InputError, located, shown
 from jaxnet.formats.draft import Record
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import body, columns, headings, multiples, overlooked, records
 from jaxnet.formats.tables.lines import find_header, texts
 from jaxnet.formats.tables.opening import open_table
@@ -38,7 +38,7 @@ class Keyed(NamedTuple):
     chosen: Sequence[str]
 
 
-def arcs(path: str, options: Options) -> Keyed:
+def arcs(path: str, options: ReadOptions) -> Keyed:
     """The table of `--attach`."""
     listing, chosen = _listing(path, options, "arc", _ARC_NAMES, headings.EDGE_COLUMNS)
     multiples.find(listing)
@@ -54,7 +54,7 @@ def arcs(path: str, options: Options) -> Keyed:
     return _keyed(path, listing, found, chosen)
 
 
-def nodes(path: str, options: Options) -> Keyed:
+def nodes(path: str, options: ReadOptions) -> Keyed:
     """The table of `--nodes`."""
     listing, chosen = _listing(path, options, "node", _NODE_NAMES, ("node", *headings.NODE_COLUMNS))
     found = columns.read_nodes(listing, options)
@@ -69,7 +69,7 @@ def nodes(path: str, options: Options) -> Keyed:
     return _keyed(path, listing, found, chosen)
 
 
-def risks(path: str, options: Options) -> Keyed:
+def risks(path: str, options: ReadOptions) -> Keyed:
     """The table of `--risks`. A probability may be stated in any of the ways that an arc's may."""
     listing, chosen = _listing(path, options, "risk", _RISK_NAMES, _RISK_KEYS)
     columns.find_measures(listing, options)
@@ -84,7 +84,7 @@ def risks(path: str, options: Options) -> Keyed:
 
 
 def _listing(
-    path: str, options: Options, kind: str, names: Mapping[str, str], keys: Sequence[str]
+    path: str, options: ReadOptions, kind: str, names: Mapping[str, str], keys: Sequence[str]
 ) -> tuple[Listing, list[str]]:
     """The entries of a table, and the keys of `--column` that it has. `names` has the headings that mean a key."""
 

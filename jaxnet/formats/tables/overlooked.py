@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.draft import Record, lacks
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.rows import FLAGS, Listing, Row
 from jaxnet.network.document import PROBABILITY_KEYS
@@ -23,7 +23,7 @@ _MEASURE = re.compile(
 """Headings of quantities that often lie between 0 and 1, and are no probabilities."""
 
 
-def check_names(listing: Listing, records: Sequence[Record], options: Options, *, refuse: bool) -> None:
+def check_names(listing: Listing, records: Sequence[Record], options: ReadOptions, *, refuse: bool) -> None:
     """A misspelt column must not pass for one of notes, least of all if that leaves something that never fails."""
     unread = listing.unread()
     certain = _certain(listing, records) if unread else []
@@ -49,7 +49,7 @@ def check_names(listing: Listing, records: Sequence[Record], options: Options, *
             warn(f"{shown(name)} was not read; if it means {key!r}, rename it")
 
 
-def check_cells(listing: Listing, records: Sequence[Record], options: Options, *, is_direction_open: bool) -> None:
+def check_cells(listing: Listing, records: Sequence[Record], options: ReadOptions, *, is_direction_open: bool) -> None:
     """In a typed table, a blank may be a slip."""
     is_filled_later = options.failure_probability is not None or options.attached.intersection(PROBABILITY_KEYS)
     is_stated = listing.columns.keys() & {*headings.CHANCE_COLUMNS}

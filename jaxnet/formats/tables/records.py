@@ -7,7 +7,7 @@ from typing import Any
 from jaxnet import limits
 from jaxnet.errors import InputError, shown
 from jaxnet.formats.draft import Record
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings, numerals, outages
 from jaxnet.formats.tables.headings import Column
 from jaxnet.formats.tables.lines import Unknown
@@ -26,7 +26,7 @@ _SPREADSHEET_ERRORS = frozenset(("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!"
 
 
 def read(
-    listing: Listing, options: Options, in_service: Sequence[bool] | None, signed: Collection[str] = ()
+    listing: Listing, options: ReadOptions, in_service: Sequence[bool] | None, signed: Collection[str] = ()
 ) -> list[Record]:
     """One record a row. Of a row that is out of service only the names are read. `signed` keys may be negative."""
     columns = {key: column for key, column in listing.columns.items() if _holds_values(key)}

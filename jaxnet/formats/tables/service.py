@@ -5,7 +5,7 @@ from collections.abc import Collection
 
 from jaxnet.errors import located, shown, unknown
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.formats.tables.headings import Column
 from jaxnet.formats.tables.rows import FLAGS, Listing
@@ -35,7 +35,7 @@ _STATE_HEADING = re.compile(
 _TICK = "x"
 
 
-def in_service(listing: Listing, options: Options) -> list[bool] | None:
+def in_service(listing: Listing, options: ReadOptions) -> list[bool] | None:
     """For each row whether it is in service, or None if no column says. A blank cell is in service."""
     chosen = [(key, listing.columns[key].name) for key in ("in_service", "out_of_service") if key in listing.columns]
     found = [_by_words(listing, name, key == "in_service", options, is_flag=True) for key, name in chosen]
@@ -44,7 +44,7 @@ def in_service(listing: Listing, options: Options) -> list[bool] | None:
     return list(map(all, zip(*stated, strict=True))) if stated else None
 
 
-def _by_heading(listing: Listing, name: str, options: Options) -> list[bool] | None:
+def _by_heading(listing: Listing, name: str, options: ReadOptions) -> list[bool] | None:
     stem = headings.stem(name)
     if _STATUS_HEADING.fullmatch(stem):
         return _by_words(listing, name, True, options, is_flag=False)
@@ -64,7 +64,7 @@ def _letters(word: str) -> str:
     return re.sub(r"[\W_]", "", word) or word
 
 
-def _are_statuses(words: Collection[str], options: Options) -> bool:
+def _are_statuses(words: Collection[str], options: ReadOptions) -> bool:
     """All of them are, or one is that is too long to be a code for something else."""
     known = {*_PLAIN, *_DOUBTFUL, *(_letters(word.casefold()) for word in options.in_service)}
     stated = [word for word in words if word]
@@ -72,7 +72,9 @@ def _are_statuses(words: Collection[str], options: Options) -> bool:
     return bool(statuses) and (statuses == stated or any(len(word) > 2 and word[0].isalpha() for word in statuses))
 
 
-def _by_words(listing: Listing, name: str, yes_is_in: bool, options: Options, *, is_flag: bool) -> list[bool] | None:
+def _by_words(
+    listing: Listing, name: str, yes_is_in: bool, options: ReadOptions, *, is_flag: bool
+) -> list[bool] | None:
     """A status that is the same in every row tells no rows apart, and is passed over. A flag is always heeded."""
     words = listing.words(name)
     meanings = {

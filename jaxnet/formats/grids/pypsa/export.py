@@ -15,7 +15,7 @@ from jaxnet.formats.grids.pypsa.reactances import Bus
 from jaxnet.formats.grids.pypsa.snapshots import Snapshots
 from jaxnet.formats.grids.pypsa.table import SINGULAR, ComponentTable
 from jaxnet.formats.notices import note, warn, within
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.network.problem import Floats
 
@@ -38,7 +38,7 @@ class Export(NamedTuple):
         return int(_all_load(self.loads).argmax())
 
 
-def read(files: Files, options: Options) -> Export:
+def read(files: Files, options: ReadOptions) -> Export:
     """Call it inside `notices.gathered`."""
     options = replace(options, claimed=frozenset(options.columns))  # No one table need have a chosen column.
     tables = {name: ComponentTable(name, files, options) for name in SINGULAR if name in files}

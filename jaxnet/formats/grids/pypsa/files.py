@@ -7,7 +7,7 @@ from pathlib import Path
 
 from jaxnet.errors import InputError
 from jaxnet.formats.cells import is_comment
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables.lines import HEADER_LINES, Line, Scorer, find_header
 from jaxnet.formats.tables.opening import open_table
 
@@ -31,7 +31,7 @@ def tables_in(folder: Path) -> dict[str, Path]:
         raise InputError(f"cannot read it: {(error.strerror or str(error)).lower()}") from None
 
 
-def opened(file: Path, score: Scorer, options: Options) -> tuple[Line, Iterator[Line], str | None]:
+def opened(file: Path, score: Scorer, options: ReadOptions) -> tuple[Line, Iterator[Line], str | None]:
     """The header, the rows below it, and the decimal mark that goes with their separator."""
     table = open_table(file, score, encoding=options.encoding)
     first = list(islice(table.lines, HEADER_LINES))

@@ -11,14 +11,14 @@ from jaxnet.formats.grids.pypsa.assets import Asset
 from jaxnet.formats.grids.pypsa.export import Export
 from jaxnet.formats.grids.pypsa.files import Files
 from jaxnet.formats.notices import note, recognised
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import multiples
 from jaxnet.network import values
 
 _RULE = "read as a PyPSA folder: each branch and generator carries its s_nom or p_nom times its limit per unit"
 
 
-def draft(files: Files, options: Options) -> Draft:
+def draft(files: Files, options: ReadOptions) -> Draft:
     recognised("pypsa", _RULE)
     model, found = export.read(files, options), Draft()
     peak, rows = model.peak, len(model.snapshots.weights)

@@ -8,7 +8,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats.grids.pypsa import standard
 from jaxnet.formats.grids.pypsa.table import ComponentTable
 from jaxnet.formats.notices import note, warn, within
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import headings
 from jaxnet.network import values
 
@@ -20,7 +20,7 @@ def nominal(table: ComponentTable) -> str:
     return "s_nom" if table.name in PASSIVE else "p_nom"
 
 
-def settle(table: ComponentTable) -> tuple[Options, bool]:
+def settle(table: ComponentTable) -> tuple[ReadOptions, bool]:
     """Put each row's rating in one column. Gives options that name it, and whether limits per unit apply to it.
 
     They do not apply to a column of the user's own.

@@ -15,7 +15,7 @@ from jaxnet.formats.cells import check_width
 from jaxnet.formats.grids.pypsa.files import opened
 from jaxnet.formats.lookalikes import Names
 from jaxnet.formats.notices import warn
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import numerals
 from jaxnet.formats.tables.lines import Line, texts
 from jaxnet.network.problem import Floats
@@ -34,7 +34,7 @@ class Series(NamedTuple):
     columns: dict[str, Floats]
 
 
-def read(file: Path, names: Names, options: Options) -> Series:
+def read(file: Path, names: Names, options: ReadOptions) -> Series:
     """The columns of the components in `names`."""
 
     def score(cells: Sequence[str]) -> int:

@@ -10,7 +10,7 @@ from jaxnet.errors import InputError, shown
 from jaxnet.formats.grids.pypsa.files import Files
 from jaxnet.formats.grids.pypsa.series import Series
 from jaxnet.formats.grids.pypsa.table import ComponentTable
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.network.problem import Floats
 
 _WEIGHTS = ("generators", "weightings", "objective")
@@ -36,7 +36,7 @@ class Snapshots(NamedTuple):
         return f"{rows:,} snapshot{'s' * (rows != 1)} of total weight {self.weights.sum():,.10g}{ends}"
 
 
-def read(files: Files, series: Sequence[Series], options: Options) -> Snapshots:
+def read(files: Files, series: Sequence[Series], options: ReadOptions) -> Snapshots:
     """Those of snapshots.csv, or else of the first of `series`. Each of these must have a row for each, in order."""
     if "snapshots" in files:
         table = ComponentTable("snapshots", files, options)

@@ -12,7 +12,7 @@ from jaxnet.formats.grids.pypsa import series
 from jaxnet.formats.grids.pypsa.files import Files, opened
 from jaxnet.formats.lookalikes import Names
 from jaxnet.formats.notices import read_as, warn, within
-from jaxnet.formats.options import Options
+from jaxnet.formats.options import ReadOptions
 from jaxnet.formats.tables import body, headings, numerals, service
 from jaxnet.formats.tables.rows import FLAGS, word
 from jaxnet.network import values
@@ -43,7 +43,7 @@ _NAMING = ("name", "bus", "type")  # Names such as 1.2 say nothing of the decima
 class ComponentTable:
     """A heading is found whatever its case and unit. Each method gives one value a row."""
 
-    def __init__(self, name: str, files: Files, options: Options) -> None:
+    def __init__(self, name: str, files: Files, options: ReadOptions) -> None:
         self.name, self.file, self.files, self.options = name, files[name].name, files, options
         with within(self.file):
             (place, titles), lines, self._usual_mark = opened(files[name], self._score, options)
