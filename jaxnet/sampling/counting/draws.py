@@ -88,8 +88,13 @@ def _four_bits(words: jax.Array, cutoffs: jax.Array) -> jax.Array:
 
 
 def _level(words: jax.Array, ranges: jax.Array, cutoffs: jax.Array) -> jax.Array:
-    """A single's outcomes [batch], each by its own row [batch or 1] of `cutoffs` [ranges, levels - 1]."""
+    """A single's outcomes [batch], each by its own row [batch or 1] of `cutoffs` [ranges, 2^k - 1]."""
     draws, below = signed(words, cutoffs)
+    if len(ranges) > 1:  # each cutoff is then gathered, so a search by halves reads as few as it can
+        starts, passed = ranges.astype(jnp.int32) * below.shape[1], jnp.zeros_like(draws)
+        for bit in reversed(range(below.shape[1].bit_length())):
+            passed += (draws > _take(below.ravel(), starts + passed + (2**bit - 1))).astype(jnp.int32) << bit
+        return passed
 
     def count(total: jax.Array, column: jax.Array) -> tuple[jax.Array, None]:
         return total + (draws > _take(column, ranges)).astype(jnp.int32), None
@@ -145,13 +150,25 @@ def _grouped_tables(problem: Problem, within: Rectangles, arcs: Integers) -> tup
 
 def _single_tables(problem: Problem, within: Rectangles, arcs: Integers) -> tuple[Cutoffs, Integers, Integers]:
     width = problem.capacities.shape[1]
-    singles = snug(len(arcs), 8) if len(arcs) else 0
-    codes = (np.arange(len(arcs)) * width + within.lower[:, arcs]) * width + within.upper[:, arcs]
-    distinct, range_of = np.unique(codes.T, return_inverse=True)
+    singles = min(snug(len(arcs), 8), 8 * -(-len(arcs) // 8))
+    lowers, uppers = (np.ascontiguousarray(corner.take(arcs, axis=1).T) for corner in (within.lower, within.upper))
+    distinct, range_of = np.zeros(0, np.int64), np.zeros(lowers.shape, np.int32)
+    for single, (least, most) in enumerate(zip(lowers, uppers, strict=True)):
+        own, places = _numbered(least.astype(np.int64) * width + most, width**2)
+        range_of[single] = len(distinct) + places
+        distinct = np.append(distinct, single * width**2 + own)
     owner, lower, upper = np.unravel_index(distinct, (len(arcs), width, width))
     levels = problem.support[0][arcs[owner], None] + np.arange(roomy(width, 4, factor=2))
     inside = (lower[:, None] <= levels) & (levels <= upper[:, None])
     weights = np.where(inside, problem.probabilities[arcs[owner, None], np.minimum(levels, width - 1)], 0)
     ranges = singles if len(within) == 1 else roomy(len(distinct), 16 * singles) if singles else 0
-    range_of = range_of.reshape(len(arcs), len(within)).astype(np.int32)
+    range_of = range_of.astype(np.uint16 if ranges <= 2**16 else np.int32)
     return cutoffs_of(padded(weights, ranges)), padded(owner.astype(np.int32), ranges), padded(range_of, singles)
+
+
+def _numbered(codes: Integers, bound: int) -> tuple[Integers, Integers]:
+    """The distinct `codes` [rectangles], all under `bound`, and each one's place among them. Counting beats sorting."""
+    if bound > len(codes):
+        return np.unique(codes, return_inverse=True)
+    occurs = np.bincount(codes) > 0
+    return np.flatnonzero(occurs), (np.cumsum(occurs) - 1).take(codes)
