@@ -22,7 +22,8 @@ from jaxnet.atomic import write_atomically
 from jaxnet.errors import InputError
 
 # Blocks are sized for one core's cache. Splitting their operations among threads costs more than it saves.
-_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+# A core that has vectors of 512 bits runs gates up to half as fast again with them. Any other uses its widest.
+_OPTIONS = {"xla_disable_hlo_passes": "cpu-parallel-task-assigner", "xla_cpu_prefer_vector_width": 512}
 _MOST_KEPT = 500  # compiled programs on disk; older ones are deleted, so that the cache stays bounded
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from jax import lax
 
 from jaxnet.flow.kernels.entry import Expansion, block_between
-from jaxnet.flow.kernels.loops import as_one_kernel, read, write
+from jaxnet.flow.kernels.loops import Carry, as_one_kernel, read, write
 from jaxnet.flow.kernels.wide import Amount, each, minimum, rows_at
 from jaxnet.flow.shapes import HostOrDevice
 
@@ -66,9 +66,11 @@ def gate(a: Amount, b: Amount, c: Amount, d: Amount, limit: Amount) -> Amount:
 
 @as_one_kernel
 def _run_gates(gates: jax.Array, count: jax.Array, memory: Amount, limit: Amount) -> tuple[Amount]:
-    def apply(index: jax.Array, memory: Amount) -> Amount:
-        rows = read(gates, index)
-        a, b, c, d = (read(memory, rows[operand]) for operand in range(4))
-        return write(memory, rows[4], gate(a, b, c, d, limit))
+    """A gate's result is written in the next turn. In its own, XLA would first copy out each of the four operands."""
 
-    return (lax.fori_loop(np.int32(0), count, apply, memory),)
+    def apply(index: jax.Array, carry: Carry) -> Carry:
+        memory, rows = write(*carry), read(gates, index)
+        a, b, c, d = (read(memory, rows[operand]) for operand in range(4))
+        return memory, rows[4], gate(a, b, c, d, limit)
+
+    return (write(*lax.fori_loop(np.int32(0), count, apply, (memory, np.int32(ZERO_WIRE), read(memory, ZERO_WIRE)))),)
