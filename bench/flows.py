@@ -15,6 +15,7 @@ from jaxnet.flow.shapes import padded, snug, word_type, words_of
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.network.problem import build_problem
 
+FEWEST = 10_000  # states, from which on the targets hold
 HEADER = [
     "network",
     "kernel",
@@ -25,6 +26,9 @@ HEADER = [
     "x OR-Tools",
     "x Dinic",
     "max_flow x OR-Tools",
+    "on 10,000 states",
+    "max_flow x Dinic",
+    "its first call, s",
 ]
 
 
@@ -34,25 +38,30 @@ def measure(name: str) -> list:
     graph, dtype = problem.graph, word_type(problem.demand)
     kernel = choose_kernel(graph, dtype)
     is_narrow = isinstance(kernel.program, Circuit)
-    count = max(kernel.block, 32_768 if name in networks.NARROW else 2048)
+    count = max(kernel.block, 32_768 if name in networks.NARROW else 10_240)
     states = peers.numpy_draws(problem, count, np.random.default_rng(0))
     blocks = padded(states.astype(dtype), count, snug(graph.arc_count)).reshape(-1, kernel.block, snug(graph.arc_count))
     solve = jax.jit(lambda kernel, blocks, limit: jax.lax.map(lambda block: kernel.flows(block, limit), blocks))
     ortools, dinic, few = peers.OrTools(graph), peers.Dinic(graph), min(count, 4096)
     for_ortools, for_dinic = ortools.arranged(states[:few]), dinic.arranged(states)
     public = states[:, : len(network.arcs)]
+    others = peers.numpy_draws(problem, len(states), np.random.default_rng(1))[:, : len(network.arcs)]
     jax.clear_caches()
+    first_call = seconds(lambda: jaxnet.max_flow(network, others))  # whatever it plans, it plans from other states
+    if not (jaxnet.max_flow(network, public) == dinic.flows(for_dinic)).all():
+        raise AssertionError(f"max_flow on {name} differs")
     with words_of(dtype):
         inputs = jax.device_put((kernel, np.ascontiguousarray(blocks.swapaxes(1, 2)), np.array(problem.demand, dtype)))
         compiling = seconds(lambda: solve.lower(*inputs).compile())
         found = np.asarray(solve(*inputs)).ravel()
         if not (found == dinic.flows(for_dinic)).all() or not (found[:few] == ortools.flows(for_ortools)).all():
             raise AssertionError(f"the flows on {name} differ")
-        ours, by_ortools, by_dinic, by_max_flow = race(
+        ours, by_ortools, by_dinic, by_max_flow, on_fewer = race(
             lambda: solve(*inputs).block_until_ready(),
             lambda: ortools.flows(for_ortools),
             lambda: dinic.flows(for_dinic),
             lambda: jaxnet.max_flow(network, public),
+            lambda: jaxnet.max_flow(network, public[:FEWEST]),
         )
     ours, by_ortools, by_dinic, by_max_flow = 1e6 * np.array(
         [ours / count, by_ortools / few, by_dinic / count, by_max_flow / count]
@@ -68,6 +77,9 @@ def measure(name: str) -> list:
         by_ortools / ours,
         by_dinic / ours,
         by_ortools / by_max_flow,
+        by_ortools / (1e6 * on_fewer / FEWEST),
+        by_dinic / by_max_flow,
+        first_call,
     ]
 
 
@@ -79,7 +91,8 @@ def with_geometric_mean(names: list[str]) -> Iterator[list]:
     yield [
         "geometric mean",
         *[""] * 5,
-        *(statistics.geometric_mean(row[column] for row in rows) for column in (6, 7, 8)),
+        *(statistics.geometric_mean(row[column] for row in rows) for column in (6, 7, 8, 9, 10)),
+        "",
     ]
 
 

@@ -73,5 +73,5 @@ def _by_block(solve: Callable[[jax.Array], jax.Array], capacities: jax.Array, bl
     count, arcs = capacities.shape
     block = min(block, snug(count, 2))
     rows = jnp.pad(capacities, ((0, -count % block if count else block), (0, 0))).reshape(-1, block, arcs)
-    results = lax.map(lambda part: solve(jnp.pad(part.T, ((0, snug(arcs) - arcs), (0, 0)))), rows)
+    results = lax.map(lambda part: solve(jnp.pad(part, ((0, snug(arcs) - arcs), (0, 0)))), rows.swapaxes(1, 2))
     return results.reshape(-1, *results.shape[2:])[:count]

@@ -17,6 +17,7 @@ from jaxnet.flow.choice import Kernel, choose_kernel, forced_platform, general_k
 from jaxnet.flow.contexts import on_any_mesh, on_host
 from jaxnet.flow.decimals import decimal_places, exact_flows
 from jaxnet.flow.kernels.platforms import for_platform
+from jaxnet.flow.streaming import BatchSolver
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network, aimed
 
@@ -45,10 +46,7 @@ def max_flow(
     if is_jax:
         return layout.traced(given)
     rows = np.asarray(given).reshape(-1, given.shape[-1])
-    if rows.size and not rows.min() >= 0:
-        row, arc = np.argwhere(~(rows >= 0))[0]
-        raise InputError(f"capacities: arc {arc + 1} of state {row + 1} is {rows[row, arc]}, negative or not a number")
-    flows = on_host(exact_flows)(layout.graph, layout.kernel, rows, layout.top[rows.shape[1] :])
+    flows = on_host(exact_flows)(layout.solver, rows, layout.top[rows.shape[1] :])
     return flows.reshape(given.shape[:-1])[()]
 
 
@@ -65,6 +63,7 @@ class _FlowLayout:
         self.graph, fixed = layout.graph, layout.fixed
         self.top = np.array([float(each.capacities[-1]) for each in network.components] + list(map(float, fixed)))
         self._kernels: dict[tuple, Kernel] = {}
+        self.solver = BatchSolver(self.graph, self.kernel)
         self.traced = jax.jit(self._sharded)
 
     @on_host

@@ -7,6 +7,7 @@ import pytest
 
 import jaxnet
 from jaxnet.exact.rectangles.partition import whole_space
+from jaxnet.flow import screens
 from jaxnet.flow.choice import Request, planned
 from jaxnet.flow.kernels import circuit
 from jaxnet.flow.layouts.survey import LEAST_STATES, Pilot, Survey
@@ -81,7 +82,7 @@ def test_sampling_through_bounds_meets_the_exact_answer(method, monkeypatch, for
     ends = {"source": "in", "sink": "out", "demand": 1}
     network = jaxnet.from_networkx(graph, default_capacity=1, failure_probability=0.2, **ends)
     kernels = []
-    monkeypatch.setattr(screening, "planned", lambda *request: kernels.append(planned(*request)) or kernels[-1])
+    monkeypatch.setattr(screens, "planned", lambda *request: kernels.append(planned(*request)) or kernels[-1])
     force(reductions=False)
     options = {"splits": 1} if method == "stratified" else {}
     found = jaxnet.reliability(network, method=method, samples=40_000, seed=0, **options)
