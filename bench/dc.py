@@ -1,10 +1,13 @@
 """The DC kernel against the warm HiGHS of `dc_shed.py` and the Numba prototype `dc_simplex.py`, on the same states."""
 
 import importlib
+import multiprocessing
+import re
 import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,14 +19,9 @@ from jaxnet.flow.dc.grid import DcGrid
 from jaxnet.flow.dc.solver import DcSolver
 
 CASES = ["300_ieee", "1354_pegase", "2000_goc", "2383wp_k"]
+_LARGE, _LARGE_STATES = ["6470_rte", "10000_goc"], 2_000
 _STATES, _PEER_STATES = 10_000, 150
-_COMPARED = {
-    "24_ieee_rts": 60_000,
-    "300_ieee": 34_000,
-    **dict.fromkeys(CASES[1:], 2_000),
-    "6470_rte": 50,
-    "10000_goc": 50,
-}
+_COMPARED = {"24_ieee_rts": 78_000, "300_ieee": 20_000} | dict.fromkeys(CASES[1:], 700) | dict.fromkeys(_LARGE, 30)
 _NONE = 1e-8  # of the demand
 
 
@@ -82,10 +80,24 @@ def with_geometric_mean() -> Iterator[list]:
     yield ["geometric mean", "", "", "", *(statistics.geometric_mean(row[at] for row in rows) for at in (4, 5))]
 
 
+def large(name: str) -> list:
+    peer = yardstick("dc_shed")
+    case = peer.read_case(file_of(name))
+    states, solver = peer.draw(case, _LARGE_STATES, 1), DcSolver(grid_of(case))
+    changes = changes_of(states)
+    solver.solve(*changes_of(states[:1]))
+    ours = microseconds(lambda: solver.solve(*changes), _LARGE_STATES)
+    peak = re.findall(r"VmHWM:\s+(\d+)", Path("/proc/self/status").read_text())[0]
+    return [name, ours, solver.fallbacks, int(peak) // 1024]
+
+
 def run() -> None:
     if is_here():
         header = ["case", "first state, s", "µs a state", "warm HiGHS, µs", "x HiGHS", "`dc_simplex.py` x HiGHS"]
         table("States under DC power flow, on one core", header, with_geometric_mean())
+        with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+            header = ["case", "µs a state", "left to HiGHS", "peak memory of the process, MB"]
+            table("Large grids under DC power flow", header, pool.imap(large, _LARGE))
 
 
 def agreement(name: str, count: int) -> list:

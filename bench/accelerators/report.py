@@ -19,6 +19,11 @@ from bench.timing import table
 from jaxnet.exact.rectangles.closing import Closing
 from jaxnet.exact.rectangles.partition import whole_space
 from jaxnet.flow import choice
+from jaxnet.flow.dc.arrays import FIRST
+from jaxnet.flow.dc.grid import DcGrid
+from jaxnet.flow.dc.kernel import shed
+from jaxnet.flow.dc.layout import DcLayout
+from jaxnet.flow.dc.solver import tape_of
 from jaxnet.flow.programs import Program
 from jaxnet.flow.shapes import padded, snug
 from jaxnet.flow.solver import Solver
@@ -163,7 +168,21 @@ def _jax_functions(network: jaxnet.Network) -> dict[str, tuple[Callable, tuple]]
     }
 
 
+def dc_kernel() -> Iterator[list[Any]]:
+    """It needs float64, so only the GPU's compiler is asked."""
+    buses = np.arange(count := 2000)
+    tail = np.concatenate([buses, np.full(count, count), buses])
+    head = np.concatenate([np.roll(buses, 1), buses, np.full(count, count + 1)])
+    reactance = np.repeat([1, np.nan, np.nan], count)
+    layout = DcLayout(DcGrid(count, tail, head, reactance, reactance > 0, np.ones(len(tail))))
+    tape = tape_of(layout.batch(np.array([0, 1]), np.array([0]), np.zeros(1)), 0, 1)
+    with jax.enable_x64(True):
+        once = compiled("gpu", partial(shed, FIRST), layout.arrays, tape)
+    yield ["a ring of 2,000 buses", "gpu", once.seconds, once.loops, once.scratch / 1e6]
+
+
 PARTS = {
+    "dc": lambda: table("The DC kernel", ["case", "for", "compile, s", "loops", "scratch, MB"], dc_kernel()),
     "kernels": lambda: table("Kernels", HEADER, kernels()),
     "samplers": lambda: table("Samplers", HEADER, samplers()),
     "programs": lambda: table("Other programs", ["program", "for", "compile, s", "loops", "scratch, MB"], programs()),

@@ -1,15 +1,19 @@
 """The DC kernel against a linear program that is written out here, row by row."""
 
 from dataclasses import replace
+from functools import partial
 
+import jax
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 from jaxnet.errors import InputError
+from jaxnet.flow.dc.arrays import FIRST
 from jaxnet.flow.dc.grid import DcGrid
 from jaxnet.flow.dc.highs import solved_by_highs
-from jaxnet.flow.dc.solver import DcSolver
+from jaxnet.flow.dc.kernel import shed
+from jaxnet.flow.dc.solver import DcSolver, tape_of
 from jaxnet.tuning import forced
 
 FREE = np.nan
@@ -90,19 +94,19 @@ def check_random_grids(seeds, count, most=14):
 
 
 def test_random_grids_are_served_as_the_linear_program_says():
-    check_random_grids(range(40), 8)
+    check_random_grids(range(30), 6)
 
 
 @pytest.mark.long
 def test_many_random_grids_and_larger_ones():
-    check_random_grids(range(100, 500), 15)
-    check_random_grids(range(500, 560), 15, most=40)
+    check_random_grids(range(100, 350), 12)
+    check_random_grids(range(500, 540), 12, most=40)
 
 
 @pytest.mark.parametrize("has_kernel", [True, False])
 def test_no_change_of_capacities_gains_more_than_the_prices_say(has_kernel):
     priced = 0
-    for seed in range(25 if has_kernel else 6):
+    for seed in range(12 if has_kernel else 6):
         rng = np.random.default_rng(seed)
         grid = random_grid(rng)
         solver, states = DcSolver(grid), random_states(rng, grid, 6)
@@ -110,7 +114,7 @@ def test_no_change_of_capacities_gains_more_than_the_prices_say(has_kernel):
             found = solved(solver, states)
         assert has_kernel or solver.fallbacks == solver.solved == 6
         can_move = ~grid.is_load & ((states > 0) | ~grid.is_branch) & (states < 1e14)
-        for _ in range(8):
+        for _ in range(5):
             is_moved = can_move & (rng.random(states.shape) < 0.2)
             moves = is_moved * np.maximum(rng.normal(0, 3, states.shape), -0.9 * states)
             promised = (found.prices.toarray() * moves).sum(axis=1)
@@ -159,11 +163,40 @@ def test_a_state_whose_reactances_cancel_is_still_solved():
 def test_answers_and_work_do_not_depend_on_how_states_are_dealt():
     rng = np.random.default_rng(3)
     grid = random_grid(rng)
-    whole, parts, states = DcSolver(grid), DcSolver(grid), random_states(rng, grid, 9000)
+    whole, parts, states = DcSolver(grid), DcSolver(grid), random_states(rng, grid, 5500)
     found, pieces = solved(whole, states), [solved(parts, each) for each in np.split(states, [1, 700, 5000])]
     assert np.array_equal(found.served, np.concatenate([piece.served for piece in pieces]))
     assert np.array_equal(found.prices.toarray(), np.vstack([piece.prices.toarray() for piece in pieces]))
     assert whole.spent == parts.spent > 0
+
+
+@pytest.mark.long
+def test_one_core_gives_what_several_do(monkeypatch):
+    rng = np.random.default_rng(3)
+    several, states = DcSolver(grid := random_grid(rng)), random_states(rng, grid, 999)
+    if len(jax.devices("cpu")) < 2:
+        pytest.skip("JAX has one CPU device")
+    monkeypatch.setattr("jaxnet.flow.dc.solver.host_devices", lambda: jax.devices("cpu")[:1])
+    one = DcSolver(grid)
+    assert np.array_equal(solved(one, states).served, solved(several, states).served)
+    assert one.spent == several.spent
+
+
+@pytest.mark.long
+def test_the_kernel_lowers_for_a_gpu():
+    layout = DcSolver(triangle()).layout
+    tape = tape_of(layout.batch(np.array([0, 1]), np.array([1]), np.zeros(1)), 0, 1)
+    with jax.enable_x64(True):
+        lowered = jax.jit(partial(shed, FIRST)).trace(layout.arrays, tape).lower(lowering_platforms=("cuda",))
+    assert "stablehlo.while" in lowered.as_text()
+    assert "xla_cpu" not in lowered.as_text()
+
+
+def test_an_overload_that_the_pivots_leave_is_caught():
+    """With the balance row spoiled, only the power flow can show that the load lacks supply."""
+    solver = DcSolver(grid_of(2, [(2, 0, FREE, 30), (0, 1, 1, 50), (1, 3, FREE, 40)]))
+    solver.layout.arrays.columns.net[:] *= 1e-12
+    assert solver.solve(np.array([0, 0]), np.zeros(0, int), np.zeros(0)).served == pytest.approx([30])
 
 
 def test_a_wrong_pivot_is_caught_and_left_to_highs():

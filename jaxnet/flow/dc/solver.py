@@ -20,8 +20,8 @@ from jaxnet.network.problem import Floats, Integers
 from jaxnet.tuning import tuning
 
 # Measured on grids of 24 to 10,000 buses.
-_WORK_PER_STEP, _WORK_PER_COLUMN, _WORK_PER_CHANGE = 0.0012, 0.0003, 0.03
-_PASSES_A_STATE, _PASSES_A_PIVOT = 20, 10  # over the columns
+_WORK_PER_STEP, _WORK_PER_COLUMN, _WORK_PER_CHANGE = 0.0011, 0.0004, 0.03
+_PASSES_A_STATE, _PASSES_A_PIVOT = 30, 12  # over the columns
 _STATES_A_TAPE, _LEAST_CHANGES_A_TAPE = 2048, 2**15
 _AXIS = "cores"
 _WORD = np.dtype(np.float64)
@@ -32,7 +32,8 @@ Figures = tuple[Integers, Integers, Floats]
 class DcSolver:
     """`spent` adds up nominal microseconds, `solved` the states, and `fallbacks` those of them that went to HiGHS.
 
-    No state's answer depends on the others of its batch, or on the number of cores.
+    No state's answer depends on the others of its batch, or on the number of cores. It is right to a few billionths
+    of the lesser of supply and demand. The kernel's loops are serial, so it runs on the CPU even beside a GPU.
     """
 
     def __init__(self, grid: DcGrid) -> None:
@@ -103,7 +104,7 @@ class DcSolver:
         edges = (np.arange(cores + 1) * states // cores).tolist()
         begun, width = edges[:-1], len(layout.arrays.columns.plus) + allowance.columns
         while begun != edges[1:]:
-            tapes = [_tape(batch, *span, room) for span in zip(begun, edges[1:], strict=True)]
+            tapes = [tape_of(batch, *span, room) for span in zip(begun, edges[1:], strict=True)]
             with words_of(_WORD):
                 results = _shed(self._mesh, allowance, self._arrays, jax.tree.map(lambda *each: np.stack(each), *tapes))
             for core, shed in enumerate(map(Shed._make, zip(*map(np.asarray, results), strict=True))):
@@ -122,7 +123,7 @@ class DcSolver:
         return served, verdicts, listed
 
 
-def _tape(batch: DcBatch, start: int, stop: int, room: int) -> DcTape:
+def tape_of(batch: DcBatch, start: int, stop: int, room: int = _LEAST_CHANGES_A_TAPE) -> DcTape:
     """As many of the states from `start` to `stop` as fit in `room` for changes, and as much for switches."""
     for starts in (batch.change_starts, batch.switch_starts):
         stop = min(stop, start + _STATES_A_TAPE, int(np.searchsorted(starts, starts[start] + room, "right")) - 1)
