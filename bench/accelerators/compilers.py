@@ -32,6 +32,20 @@ _A100 = {
     "block_dim_limit_z": 2**16 - 1,
     "cuda_compute_capability": "{major: 8}",
 }
+# NVIDIA's T4, where it differs
+_T4 = _A100 | {
+    "core_count": 40,
+    "clock_rate_ghz": 1.59,
+    "device_memory_size": 16 * 2**30,
+    "memory_bandwidth": 320 * 10**9,
+    "l2_cache_size": 4 * 2**20,
+    "threads_per_core_limit": 2**10,
+    "shared_memory_per_block_optin": 64 * 2**10,
+    "shared_memory_per_core": 64 * 2**10,
+    "cuda_compute_capability": "{major: 7 minor: 5}",
+}
+_GPUS = {"A100": _A100, "T4": _T4}
+_TPUS = {"v5e": "v5e:2x2", "v4": "v4:2x2x1", "v3": "v3:2x2", "v2": "v2:2x2"}
 _NOT_LAUNCHED = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "while", "call", "conditional"}
 
 
@@ -45,22 +59,27 @@ class Compiled(NamedTuple):
     bytes: float
 
 
+def platform_of(target: str) -> str:
+    return "gpu" if target in _GPUS else "tpu"
+
+
 @cache
-def device(platform: str) -> Any:
-    """One TPU v5e, or one A100."""
+def device(target: str) -> Any:
+    """One TPU or GPU of that name."""
     if len(Path("/proc/net/route").read_text().splitlines()) > 1:
         raise SystemExit("This process has a network. Start it by `make accelerators`.")
-    if platform == "tpu":
-        return topologies.get_topology_desc("v5e:2x2", "tpu").devices[0]
-    facts = " ".join(f"{name}: {value}" for name, value in _A100.items())
-    names = 'platform_name: "CUDA" device_description_str: "A100" dnn_version_info {major: 9}'
-    target = f"{names} gpu_device_info {{{facts}}}"
-    return topologies.get_topology_desc("a100", "cuda", target_config=target, topology="1x1x1").devices[0]
+    if target in _TPUS:
+        return topologies.get_topology_desc(_TPUS[target], "tpu").devices[0]
+    facts = " ".join(f"{name}: {value}" for name, value in _GPUS[target].items())
+    names = f'platform_name: "CUDA" device_description_str: "{target}" dnn_version_info {{major: 9}}'
+    described = f"{names} gpu_device_info {{{facts}}}"
+    return topologies.get_topology_desc(target, "cuda", target_config=described, topology="1x1x1").devices[0]
 
 
-def compiled(platform: str, function: Callable[..., Any], *arguments: Any, carried: int = 0) -> Compiled:
+def compiled(target: str, function: Callable[..., Any], *arguments: Any, carried: int = 0) -> Compiled:
     """The seconds are the processor's, and include tracing. The last `carried` arguments are updated in place."""
-    there = jax.sharding.SingleDeviceSharding(device(platform))
+    placed = getattr(jax.sharding, "make_single_device_sharding", None) or jax.sharding.SingleDeviceSharding
+    there = placed(device(target))
     shapes = jax.tree.map(lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=there), arguments)
     started = time.process_time()
     program = (

@@ -1,9 +1,11 @@
-"""The compilers' tables of docs/benchmarks.md. Start it by `make accelerators`, which takes the network away."""
+"""The compilers' tables of docs/accelerators.md. Start it by `make accelerators`, which takes the network away."""
 
 import os
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from decimal import Decimal
 from functools import partial
 from typing import Any
 from unittest import mock
@@ -13,7 +15,7 @@ import numpy as np
 
 import jaxnet
 from bench import networks
-from bench.accelerators.compilers import compiled
+from bench.accelerators.compilers import compiled, platform_of
 from bench.accelerators.turns import counted
 from bench.timing import table
 from jaxnet.exact.rectangles.closing import Closing
@@ -33,12 +35,14 @@ from jaxnet.network.question import about_network
 from jaxnet.sampling.counting import counter, on_chip
 from jaxnet.sampling.counting.draws import build_draws
 
-PLATFORMS = ("tpu", "gpu")
+TARGETS = ("v5e", "A100")
+_OLDEST = {"v4": ["fused"], "v2": ["levels", "lockstep", "circuit", "preflow"]}
+_OLDEST["T4"] = _OLDEST["v2"]
 HEADER = ["network", "for", "kernel", "block", "compile, s", "loops", "turns", "launches", "scratch, MB", "kB a sample"]
 _KEY = np.array([1, 2], np.uint32)
 _PLAIN_STATES = 64  # push-relabel's turns follow its hardest state, so counting them on so few favours it
 # These run on the CPU, whatever other devices there are.
-_HOST_PROGRAMS = ("solver._cuts", "solver._usage", "repairer.", "decomposition.")
+_HOST_PROGRAMS = ("solver._cuts", "solver._usage", "repairer.", "tempering.", "many.closing.")
 
 
 def problem_of(name: str) -> Problem | None:
@@ -60,11 +64,11 @@ def before_and_after(problem: Problem, platform: str) -> tuple[ThresholdEvaluato
     return replace(judge, kernel=replace(plain, is_forced=True)), judge
 
 
-def figures(platform: str, judge: ThresholdEvaluator, function: Callable, arguments: tuple, loops: Any) -> list[Any]:
+def figures(target: str, judge: ThresholdEvaluator, function: Callable, arguments: tuple, loops: Any) -> list[Any]:
     """A row's last columns, for one block."""
     with judge.words():
-        once = compiled(platform, function, *arguments)
-        launches, moved = loops.totals(platform, once)[0]
+        once = compiled(target, function, *arguments)
+        launches, moved = loops.totals(target, once)[0]
     turns = " + ".join(str(loop.turns) for loop in loops.nested()) or 0
     block = judge.kernel.block
     return [block, once.seconds, once.loops, turns, int(launches), once.scratch / 1e6, moved / block / 1e3]
@@ -76,15 +80,15 @@ def kernels(names: tuple[str, ...] = ("rts73", "1354_pegase", "20 x 20 grid", "2
         if (problem := problem_of(name)) is None:
             continue
         counts = {}
-        for platform in PLATFORMS:
-            for judge in before_and_after(problem, platform):
+        for target in TARGETS:
+            for judge in before_and_after(problem, platform_of(target)):
                 kernel, judge = judge.kernel, judge.narrowed(judge)
                 states = _states(problem, kernel.block)
                 with judge.words():
                     if kernel.name not in counts or kernel.name == "fused":
                         counts[kernel.name] = _turns(judge, states)
-                row = figures(platform, judge, ThresholdEvaluator.thresholds, (judge, states), counts[kernel.name])
-                yield [name, platform, kernel.name, *row]
+                row = figures(target, judge, ThresholdEvaluator.thresholds, (judge, states), counts[kernel.name])
+                yield [name, target, kernel.name, *row]
 
 
 def _states(problem: Problem, count: int) -> np.ndarray:
@@ -107,8 +111,8 @@ def samplers() -> Iterator[list[Any]]:
     closing.advance()
     for label, within in (("crude", whole_space(problem, 0)), ("stratified", closing.partition.open)):
         draws, slices = build_draws(problem, within), counter.build_slices(within.mass, 10**6, True)
-        for platform in PLATFORMS:
-            for judge in before_and_after(problem, platform):
+        for target in TARGETS:
+            for judge in before_and_after(problem, platform_of(target)):
                 is_on_chip = on_chip.takes(judge, draws)
                 function, inputs = partial(counter.pair_thresholds, is_on_chip), (draws, slices, _KEY, np.int32(0))
                 if is_on_chip and slices is None:
@@ -116,8 +120,8 @@ def samplers() -> Iterator[list[Any]]:
                     function, inputs = on_chip.count_up_to, (draws, _KEY, points, share, np.int32(10**6))
                 few = judge if is_on_chip else replace(judge, kernel=replace(judge.kernel, block=2048))
                 loops = counted(function, (judge, *inputs), (few, *inputs))
-                row = figures(platform, judge, function, (judge, *inputs), loops)
-                yield [f"rts73, {label}", platform, judge.kernel.name, *row]
+                row = figures(target, judge, function, (judge, *inputs), loops)
+                yield [f"rts73, {label}", target, judge.kernel.name, *row]
 
 
 def programs() -> Iterator[list[Any]]:
@@ -126,12 +130,23 @@ def programs() -> Iterator[list[Any]]:
     for place, arc in enumerate(document["arcs"]):  # amounts above 2^31 units, which take the longer code
         arc["capacities"] = [capacity * (10**9 + place) for capacity in arc["capacities"]]
     network = jaxnet.from_dict(document | {"demand": 85 * 10**9})
-    for platform in PLATFORMS:
-        with mock.patch.dict(os.environ, JAXNET_KERNELS=platform), mock.patch("jaxnet.flow.trial.passes"):
+    for target in ("v5e", "T4"):
+        with mock.patch.dict(os.environ, JAXNET_KERNELS=platform_of(target)), mock.patch("jaxnet.flow.trial.passes"):
             found = {**_programs_of_analyses(network), **_jax_functions(network)}
             for name, (function, arguments) in found.items():
-                once = compiled(platform, function, *arguments)
-                yield [name, platform, once.seconds, once.loops, once.scratch / 1e6]
+                once = compiled(target, function, *arguments)
+                yield [name, target, once.seconds, once.loops, once.scratch / 1e6]
+
+
+def oldest() -> Iterator[list[Any]]:
+    """Each kernel for the oldest device that it is said to serve, on a 5 x 5 grid."""
+    problem, dtype = build_problem(networks.grid(5, 5), Decimal(1)), np.dtype(np.uint32)
+    for target, names in _OLDEST.items():
+        for name in names:
+            kernel = choice.planned(name, choice.Request(problem.graph, dtype, None, platform_of(target)))
+            capacities = np.zeros((snug(problem.graph.arc_count), 2048), dtype)
+            once = compiled(target, choice.Kernel.flows, kernel, capacities, np.array(1, dtype))
+            yield [name, target, once.seconds]
 
 
 def _programs_of_analyses(network: jaxnet.Network) -> dict[str, tuple[Callable, tuple]]:
@@ -147,6 +162,8 @@ def _programs_of_analyses(network: jaxnet.Network) -> dict[str, tuple[Callable, 
         for method in ("crude", "stratified", "rare"):
             jaxnet.reliability(network, method=method, samples=2048, seed=0)
         jaxnet.rank(network, 10**9, method="crude", samples=2048, seed=0)
+        year = {"demand": [84.999e9, 70e9], "failure_factor": [1, 2]}
+        jaxnet.reliability(network, scenarios=year, method="crude", samples=2048, seed=0)
         jaxnet.reliability_many([network], method="crude", samples=1024, seed=0)
     return found
 
@@ -177,17 +194,20 @@ def dc_kernel() -> Iterator[list[Any]]:
     layout = DcLayout(DcGrid(count, tail, head, reactance, reactance > 0, np.ones(len(tail))))
     tape = tape_of(layout.batch(np.array([0, 1]), np.array([0]), np.zeros(1)), 0, 1)
     with jax.enable_x64(True):
-        once = compiled("gpu", partial(shed, FIRST), layout.arrays, tape)
-    yield ["a ring of 2,000 buses", "gpu", once.seconds, once.loops, once.scratch / 1e6]
+        once = compiled("A100", partial(shed, FIRST), layout.arrays, tape)
+    yield ["a ring of 2,000 buses", "A100", once.seconds, once.loops, once.scratch / 1e6]
 
 
 PARTS = {
     "dc": lambda: table("The DC kernel", ["case", "for", "compile, s", "loops", "scratch, MB"], dc_kernel()),
-    "kernels": lambda: table("Kernels", HEADER, kernels()),
-    "samplers": lambda: table("Samplers", HEADER, samplers()),
+    "oldest": lambda: table("The oldest devices", ["kernel", "for", "compile, s"], oldest()),
     "programs": lambda: table("Other programs", ["program", "for", "compile, s", "loops", "scratch, MB"], programs()),
+    "samplers": lambda: table("Samplers", HEADER, samplers()),
+    "kernels": lambda: table("Kernels", HEADER, kernels()),
 }
 
 if __name__ == "__main__":
+    warnings.simplefilter("error")  # so that nothing deprecated, and no kernel that gave way, goes unseen
+    print(f"JAX {jax.__version__}\n")
     for part in sys.argv[1:] or PARTS:
         PARTS[part]()

@@ -27,12 +27,12 @@ class Loop:
         """Every loop inside, the outer ones first."""
         return [each for loop in self.inner for each in (loop, *loop.nested())]
 
-    def totals(self, platform: str, once: Compiled | None = None) -> tuple[np.ndarray, np.ndarray]:
+    def totals(self, target: str, once: Compiled | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The launches and the bytes [2] of all turns, and those that the compiler gives for one."""
         if once is None:
             turn = partial(jax.core.eval_jaxpr, self.body.jaxpr, self.body.consts)
-            once = compiled(platform, turn, *self.body.in_avals, carried=len(self.body.out_avals))
-        inside = [loop.totals(platform) for loop in self.inner]
+            once = compiled(target, turn, *self.body.in_avals, carried=len(self.body.out_avals))
+        inside = [loop.totals(target) for loop in self.inner]
         stated = np.array([once.launches, once.bytes])
         own = np.maximum(stated - sum(one for _, one in inside), 0)
         return self.turns * own + sum(every for every, _ in inside), stated
@@ -80,11 +80,19 @@ def _step(step: Any, around: Loop, inputs: list[Any]) -> list[Any]:
         test = partial(jax.core.eval_jaxpr, options["cond_jaxpr"].jaxpr, [], *inputs[:tested])
         turn = _turn(options["body_jaxpr"], around, inputs[tested:fixed])
         return lax.while_loop(lambda carry: test(*carry)[0], turn, inputs[fixed:])
-    if name == "scan" and len(step.outvars) == options["num_carry"] == len(inputs) - options["num_consts"]:
-        turn = _turn(options["jaxpr"], around, inputs[: options["num_consts"]])
-        return lax.fori_loop(0, options["length"], lambda _, carry: turn(carry), inputs[options["num_consts"] :])
+    if name == "scan" and _only_carries(step):
+        fixed = len(inputs) - len(step.outvars)
+        turn = _turn(options["jaxpr"], around, inputs[:fixed])
+        return lax.fori_loop(0, options["length"], lambda _, carry: turn(carry), inputs[fixed:])
     results = step.primitive.bind(*inputs, **step.primitive.get_bind_params(options))
     return results if step.primitive.multiple_results else [results]
+
+
+def _only_carries(scan: Any) -> bool:
+    """Whether it slices no input and stacks no output."""
+    body = scan.params["jaxpr"]
+    inner, outer = [*body.in_avals, *body.out_avals], [each.aval for each in (*scan.invars, *scan.outvars)]
+    return [each.shape for each in inner] == [each.shape for each in outer]
 
 
 def _turn(body: Any, around: Loop, constants: list[Any]) -> Callable[[list[Any]], list[Any]]:

@@ -90,7 +90,7 @@ class KernelOffer(NamedTuple):
 
 
 KERNELS = {
-    "fused": KernelOffer(fused, ("gpu", "tpu"), Circuit, lambda request: request.circuit, in_limbs=True),
+    "fused": KernelOffer(fused, ("tpu",), Circuit, lambda request: request.circuit, in_limbs=True),
     "levels": KernelOffer(levels, _ACCELERATORS, Levels, Request.levels, in_limbs=True),
     "lockstep": KernelOffer(lockstep, _ACCELERATORS, Junctions, Request.junctions, in_limbs=True),
     "circuit": KernelOffer(circuit, _ANYWHERE, Circuit, lambda request: request.circuit, in_limbs=True),

@@ -39,7 +39,7 @@ def test_a_kernel_that_differs_or_fails_is_named_and_the_status_is_1(cli, monkey
 
 
 def test_the_warning_of_a_kernel_is_shown_for_several_files_too(cli, monkeypatch):
-    monkeypatch.setenv("JAXNET_KERNELS", "gpu")
+    monkeypatch.setenv("JAXNET_KERNELS", "tpu")
     monkeypatch.setattr(trial, "_verdicts", {})
     monkeypatch.setattr(trial, "agrees_on_program", lambda kernel, *_: choice.KERNELS[kernel.name].entry is not fused)
     outcome = cli("reliability pair.json pair.json --method crude --samples 1000 --json")
@@ -52,4 +52,4 @@ def test_the_kernels_of_every_platform_pass_with_both_widths_of_word(monkeypatch
     monkeypatch.setenv("JAXNET_KERNELS", platform)
     result = jaxnet.check()
     assert result.passed and {row["bits"] for row in result.rows()} == {32, 64}
-    assert ("fused sampling" in {row.kernel for row in result.kernels}) == (platform != "cpu")
+    assert ("fused sampling" in {row.kernel for row in result.kernels}) == (platform == "tpu")

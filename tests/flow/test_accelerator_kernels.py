@@ -14,9 +14,8 @@ from tests.truth import grid, networkx_flow
 
 BYTE, WORD, LIMBS = 2**7 - 1, 2**31 - 1, 2**62 - 1  # each limit fills its type, so that a sum too many would wrap
 KERNELS = {  # with the limits that `make test` takes
-    ("fused", "gpu"): (BYTE, LIMBS),
-    ("fused", "tpu"): (WORD, LIMBS),
-    ("levels", "gpu"): (LIMBS,),
+    ("fused", "tpu"): (BYTE, WORD, LIMBS),
+    ("levels", "gpu"): (BYTE, LIMBS),
     ("lockstep", "tpu"): (LIMBS,),
 }
 OUTPUTS = jax.jit(choice.Kernel.outputs, static_argnums=4)
@@ -99,7 +98,7 @@ def test_the_choice_follows_the_size_and_the_width(monkeypatch, platform):
     monkeypatch.setattr(trial, "passes", lambda *_: True)
     graphs = [lay_out(grid(*sides)).graph for sides in ((4, 4), (2, 700), (20, 20))]
     assert [choice.choose_kernel(graph, np.dtype(np.uint64)).name for graph in graphs] == [
-        "fused",
+        "fused" if platform == "tpu" else "levels",
         "levels",
         "lockstep",
     ]
@@ -108,7 +107,7 @@ def test_the_choice_follows_the_size_and_the_width(monkeypatch, platform):
 @pytest.fixture
 def first_use(monkeypatch):
     """No verdict and no traced kernel is carried into the test, or out of it."""
-    monkeypatch.setenv("JAXNET_KERNELS", "gpu")
+    monkeypatch.setenv("JAXNET_KERNELS", "tpu")
     monkeypatch.setattr(trial, "_verdicts", {})
     monkeypatch.setattr(trial, "_outputs", jax.jit(lambda *inputs: choice.Kernel.outputs(*inputs), static_argnums=4))
 

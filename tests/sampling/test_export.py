@@ -18,13 +18,12 @@ def test_the_kernel_follows_the_platform_compiled_for():
         network = grid(side, side)
         module = lower(platform, partial(jaxnet.max_flow, network), np.ones((8, len(network.arcs)), np.int32))
         assert platform == "cpu" or faults(module) == []
-        marks = {"hint": "xla_cpu", "mosaic": "tpu_custom_call", "triton": "triton", "lockstep": "@values"}
+        marks = {"hint": "xla_cpu", "mosaic": "tpu_custom_call", "pallas on a GPU": "__gpu$", "lockstep": "@values"}
         return {name for name, mark in marks.items() if mark in module}
 
     assert kernels("cpu", 3) == {"hint"}
     assert kernels("tpu", 3) == kernels("tpu", 3, exported) == {"mosaic"}
-    assert kernels("cuda", 3) == {"triton"}
-    assert kernels("cuda", 3, exported) == set()  # jax.export refuses Triton's kernels
+    assert kernels("cuda", 3) == kernels("cuda", 3, exported) == set()  # plain XLA
     assert "hint" in kernels("cpu", 20)
     assert kernels("tpu", 20) == kernels("cuda", 20, exported) == {"lockstep"}
 

@@ -17,7 +17,7 @@ from tests.sampling.lowering import faults, lowered
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning", "error::jaxnet.errors.KernelWarning")
 SAMPLED = {"method": "crude", "samples": 8000, "seed": 0}
-ON_THE_HOST = ("solver._cuts", "solver._usage", "repairer.", "decomposition.", "batched.flows")  # the last, if wide
+ON_THE_HOST = ("solver._cuts", "solver._usage", "repairer.", "many.closing.", "batched.flows")  # the last, if wide
 
 
 @cache
@@ -114,12 +114,12 @@ ANALYSES = {
     },
 }
 QUICK = {("tpu", "fused", 10**10, name) for name in ("stratified", "shortfall")}
-QUICK |= {("gpu", "fused", 2, name) for name in ("curve", "scenarios", "many")}
+QUICK |= {("gpu", "levels", 2, name) for name in ("curve", "scenarios")} | {("tpu", "fused", 2, "many")}
 CASES = [
     pytest.param(*each, marks=() if each in QUICK else pytest.mark.long)
-    for each in itertools.product(("tpu", "gpu"), ("fused", "levels", "lockstep"), (2, 10**10), ANALYSES)
-    if each[:2] not in (("gpu", "levels"), ("tpu", "lockstep"))  # these two are the same on both
-    and (each[1] == "fused" or each[3] != "many")  # and take no stack
+    for kernel in (("tpu", "fused"), ("gpu", "levels"), ("gpu", "lockstep"))  # the last two are the same on a TPU
+    for each in itertools.product(*zip(kernel), (2, 10**10), ANALYSES)
+    if each[1] == "fused" or each[3] != "many"  # and take no stack
 ]
 
 

@@ -1,4 +1,4 @@
-"""A whole circuit in one launch: a Pallas kernel that interprets the gates for a tile of states, on a GPU or a TPU.
+"""A whole circuit in one launch: a Pallas kernel that interprets the gates for a tile of states, on a TPU.
 
 The gates are data, as in `circuit`, which is this kernel's plain reference. Wires are rows of scratch memory.
 """
@@ -12,12 +12,10 @@ import numpy as np
 from jaxnet.flow.kernels import circuit as plain
 from jaxnet.flow.kernels import tiles
 from jaxnet.flow.kernels.circuit import FIRST_ARC_WIRE, SPARE_WIRE, ZERO_WIRE, Circuit
-from jaxnet.flow.kernels.entry import Expansion, block_between
+from jaxnet.flow.kernels.entry import Expansion
 from jaxnet.flow.kernels.wide import Amount, each, like, spread, where
 
-_CACHE_BYTES = 2**25  # a block's wires fit the 40 MB L2 cache of an A100
-_LEAST_BLOCK = 2048  # two tiles of a TPU, for the two draws of each pair
-_TPU_BLOCK = 2**16  # only one tile's wires exist at a time, so this just spreads the cost of a launch
+_BLOCK = 2**16  # only one tile's wires exist at a time, so this just spreads the cost of a launch
 
 work = plain.work
 
@@ -34,20 +32,14 @@ def flows(circuit: Circuit, capacities: Amount, limit: Amount, expansion: Expans
     spare = capacities[:1] if expansion is None else expansion.capacity[None]
     inputs = each(tiles.in_32_bits, (capacities, spare))
     results, wires = (rows_like(inputs[0], count) for count in (outputs, circuit.rows))
-    return like(capacities, tiles.launch(fused_circuit, platform, batch, (circuit, limit), inputs, results, wires))
+    return like(capacities, tiles.launch(fused_circuit, batch, (circuit, limit), inputs, results, wires))
 
 
 def block(circuit: Circuit, dtype: np.dtype[Any], platform: str) -> int | None:
     limbs = max(1, dtype.itemsize // 4)
     # The arcs' rows are there three times: as wires, and twice as input.
     fits = limbs * (3 * circuit.rows + 2 * len(circuit.outputs)) <= tiles.MOST_ROWS
-    if not fits or circuit.gates.size > tiles.MOST_TABLE_WORDS // 2 or dtype == np.float64:
-        return None
-    return (
-        _TPU_BLOCK
-        if platform == "tpu"
-        else block_between(_CACHE_BYTES // (4 * limbs * circuit.rows), _LEAST_BLOCK, 2**17)
-    )
+    return _BLOCK if fits and circuit.gates.size <= tiles.MOST_TABLE_WORDS // 2 and dtype != np.float64 else None
 
 
 def rows_like(amount: Amount, count: int) -> Amount:

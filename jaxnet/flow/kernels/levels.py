@@ -1,4 +1,4 @@
-"""A circuit run many gates at a time, in plain XLA: an accelerator's kernel for circuits too large for the chip.
+"""A circuit run many gates at a time, in plain XLA: a GPU's kernel, and a TPU's where the chip is too small.
 
 Gates that do not depend on each other share a *turn* of the loop, so the turns follow the circuit's depth and not
 its size. A turn gathers whole rows and writes one slab after the last, so nothing is scattered and no row is reused.

@@ -16,7 +16,6 @@ from jax.interpreters import batching, mlir
 from jax.sharding import PartitionSpec
 
 _PLATFORMS = {"cpu": "cpu", "cuda": "gpu", "rocm": "gpu", "tpu": "tpu"}
-_EXPORTED_GPU = "exported gpu"
 OTHER = "other"
 """Stands for any platform but "cpu", "gpu" and "tpu"."""
 
@@ -24,17 +23,12 @@ _operation = Primitive("jaxnet_kernel")
 _operation.multiple_results = True
 
 
-def for_platform(function: Callable[..., Any], shapes: Any, *arguments: Any, is_exportable: bool = True) -> Any:
-    """`function(platform, *arguments)`, whose result is a pytree like `shapes`. It may close over no traced value.
-
-    `jax.export` refuses a GPU's Pallas kernels, so there a GPU passes for `OTHER` if the code `is_exportable`.
-    """
+def for_platform(function: Callable[..., Any], shapes: Any, *arguments: Any) -> Any:
+    """`function(platform, *arguments)`, whose result is a pytree like `shapes`. It may close over no traced value."""
     leaves, inputs = jax.tree.flatten(arguments)
     results, outputs = jax.tree.flatten(shapes)
 
     def flat(platform: str, *leaves: jax.Array) -> list[jax.Array]:
-        if platform == _EXPORTED_GPU:
-            platform = OTHER if is_exportable else "gpu"
         return jax.tree.leaves(function(platform, *jax.tree.unflatten(inputs, leaves)))
 
     forms = tuple((tuple(result.shape), result.dtype) for result in results)
@@ -91,10 +85,9 @@ def _batched(leaves: list[Any], axes: list[int | None], *, function: Any, forms:
 def _lowering(platform: str) -> Callable[..., Any]:
     def lower(context: Any, *operands: Any, function: Any, forms: tuple) -> Any:
         plain = [jax.core.ShapedArray(each.shape, each.dtype) for each in context.avals_in]
-        is_exported = platform == "gpu" and context.module_context.lowering_parameters.for_export
         # The caller may have allowed 64 bits only while it was traced.
         with jax.enable_x64(True) if any(each.dtype.itemsize == 8 for each in plain) else nullcontext():
-            rule = mlir.lower_fun(lambda *leaves: function(_EXPORTED_GPU if is_exported else platform, *leaves))
+            rule = mlir.lower_fun(lambda *leaves: function(platform, *leaves))
             return rule(context.replace(avals_in=plain), *operands)
 
     return lower

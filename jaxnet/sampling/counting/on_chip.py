@@ -120,9 +120,7 @@ def _launch(
         tiles.rows(groups + singles, np.int32),
         tiles.rows(singles),
     )
-    return tiles.launch(
-        kernel, judge.kernel.platform, judge.kernel.block // 2, (shared, tables), pins, outputs, scratch
-    )
+    return tiles.launch(kernel, judge.kernel.block // 2, (shared, tables), pins, outputs, scratch)
 
 
 @dataclass(frozen=True)
