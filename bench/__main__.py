@@ -13,6 +13,8 @@ SECTIONS = {
     "dc": ("dc", "run"),
     "dc-agreement": ("dc", "run_agreement"),
     "secure": ("secure", "run"),
+    "dc-commands": ("dc_commands", "run"),
+    "dc-decisions": ("dc_commands", "run_decisions"),
     "year": ("year", "run"),
     "devices": ("devices", "run"),
     "flows": ("flows", "run"),

@@ -42,6 +42,7 @@ class Statistic:
     cells: int = 0  # how many figures it makes of a state, if they are many and none is left out for being 0
     keeps: bool = False  # whether `Accumulator.difference_error` will be asked
     leverage: Floats | float = 1.0  # [columns], the most by which a state's effect is scaled up beyond its reach
+    usual: Floats | None = None  # [columns], about the most that an effect is, where `reach` is far beyond that
     is_signed: bool = False  # whether it puts branches in or out of service, where the evaluator is not monotone
 
 

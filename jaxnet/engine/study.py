@@ -32,6 +32,8 @@ _CONTROL_WORK = 4_000_000  # all the fatal outages of a 10,000-bus grid take abo
 _DEFAULT_WORK_PER_ARC, _MOST_DEFAULT_WORK = 1000, 15_000_000  # a large grid has many more arcs to tell apart
 _CELLS_TRIED = 2**16  # scenarios times arcs, up to which the worst state is tried in each
 _DRAWS_A_ROW, _MOST_ROWS_WORK = 30, 4_000_000  # by default: enough to plot every hour, within a few seconds
+_USUAL_PRICE = 4  # under DC power flow, few limits of published grids save more than this for each unit
+_DC_EFFORT = 4  # times the work of a default run and of its pilot, since a state is that much dearer at the least
 _MOST_WEIGHTED = 200_000  # by default; these give a few tenths of a percent
 
 
@@ -59,8 +61,11 @@ class Study:
         self._tried = 1  # samples in the last pilot
         self.is_listed = choose.tries_exact(run) and is_listable(problem)
         choose.refuse_unlisted(problem, run, self.is_listed)
-        self.default_work = effort * min(
-            max(DEFAULT_WORK, _DEFAULT_WORK_PER_ARC * len(problem.top)), _MOST_DEFAULT_WORK
+        self._dearness = 1 if problem.wiring is None else _DC_EFFORT
+        self.default_work = (
+            effort
+            * self._dearness
+            * min(max(DEFAULT_WORK, _DEFAULT_WORK_PER_ARC * len(problem.top)), _MOST_DEFAULT_WORK)
         )
 
     @cached_property
@@ -170,7 +175,9 @@ class Study:
     def _posed(self, statistic: Statistic) -> Statistic:
         if self.problem.wiring is None:
             return replace(statistic, is_signed=False)
-        return replace(statistic, reach=self.reach_of(statistic.reach)) if statistic.is_amount else statistic
+        if not statistic.is_amount or statistic.usual is not None:
+            return statistic
+        return replace(statistic, reach=self.reach_of(statistic.reach), usual=_USUAL_PRICE * statistic.reach)
 
     def in_default_work(self, work: float) -> float:
         """The work of a sample, scaled so that `Run.default_samples` spends this study's default."""
@@ -187,7 +194,9 @@ class Study:
                 sampler.work + (self.evaluator.spent - start) / samples + _WORK_PER_CELL * cells * sampler.failing_share
             )
             self._tried = samples
-            size = min(GROWTH * samples, sampler.chunk_size, min(2048, int(_PILOT_WORK / work)) - samples)
+            size = min(
+                GROWTH * samples, sampler.chunk_size, min(2048, int(_PILOT_WORK * self._dearness / work)) - samples
+            )
             if size < samples or self.run.should_stop():
                 return work
 

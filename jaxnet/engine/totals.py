@@ -130,6 +130,8 @@ class Totals:
         floor = np.hypot(
             self._floor(means, unseen, statistic.reach, statistic.is_amount), unseen.base_resolution * base
         )
+        if statistic.usual is not None and unseen.knows_tail:
+            floor = np.minimum(floor, np.hypot(unseen.resolution, unseen.base_resolution) * statistic.usual)
         floor = floor * statistic.leverage
         reach = statistic.reach * statistic.leverage
         figures = self._figures(

@@ -22,8 +22,8 @@ from jaxnet.sampling.tilted import SparseSampler, Tilt
 from jaxnet.stats.failures import Failures, FailureSampler, Unseen
 
 _MOST_HITS = 4  # outages beyond a state's own; each one makes it dearer to solve
-_MILDNESS = 0.6  # of a year's draws, two in three are then plain
-_BY_WEIGHT, _STEEPNESS = 0.5, 20  # of the rows; others go by demand, where 5% more is drawn e times as often
+_MILDNESS = 0.75  # of a year's draws, three in four are then plain
+_BY_WEIGHT, _STEEPNESS = 0.7, 20  # of the rows; others go by demand, where 5% more is drawn e times as often
 _DRAWS_A_STRATIFIED = 4  # a draw from transport's strata always fails, and so tells much more than one of the mixture
 _MOST_AT_ONCE = 2**16  # states
 

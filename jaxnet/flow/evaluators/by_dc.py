@@ -91,8 +91,8 @@ class DcEvaluator:
         prices = prices.tocoo()
         state, arc = prices.row.astype(np.int64), prices.col.astype(np.int64)
         most = np.minimum(prices.data * added[arc] * _SLACK + self._states.negligible(states)[state], shortfalls[state])
-        is_hopeful = (worth(most, shortfalls[state]) > 0) & (added[arc] > 0)
-        state, arc, scale = self._affordable(state[is_hopeful], arc[is_hopeful])
+        hope = worth(most, shortfalls[state]) * (added[arc] > 0)
+        state, arc, scale = self._affordable(state[hope > 0], arc[hope > 0], hope[hope > 0].astype(float))
         unbuilt = np.flatnonzero(problem.is_unbuilt & (added > 0))
         each, new = np.arange(len(states)).repeat(len(unbuilt)), np.tile(unbuilt, len(states))
         is_out = self._top(states, each, new) == 0
@@ -108,7 +108,7 @@ class DcEvaluator:
         shortfalls, prices = self.prices(states)
         state, arc = states.state[states.level == 0], states.arc[states.level == 0]
         is_hopeful = self._may_harm[arc] | _has(prices, state, arc)
-        state, arc, scale = self._affordable(state[is_hopeful], arc[is_hopeful])
+        state, arc, scale = self._affordable(state[is_hopeful], arc[is_hopeful], np.ones(is_hopeful.sum()))
         after = self._with_levels(states[state], arc, self.problem.top[arc])
         return shortfalls, sparse(_gain(shortfalls[state], after, worth) * scale, state, arc, self._shape(states))
 
@@ -153,13 +153,14 @@ class DcEvaluator:
     def _top(self, states: Outages, state: Integers, arc: Integers) -> Integers:
         return self.problem.capacity_of(arc, self.problem.top[arc], None if states.rows is None else states.rows[state])
 
-    def _affordable(self, state: Integers, arc: Integers) -> tuple[Integers, Integers, Floats]:
-        """Where a state of a large grid has many trials, some stand for all."""
+    def _affordable(self, state: Integers, arc: Integers, hope: Floats) -> tuple[Integers, Integers, Floats]:
+        """Where a state of a large grid has many trials, some stand for all: by the most that each can `hope` for."""
         random = np.count_nonzero((self.problem.probabilities > 0).sum(axis=1) > 1)
         if len(self.problem.top) <= _MOST_ARCS_ALL_TRIED or random <= _MOST_RANDOM_ALL_TRIED:
             return state, arc, np.ones(len(state))
         kind = 2 * state + self._may_harm[arc]
-        scale = np.maximum(np.bincount(kind)[kind] / _TRIALS_A_STATE, 1)
+        is_crowded = np.bincount(kind)[kind] > _TRIALS_A_STATE
+        scale = np.maximum(np.bincount(kind, hope)[kind] / hope / _TRIALS_A_STATE * is_crowded, 1)
         kept = self._rng.random(len(state)) * scale < 1
         return state[kept], arc[kept], scale[kept]
 
