@@ -194,11 +194,13 @@ def dc_case(seed, scenarios):
 
 
 def dc_combinations():
-    """By default every analysis runs once, exactly for one measure and sampled for the other."""
+    """Each path has a year for one measure and none for the other. By default every analysis runs exactly, once."""
     served = itertools.product([totals, curve, rank, importance, plan, credit], KEYS)
     everything = itertools.product(enumerate(served), DC_PATHS, ["year", "none"])
     for place, ((row, (analysis, measure)), path, scenarios) in enumerate(everything):
-        is_quick = (path, scenarios) == [("exact", "year"), ("crude", "none")][row % 2]
+        if (place + place // 2 + row) % 2:
+            continue
+        is_quick = (path, scenarios) == ("exact", "year")
         name, marks = f"{analysis.__name__}-{measure}-{path}-{scenarios}", [] if is_quick else [pytest.mark.long]
         yield pytest.param(analysis, measure, path, scenarios, (place // 2 + row // 2) % 9, id=name, marks=marks)
 

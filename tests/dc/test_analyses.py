@@ -153,9 +153,7 @@ def test_the_command_lists_and_draws_the_limits_that_bind(tmp_path, monkeypatch,
     monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: True)
     jaxnet.write(braess(), file := str(tmp_path / "grid.json"))
     assert main(["shortfall", file, "--model", "dc", "--plot", str(tmp_path / "risk.svg")]) == 0
-    assert ["weak", "0.9", "1.99"] in [
-        [*words[:1], *words[-2:]] for words in map(str.split, capfd.readouterr().out.splitlines())
-    ]
+    assert ["weak", "0.9", "1.99"] in [each.split()[:3] for each in capfd.readouterr().out.splitlines()]
     assert "Limits that bind" in (tmp_path / "risk.svg").read_text()
     assert main(["shortfall", file]) == 0
     assert "lower bound" in capfd.readouterr().out
