@@ -61,7 +61,9 @@ def before_and_after(problem: Problem, platform: str) -> tuple[ThresholdEvaluato
     judge = build_judge(question, platform)
     request = choice.Request(problem.graph, judge.demand.dtype, None, choice.OTHER)
     plain = choice.planned("preflow" if judge.kernel.name == "lockstep" else "circuit", request)
-    return replace(judge, kernel=replace(plain, is_forced=True)), judge
+    # Forced, so that the turns which the CPU counts are those of the same kernel.
+    before, after = (replace(judge, kernel=replace(each, is_forced=True)) for each in (plain, judge.kernel))
+    return before, after
 
 
 def figures(target: str, judge: ThresholdEvaluator, function: Callable, arguments: tuple, loops: Any) -> list[Any]:
