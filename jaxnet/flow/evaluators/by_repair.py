@@ -82,7 +82,7 @@ class RepairEvaluator:
         played = self._looked_into(states)
         state, arc = self._crossing(played, np.flatnonzero(added))
         is_hopeful = worth(np.minimum(added[arc], played.shortfalls[state]), played.shortfalls[state]) > 0
-        is_hopeful &= ~np.isin(self._keys(state, arc), self._keys(states.state, states.arc))
+        is_hopeful &= ~_is_among(self._keys(state, arc), self._keys(states.state, states.arc))
         state, arc, scale = self._affordable(played, state[is_hopeful], arc[is_hopeful])
         own = self._capacity(states, state, arc)
         after = self._tried(states, state, arc, own, np.minimum(own + added[arc], self.problem.demand))
@@ -92,7 +92,7 @@ class RepairEvaluator:
         played = self._looked_into(states)
         state, arc = self._crossing(played, np.flatnonzero(self.problem.top))
         lowest = np.flatnonzero(states.level == 0)
-        lowest = lowest[np.isin(self._keys(states.state[lowest], states.arc[lowest]), self._keys(state, arc))]
+        lowest = lowest[_is_among(self._keys(states.state[lowest], states.arc[lowest]), self._keys(state, arc))]
         state, arc, scale = self._affordable(played, states.state[lowest], states.arc[lowest])
         ends = (self._capacity(states, state, arc, at_top=at_top) for at_top in (False, True))
         after = self._tried(states, state, arc, *ends)
@@ -199,3 +199,9 @@ class RepairEvaluator:
 
     def _shape(self, states: Outages) -> tuple[int, int]:
         return len(states), len(self._leader)
+
+
+def _is_among(keys: Integers, others: Integers) -> Flags:
+    """As `np.isin`, which hashes all `others` first, and takes longer over that than their repairs did."""
+    others = np.append(np.sort(others), -1)
+    return others[np.searchsorted(others[:-1], keys)] == keys
