@@ -9,6 +9,7 @@ from bench.timing import CORES
 
 SECTIONS = {
     "grids": ("grids", "run"),
+    "stressed": ("grids", "run_stressed"),
     "limits": ("grids", "run_limits"),
     "dc": ("dc", "run"),
     "dc-agreement": ("dc", "run_agreement"),

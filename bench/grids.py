@@ -17,7 +17,9 @@ from jaxnet.network.problem import build_problem
 
 CASES = ["300_ieee", "1354_pegase", "2000_goc", "2383wp_k", "6470_rte", "10000_goc"]
 FAILURES = ("--failure-probability", 0.0005, "--unit-failure-probability", 0.05)
+STRESSED = "10480_goc"  # its units have a twelfth to spare, and it has no reference value
 _PEER_STATES = 100
+_PLAIN_HEADER = ["case", "samples", "µs a sample", "OR-Tools, µs", "x OR-Tools", "`repair.py` x OR-Tools"]
 _LIMIT = 5
 
 
@@ -74,6 +76,15 @@ def with_geometric_mean() -> Iterator[list]:
     yield ["geometric mean", "", "", "", *(statistics.geometric_mean(row[at] for row in rows) for at in (4, 5))]
 
 
+def run_stressed() -> None:
+    if is_here():
+        table("Plain samples on a stressed grid (target: 4 x OR-Tools)", _PLAIN_HEADER, [plain_sampling(STRESSED)])
+        done = command("rank", file_of("10000_goc"), *FAILURES, "--add", 50, "--seed", 0)
+        best = done.output["arcs"][0]
+        row = ["10000_goc", done.seconds, 8, done.output["samples"], best["gain"], best["std_error"]]
+        table("`rank` as a whole command", ["case", "seconds", "target", "samples", "best gain", "its error"], [row])
+
+
 def whole_commands(case: str) -> list:
     known = json.loads((SHARED / "cases/answers.json").read_text())[f"pglib_opf_case{case}"]
     lines = [
@@ -97,8 +108,7 @@ def whole_commands(case: str) -> list:
 
 def run() -> None:
     if is_here():
-        header = ["case", "samples", "µs a sample", "OR-Tools, µs", "x OR-Tools", "`repair.py` x OR-Tools"]
-        table("Plain samples on grids", header, with_geometric_mean())
+        table("Plain samples on grids", _PLAIN_HEADER, with_geometric_mean())
         names = ["reliability", "shortfall", "rank", "rank by shortfall", "plan", "plan by shortfall"]
         header = ["case", *(f"{name}, s" for name in names), "peak memory, MB", "off the reference, in errors"]
         table("Whole commands on grids", header, map(whole_commands, CASES))

@@ -6,6 +6,7 @@ import pytest
 
 import jaxnet
 from jaxnet.flow.layouts.base_flow import base_flow
+from jaxnet.flow.layouts.pools import pooled
 from jaxnet.flow.repairer import Changes, Repairer
 from jaxnet.network.problem import build_problem
 from tests.truth import networkx_flow
@@ -67,6 +68,32 @@ def test_any_changes_in_any_chain_give_the_flows_of_networkx(scale):
             assert found[step] == shortfall(network, problem, capacities), (seed, step)
             capacities = top.copy() if is_last[step] else capacities
     assert 10 <= unmet <= 30
+
+
+@pytest.mark.parametrize("scale", [1, 10**13])
+def test_a_stressed_grid_of_many_units_has_the_shortfalls_and_cuts_of_networkx(scale):
+    """Its spare is pooled, and its lines are tight enough that paths break while a search goes on."""
+    rng, buses = np.random.default_rng(0), 144
+    lines = list(nx.convert_node_labels_to_integers(nx.grid_2d_graph(12, 12)).edges)
+    units = [(buses, int(bus)) for bus in rng.choice(buses, 40)]
+    ends = [*lines, *units, *((bus, buses + 1) for bus in range(buses))]
+    top = np.concatenate([rng.integers(10, 90, len(lines)), rng.integers(20, 66, 40), np.full(buses, 10)]) * scale + 1
+    directed, demand = [buses in arc or buses + 1 in arc for arc in ends], int(top[-buses:].sum())
+    question = {"source": buses, "sink": buses + 1, "demand": demand, "directed": directed}
+    network = jaxnet.from_arrays(*zip(*ends, strict=True), top.tolist(), failure_probabilities=0.1, **question)
+    problem = build_problem(network)
+    assert (problem.capacities[:, -1] == top).all()
+    flow = base_flow(problem.graph, top, demand)
+    assert (pooled(problem.graph, top, flow, demand, evenly=True) != flow).any()
+    states = top * ((rng.random((30, len(top))) > 0.08) | (np.arange(len(top)) >= len(top) - buses))
+    state, arc = np.nonzero(states != top)
+    played = Repairer(problem).play(Changes.gathered(30, [(state, arc, states[state, arc])]), lists=True)
+    assert played.shortfalls.tolist() == [shortfall(network, problem, row) for row in states]
+    assert 5 <= np.count_nonzero(played.shortfalls) <= 25
+    for index in np.flatnonzero(played.shortfalls):
+        side = np.arange(problem.graph.node_count) != problem.graph.sink
+        side[played.dead[slice(*played.starts[index : index + 2])]] = False
+        assert states[index, problem.graph.crossing(side)].sum() == demand - played.shortfalls[index]
 
 
 def test_tapes_and_logs_that_run_full():

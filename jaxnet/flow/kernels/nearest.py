@@ -10,6 +10,8 @@ from jax import lax
 from jaxnet.flow.kernels.loops import Carry, read, write
 from jaxnet.flow.kernels.residual import ENDLESS, ONE, ZERO, BaseFlow, Flow, moved, pair_of, with_pair
 
+_BREAK_BITS = 5  # a search goes on past one broken path for every 32 nodes that starting again would visit
+
 
 class Search(NamedTuple):
     seen: jax.Array  # [nodes], the stamp of the last search that came by
@@ -22,9 +24,9 @@ class Search(NamedTuple):
 def supply(
     base: BaseFlow, flow: Flow, search: Search, node: jax.Array, narrow: jax.Array, is_open: jax.Array, death: jax.Array
 ) -> Carry:
-    """One search from `node`, over halves with more room than `narrow`, until it has enough or its tree is broken.
+    """One search from `node`, over halves with more room than `narrow`, until it has enough or its tree is too broken.
 
-    The last result is how many nodes it visited if none is left to visit, and else 0.
+    The last result is how many nodes it visited if none is left to visit and no path broke, and else 0.
     """
     stamp = search.stamp + 1
 
@@ -51,7 +53,7 @@ def supply(
         return lax.while_loop(is_stale, onward, cursor)
 
     def draw_from_next_giver(carry: Carry) -> Carry:
-        flow, seen, via, queue, queued, cursor, sink_waits, _, _ = carry
+        flow, seen, via, queue, queued, cursor, sink_waits, breaks, _, _ = carry
 
         def visit(carry: Carry) -> Carry:
             seen, via, queue, queued, cursor, _, _ = carry
@@ -76,12 +78,13 @@ def supply(
         own = read(base.first, base.sink), read(base.first, base.sink + 1), cursor[2]
         cursor = tuple(jnp.where(turns, new, old) for new, old in zip(own, cursor, strict=True))
         is_spent = (giver == node) & ~turns
-        goes_on = ~is_spent & ~is_broken & (read(flow.excess, node) < 0)
-        return flow, seen, via, queue, queued, cursor, sink_waits & ~turns, is_spent, goes_on
+        breaks += is_broken.astype(jnp.uint32)
+        goes_on = ~is_spent & (breaks <= queued >> _BREAK_BITS) & (read(flow.excess, node) < 0)
+        return flow, seen, via, queue, queued, cursor, sink_waits & ~turns, breaks, is_spent & (breaks == 0), goes_on
 
     seen, queue = write(search.seen, node, stamp), write(search.queue, ZERO, node)
     cursor = read(base.first, node), read(base.last, node), ONE
-    start = (flow, seen, search.via, queue, ONE, cursor, is_open, np.False_, np.True_)
+    start = (flow, seen, search.via, queue, ONE, cursor, is_open, ZERO, np.False_, np.True_)
     flow, seen, via, queue, queued, *_, is_spent, _ = lax.while_loop(
         lambda carry: carry[-1], draw_from_next_giver, start
     )
@@ -116,6 +119,6 @@ def _augment(base: BaseFlow, flow: Flow, via: jax.Array, giver: jax.Array, taker
         return read(base.end, half), room, write(log, logged, half >> 1), logged + 1
 
     _, room, log, logged = lax.while_loop(
-        lambda carry: carry[0] != taker, push, (giver, flow.room, flow.log, flow.logged)
+        lambda carry: carry[0] != taker, push, (jnp.where(amount > 0, giver, taker), flow.room, flow.log, flow.logged)
     )
     return Flow(room, moved(flow.excess, giver, taker, amount), log, logged), amount == inner

@@ -8,7 +8,7 @@ larger amounts are sent coarsely first and finely afterwards.
 import numpy as np
 
 from jaxnet.network.graph import Graph
-from jaxnet.network.problem import Integers
+from jaxnet.network.problem import Flags, Integers
 
 _WHOLE = 32  # capacities are opened in thirty-seconds
 _PARTS = (12, 16, 20, 24, 26, 28, 29, 30, 31, _WHOLE)  # finer toward the end, where what slack is left matters most
@@ -16,16 +16,21 @@ _NEARLY = 1 + 1e-9  # loads that were scaled and rounded up can pass their total
 _MOST = 2**30 - 1  # twice this fits SciPy's words
 
 
-def base_flow(graph: Graph, capacities: Integers, demand: int, parts: tuple[int, ...] = _PARTS) -> Integers:
-    """The flow [arcs] on each arc, negative against an undirected one, of min(demand, maximum flow) in all."""
+def base_flow(
+    graph: Graph, capacities: Integers, demand: int, parts: tuple[int, ...] = _PARTS, last: Flags | None = None
+) -> Integers:
+    """The flow [arcs] on each arc, negative against an undirected one, of min(demand, maximum flow) in all.
+
+    The `last` arcs [arcs] stay shut until all others are wholly open.
+    """
     capacities = np.minimum(capacities, demand).astype(np.int64) * (graph.tail != graph.head)
     # Where every arc into the sink must end up full, holding a part of it back would only lengthen the paths.
     into_sink = graph.crossing(np.arange(graph.node_count) != graph.sink)
     is_whole = into_sink & (sum(capacities[into_sink].tolist()) <= demand * _NEARLY)
     flow, missing, pairs = np.zeros(graph.arc_count, np.int64), demand, _Pairs(graph)
-    for part in parts:
+    for part, is_shut in [(part, last) for part in parts] + [(_WHOLE, None)] * (last is not None):
         opened = np.where(is_whole, capacities, capacities // _WHOLE * part + capacities % _WHOLE * part // _WHOLE)
-        most = missing
+        opened, most = opened if is_shut is None else opened * ~is_shut, missing
         while most:
             coarse = -(-most // _MOST)
             room = np.append(opened - flow, opened * graph.undirected + flow)

@@ -1,7 +1,7 @@
-"""A start for the lockstep kernel where many units feed a network: they hang on the source, and their spare is pooled.
+"""A start for the lockstep and repair kernels where many units feed a network: their spare is pooled.
 
-A base flow leaves a little to spare at each unit, so a large outage must visit dozens of them in turn, and every state
-in step waits for it. A pool at a hub meets it in one visit.
+A base flow leaves a little to spare at each unit, so a large outage must visit dozens of them in turn. A pool at a hub
+meets it in one visit.
 """
 
 from dataclasses import replace
@@ -14,6 +14,8 @@ from jaxnet.network.problem import Flags, Integers
 
 _LEAST_FEEDS = 8  # fewer are pools already
 _FEEDS_A_HUB = 4  # on grids, anything from 2 to 8 takes about as many rounds
+_EVEN_FEEDS_A_HUB, _CANDIDATES = 2, 2  # the strongest nodes lie side by side, so even hubs are picked from more
+_KEPT_BITS = 2  # a quarter of each inner arc stays free for repairs
 _AT_ONCE = (32,)  # `base_flow` opens arcs in 32nds
 
 
@@ -34,24 +36,32 @@ def from_source(graph: Graph, feeds: Flags) -> Graph:
     return replace(graph, tail=np.where(feeds, graph.source, graph.tail).astype(np.int32))
 
 
-def pooled(graph: Graph, capacities: Integers, flow: Integers, most: int) -> Integers:
-    """`flow` [arcs] within `capacities` [arcs], plus up to `most` more from the source that ends at the hubs."""
+def pooled(graph: Graph, capacities: Integers, flow: Integers, most: int, *, evenly: bool = False) -> Integers:
+    """`flow` [arcs] within `capacities` [arcs], plus up to `most` more from the source that ends at the hubs.
+
+    Hubs take what comes first. `evenly`, they lie further apart and take equal shares, so that one is always near.
+    """
     capacities, ends = np.minimum(capacities, most).astype(np.int64), np.stack([graph.tail, graph.head])
     feeds = np.count_nonzero((ends == graph.source).any(axis=0))
     if feeds < _LEAST_FEEDS:
         return flow
     is_inner = ~np.isin(ends, (graph.source, graph.sink)).any(axis=0)
     strength = np.bincount(ends.ravel(), np.tile(capacities * is_inner, 2), graph.node_count)
-    hubs = np.argsort(-strength, kind="stable")[: min(feeds // _FEEDS_A_HUB, np.count_nonzero(strength))]
+    count, stride = (feeds // _EVEN_FEEDS_A_HUB, _CANDIDATES) if evenly else (feeds // _FEEDS_A_HUB, 1)
+    hubs = np.argsort(-strength, kind="stable")[: min(count * stride, np.count_nonzero(strength)) : stride]
 
     # The residual graph, in which only the hubs lead to the sink.
     starts, stops = ends.ravel(), ends[::-1].ravel()
     room = np.append(capacities - flow, capacities * graph.undirected + flow)
     room *= (starts != graph.sink) & (stops != graph.sink) & (stops != graph.source)
+    share = most
+    if evenly:
+        room = np.maximum(room - np.tile(capacities * is_inner >> _KEPT_BITS, 2), 0)
+        share = min(sum(room[starts == graph.source].tolist()), most) // max(len(hubs), 1)
     tails, heads = np.append(starts, hubs), np.append(stops, np.full_like(hubs, graph.sink))
     residual = replace(
         graph, tail=tails.astype(np.int32), head=heads.astype(np.int32), undirected=np.zeros(len(tails), bool)
     )
-    sent = base_flow(residual, np.append(room, np.full(len(hubs), most)), most, _AT_ONCE)
+    sent = base_flow(residual, np.append(room, np.full(len(hubs), share)), most, _AT_ONCE)
     along, against = sent[: len(starts)].reshape(2, -1)
     return flow + along - against
