@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
+from functools import partial
 
 import jax
 import numpy as np
@@ -14,6 +15,7 @@ from jaxnet.flow.kernels.circuit import Circuit
 from jaxnet.flow.shapes import padded, snug, word_type, words_of
 from jaxnet.flow.top_flow import top_flow
 from jaxnet.network.problem import build_problem
+from jaxnet.tuning import forced
 
 FEWEST = 10_000  # states, from which on the targets hold
 HEADER = [
@@ -96,6 +98,21 @@ def with_geometric_mean(names: list[str]) -> Iterator[list]:
     ]
 
 
+def merged_arcs() -> Iterator[list]:
+    """What a sample of `auto` adds to a run, since planning does not depend on their number."""
+    for name in networks.available(["rts73"]):
+        network, cells = networks.load(name), []
+        for reductions in (True, False):
+            few, many = (partial(jaxnet.reliability, network, samples=count, seed=0) for count in (10**6, 9 * 10**6))
+            with forced(reductions=reductions):
+                error, (short, long) = many().std_error, race(few, many, rounds=2)
+            cells.append((short, (long - short) / 8, error**2 * long))
+        (short, each, cost), (plain_short, plain_each, plain_cost) = cells
+        yield [name, each, plain_each, short, plain_short, plain_cost / cost]
+
+
 def run() -> None:
     table("Flows on narrow networks", HEADER, with_geometric_mean(networks.NARROW))
     table("Flows on wide networks", HEADER, with_geometric_mean(networks.WIDE))
+    header = ["network", "µs a sample", "without", "1,000,000 samples, s", "without", "variance x time, times better"]
+    table("`auto` with reductions, and without", header, merged_arcs())

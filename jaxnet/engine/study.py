@@ -34,6 +34,7 @@ _CELLS_TRIED = 2**16  # scenarios times arcs, up to which the worst state is tri
 _DRAWS_A_ROW, _MOST_ROWS_WORK = 30, 4_000_000  # by default: enough to plot every hour, within a few seconds
 _USUAL_PRICE = 4  # under DC power flow, few limits of published grids save more than this for each unit
 _DC_EFFORT = 4  # times the work of a default run and of its pilot, since a state is that much dearer at the least
+_ENOUGH_IF_HUGE, _OFTEN = 100_000, 0.25  # by default, where the longest wait would go to a grid that fails this often
 _MOST_WEIGHTED = 200_000  # by default; these give a few tenths of a percent
 
 
@@ -153,9 +154,11 @@ class Study:
         if wanted is not None and (is_weighted or self.measure == "shortfall"):
             total = partial(self._sampled, self.totals(statistic, control), work=work)
             return add_until_precise(self.run, total, verdict, work, wanted)
+        is_huge = len(self.problem.top) * _DEFAULT_WORK_PER_ARC > _MOST_DEFAULT_WORK
+        is_huge &= self.source.sampler.failing_share >= _OFTEN
         default = self.run.default_samples(
             self.in_default_work(work),
-            _MOST_WEIGHTED if is_weighted else MOST_BY_DEFAULT,
+            _MOST_WEIGHTED if is_weighted else _ENOUGH_IF_HUGE if is_huge else MOST_BY_DEFAULT,
             share_of(self.source.sampler, work),
         )
         return sample_enough(
