@@ -62,10 +62,10 @@ class Study:
         self._tried = 1  # samples in the last pilot
         self.is_listed = choose.tries_exact(run) and is_listable(problem)
         choose.refuse_unlisted(problem, run, self.is_listed)
-        self._dearness = 1 if problem.wiring is None else _DC_EFFORT
+        self.dearness = 1 if problem.wiring is None else _DC_EFFORT
         self.default_work = (
             effort
-            * self._dearness
+            * self.dearness
             * min(max(DEFAULT_WORK, _DEFAULT_WORK_PER_ARC * len(problem.top)), _MOST_DEFAULT_WORK)
         )
 
@@ -198,7 +198,7 @@ class Study:
             )
             self._tried = samples
             size = min(
-                GROWTH * samples, sampler.chunk_size, min(2048, int(_PILOT_WORK * self._dearness / work)) - samples
+                GROWTH * samples, sampler.chunk_size, min(2048, int(_PILOT_WORK * self.dearness / work)) - samples
             )
             if size < samples or self.run.should_stop():
                 return work
