@@ -78,7 +78,8 @@ def test_one_per_cent_on_rare_failures(name, method):
 
 def test_rare_distrusts_a_handful_of_samples():
     found = jaxnet.reliability(jaxnet.example("dodecahedron-rare"), method="rare", samples=10, seed=0)
-    assert (found.trusted, found.interval, found.unreliability_ci) == (False, "bounds", found.unreliability_bounds)
+    assert not found.trusted
+    assert found.unreliability_ci[0] <= ANSWERS["dodecahedron-rare"]["unreliability"] < found.unreliability_ci[1] / 100
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_every_arcs_gain(cases, measure):
     for seed, (truth, problem) in enumerate(cases):
         tops = problem.capacities[: len(truth.network.arcs), -1:]
         capacities = np.minimum(tops + np.array([[0, 1, 4]]), problem.demand)
-        before, gain, left = each_arc.exact_rises(problem, capacities, new_run(), False, measure)
+        before, gain, left = each_arc.exact_rises(problem, capacities, new_run(), False, measure=measure)
         assert before.at(np.zeros(1, int)).fails.value == close([truth.unreliability()])
         for arc, row in enumerate(capacities):
             now, *after = (truth.losses(measure, {arc: capacity}) for capacity in row)
@@ -86,7 +86,7 @@ def test_the_importance_of_every_arc_and_risk(cases, measure, by_tree, force):
         force(reductions=False)
     for seed, (truth, problem) in enumerate(cases[: None if by_tree else len(cases) // 8]):
         losses, (arcs, rows) = truth.losses(measure), (len(truth.network.arcs), truth.states.shape[1])
-        _, gain, _ = each_arc.exact_rises(problem, problem.capacities[:rows, [0, -1]], new_run("exact"), True, measure)
+        _, gain, _ = each_arc.exact_rises(problem, problem.capacities[:rows, [0, -1]], new_run(), True, True, measure)
         for arc in range(rows):
             down, up = (truth.states[:, arc] == level for level in (0, problem.top[arc]))
             expected = np.delete(truth.chances[up], arc, axis=1).prod(axis=1) @ (losses[down] - losses[up])
@@ -173,7 +173,8 @@ def test_drawn_failures_have_the_distribution_of_the_users_own_states(cases):
             drawn = [places[tuple(state)] for state in part.states.dense(problem)[:, :rows].tolist()]
             np.add.at(found, drawn, part.weights / part.draws)
         assert not found[failing == 0].any(), seed
-        assert failing.sum() == close(found.sum(), sampler.unseen().unmeasured), seed
+        # Half of the draws go by probability, so no weight is above twice the total.
+        assert failing.sum() == close(found.sum(), sampler.unseen().unmeasured + 4.5 * failing.sum() / draws**0.5), seed
         if failing.any():
             share = failing / failing.sum()
             assert (abs(found / failing.sum() - share) < 5.5 * np.sqrt(share / draws) + 4 / draws).all(), seed

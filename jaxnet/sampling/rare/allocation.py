@@ -15,7 +15,6 @@ from jaxnet.stats.stopping import MOST_WORK
 
 _SWEEPING_WORK = 3  # given a number of samples, the strata of sweeps may take this many times their work
 _SWEEP_WORK = 30  # or that of as many usual sweeps, up to a default run's, where samples are cheap
-_LEAST_SHARE = 0.1  # of the samples' work, for each direct stratum
 _FINE_SPREAD = 0.5  # sweeps need not do better than samples with this relative spread would
 _EVENING_WORK = 15_000_000  # up to here, strata with uneven terms are doubled before they are doubted
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 4  # of a stratum, before the errors are looked at again
@@ -78,7 +77,7 @@ class Allocation:
         """`samples` in all of the direct strata, and of the others what goes with them at about that `error`."""
         wanted, works, is_direct = self.draws_for(error), np.maximum(self.works, 1e-9), self.is_direct
         shares = wanted * works * is_direct
-        shares = (shares / (shares.sum() or 1) + _LEAST_SHARE) * is_direct / works
+        shares = (shares / (shares.sum() or 1) + [each.least_share for each in self._strata.all]) * is_direct / works
         own = samples * (shares / (shares.sum() or 1))
         room = sweeping_work * max(own @ works, min(samples * _SWEEP_WORK, DEFAULT_WORK)) if sweeping_work else 1e-9
         wanted /= max(wanted @ is_direct / samples, wanted @ (works * ~is_direct) / min(room, self._most_work), 1e-9)

@@ -45,6 +45,7 @@ class Stratum:
     stay: int = 1  # how many states such a draw is taken to bring, each of that weight
     power: float = 1.0  # of the odds that it draws under: n draws then resolve n^(-1 / power)
     row_hit: Floats | None = None  # [rows], the same as `hit` for each scenario's own figure
+    least_share: float = 0.1  # of the work of a given number of samples, beside the 1 that Neyman's rule shares out
 
     @property
     def is_direct(self) -> bool:

@@ -7,6 +7,7 @@ all but plainly if failure is common, and else by tempering in each class of sce
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +45,7 @@ _SHARPENING_WORK = 700_000
 _PILOT_DRAWS, _PILOT_WORK = 4000, 100_000  # bound what is spent on learning each cut's share of the draws
 _LEAST_SEVERITY = 0.05  # beside the worst cut's: a mild cut may be worse in other rows, and puts nodes at risk too
 _EVEN = 0.5  # of the listed draws, for figures row by row: it doubles the variance of the total at worst
+_BY_ROW_SHARE = 2.0  # of the samples, for the listed cuts: they may be little of the total, and all of a row's figure
 _HITS_AN_ERROR = 13  # plain draws need so many, over the error, before one more is not felt
 _TEMPERING_WORK, _TEMPERING_WORK_PER_ARC = 1_000_000, 4000  # about what it takes at the least, compiling included
 _MOST_CLASSES = 12  # each has pilots and runs of its own
@@ -142,7 +144,8 @@ class ScenarioStrata(Strata):
         def draw(count: int, key: KeyData, stop: Stop) -> Failures:
             return listed.draw(count, np.random.default_rng(key))
 
-        return [self._direct("listed", draw, max(listed.heaviest, self._typical), listed.work)]
+        stratum = self._direct("listed", draw, max(listed.heaviest, self._typical), listed.work)
+        return [replace(stratum, least_share=_BY_ROW_SHARE) if self._by_row else stratum]
 
     def _direct(self, kind: Any, draw: Callable[[int, KeyData, Stop], Failures], hit: float, work: float) -> Stratum:
         work += 0 if self._merged is None else self._merged.work
