@@ -15,7 +15,8 @@ from jaxnet.sampling.rare.cut_strata import CutStrata
 from jaxnet.sampling.rare.strata import Strata
 from jaxnet.stats.counts import CertainBounds, CountedAnswer
 from jaxnet.stats.failures import Failures
-from jaxnet.stats.stopping import FIRST_STAGE, is_too_late
+from jaxnet.stats.intervals import normal_width
+from jaxnet.stats.stopping import FIRST_STAGE, MOST_WORK, is_too_late
 
 
 class RareExperiment:
@@ -46,7 +47,12 @@ class RareExperiment:
     def sample(self, run: Run, samples: int, alpha: float) -> RareAnswer | CountedAnswer:
         allocation = self._allocation
         if run.settings.rel_error is not None:
-            allocation.narrow_to(self._first_error * math.sqrt(FIRST_STAGE / samples), self._most_samples)
+            error = self._first_error * math.sqrt(FIRST_STAGE / samples)
+            if (
+                samples + 1
+            ) * self.work > MOST_WORK:  # one large early term overstates the cost, which is counted anyway
+                error = min(error, run.settings.rel_error / normal_width(alpha))
+            allocation.narrow_to(error, self._most_samples)
         if run.settings.rel_error is None or samples == self._most_samples:
             allocation.take(samples, self._first_error)
         elif not StrataSums.of(self._strata).is_even(self._watched).all():
