@@ -22,7 +22,7 @@ FIRST, SECOND = Allowance(48, 24), Allowance(512, 256)
 
 
 class Gauges(NamedTuple):
-    """The fields [gauges] of `Wiring`. The last gauge is a spare."""
+    """The fields [gauges] of `GridEquations`. The last gauge is a spare."""
 
     plus: HostOrDevice
     minus: HostOrDevice
@@ -31,7 +31,7 @@ class Gauges(NamedTuple):
     is_wired: HostOrDevice
 
 
-class Columns(NamedTuple):
+class DcColumns(NamedTuple):
     """Each field is [columns]. A column injects at the unknown `plus` and withdraws at `minus`."""
 
     plus: HostOrDevice
@@ -59,7 +59,7 @@ class Circuitry(NamedTuple):
     capacities: HostOrDevice  # [places], of the gauges and then of the columns
     twin: HostOrDevice  # [places], the other place of the same link
     gauges: Gauges
-    columns: Columns
+    columns: DcColumns
     substitution: Substitution
 
 

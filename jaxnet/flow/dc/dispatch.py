@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import minimize
 
-from jaxnet.flow.dc.factors import Factors, Wiring
+from jaxnet.flow.dc.factors import Factors, GridEquations
 from jaxnet.flow.dc.grid import DcGrid
 from jaxnet.network.problem import Floats
 
@@ -16,7 +16,7 @@ _EVENNESS, _BALANCE = 0.02, 1e3  # weights, against the branches' strain
 _ROUNDS = 150
 
 
-def slack_dispatch(grid: DcGrid, wiring: Wiring, factors: Factors) -> Floats:
+def slack_dispatch(grid: DcGrid, equations: GridEquations, factors: Factors) -> Floats:
     """The flows [links] of the units and of the other free links. Loads are served in full."""
     flows = np.zeros(len(grid.tail))
     is_unit = (grid.tail == grid.buses) & ~grid.is_load
@@ -27,13 +27,15 @@ def slack_dispatch(grid: DcGrid, wiring: Wiring, factors: Factors) -> Floats:
         return flows
     loads = np.minimum(loads, demand)
     incidence = grid.incidence()
-    incidence.resize(len(flows), wiring.ground)
+    incidence.resize(len(flows), equations.ground)
     sizes = np.minimum(grid.capacities[free], demand)
     injects, withdrawn = -incidence[free].T, incidence.T @ (loads * (demand / loads.sum()))
-    ratings = np.where(wiring.link < 0, demand / np.sqrt(_BALANCE), grid.capacities[wiring.link].clip(1e-6 * demand))
-    loadings = sparse.diags_array(wiring.is_wired / ratings) @ wiring.readings()
+    ratings = np.where(
+        equations.link < 0, demand / np.sqrt(_BALANCE), grid.capacities[equations.link].clip(1e-6 * demand)
+    )
+    loadings = sparse.diags_array(equations.is_wired / ratings) @ equations.readings()
     spreads = loadings.T.tocsr()
-    easy = np.where(wiring.link < 0, 0, _EASY_LOADING)
+    easy = np.where(equations.link < 0, 0, _EASY_LOADING)
     even = is_unit[free] * demand / sizes[is_unit[free]].sum()
     stretch = np.sqrt(sizes / sizes.mean())  # of the shares, which evens out the curvature
 

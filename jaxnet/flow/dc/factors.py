@@ -21,7 +21,7 @@ Steps = tuple[Integers, Integers, Floats]
 
 
 @dataclass(frozen=True, eq=False)
-class Wiring:
+class GridEquations:
     """The gauges are the branches of the grid, then the ties. One reads `weight * (value[plus] - value[minus])`.
 
     That is the flow of a *wired* gauge, which is part of the factorisation. The others are the branches that are out
@@ -48,7 +48,7 @@ class Wiring:
         return sparse.diags_array(self.weight) @ (ends[self.plus] - ends[self.minus])
 
 
-def wiring_of(grid: DcGrid) -> Wiring:
+def equations_of(grid: DcGrid) -> GridEquations:
     link = np.flatnonzero(grid.is_branch)
     tail, head, reactance = grid.tail[link], grid.head[link], grid.reactance[link]
     sizes = np.abs(reactance[reactance != 0])
@@ -73,7 +73,7 @@ def wiring_of(grid: DcGrid) -> Wiring:
     ties = sparse.diags_array(np.bincount(roots, minlength=grid.buses).astype(np.float64))
     susceptances = plain.T @ sparse.diags_array(weight[is_plain]) @ plain + ties
     drops = sparse.diags_array(-reactance[is_stiff])
-    return Wiring(
+    return GridEquations(
         link=np.append(link, np.full(islands, -1)),
         is_wired=np.append(is_wired, np.ones(islands, bool)),
         plus=np.append(np.where(is_stiff, grid.buses + np.cumsum(is_stiff) - 1, tail), roots),
@@ -98,14 +98,14 @@ class Factors:
     Raises ArithmeticError where rounding would spoil the flows, so that the kernel may trust them.
     """
 
-    def __init__(self, wiring: Wiring) -> None:
+    def __init__(self, equations: GridEquations) -> None:
         try:
-            lu = splu(wiring.matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+            lu = splu(equations.matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
         except RuntimeError as error:
             raise ArithmeticError("the susceptances have no inverse") from error
         self.solve = lu.solve
-        injections = np.random.default_rng(0).random(wiring.ground) - 0.5
-        residual = np.abs(wiring.matrix @ lu.solve(injections) - injections).max()
+        injections = np.random.default_rng(0).random(equations.ground) - 0.5
+        residual = np.abs(equations.matrix @ lu.solve(injections) - injections).max()
         if not residual <= _RESIDUAL * np.abs(injections).sum():
             raise ArithmeticError("the susceptances are too ill-conditioned")
         row, column, pivots = np.argsort(lu.perm_r), np.argsort(lu.perm_c), lu.U.diagonal()

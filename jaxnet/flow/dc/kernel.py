@@ -21,7 +21,7 @@ from jaxnet.flow.dc.arrays import (
     UNPROVEN,
     Allowance,
     Circuitry,
-    Columns,
+    DcColumns,
     DcTape,
     Shed,
 )
@@ -45,7 +45,7 @@ def _shed(allowance: Allowance, grid: Circuitry, tape: DcTape) -> tuple[jax.Arra
     rows, gauges, states = allowance.rows, len(grid.gauges.plus), len(tape.change_starts) - 1
     width = snug(len(grid.columns.plus) + allowance.columns)
     listed = len(tape.place) + width
-    columns = Columns(*(jnp.pad(each, (0, width - len(each))) for each in grid.columns))
+    columns = DcColumns(*(jnp.pad(each, (0, width - len(each))) for each in grid.columns))
 
     def step(carry: Carry) -> Carry:
         index, matrix, inverse, count, served, verdicts, ends, places, figures, work = carry
@@ -80,7 +80,7 @@ def _shed(allowance: Allowance, grid: Circuitry, tape: DcTape) -> tuple[jax.Arra
 
 
 def _checked(
-    columns: Columns, program: StateProgram, found: Found, count: jax.Array, places: jax.Array, figures: jax.Array
+    columns: DcColumns, program: StateProgram, found: Found, count: jax.Array, places: jax.Array, figures: jax.Array
 ) -> Carry:
     """What is served and the verdict, then the `count` of figures listed and the two lists, with this state's."""
     (rows, width), gauges, level = found.matrix.shape, len(program.limit), found.level

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from jaxnet.flow.dc.arrays import FIRST, STEPS_A_TURN, Circuitry, Columns, Gauges, Substitution
+from jaxnet.flow.dc.arrays import FIRST, STEPS_A_TURN, Circuitry, DcColumns, Gauges, Substitution
 from jaxnet.flow.dc.dispatch import slack_dispatch
-from jaxnet.flow.dc.factors import Factors, Steps, wiring_of
+from jaxnet.flow.dc.factors import Factors, Steps, equations_of
 from jaxnet.flow.dc.grid import DcGrid
 from jaxnet.flow.shapes import padded, roomy, snug
 from jaxnet.network.problem import Floats, Integers
@@ -30,17 +30,17 @@ class DcLayout:
     """A link's capacity has its *place* among the gauges, or else among the columns that follow them."""
 
     def __init__(self, grid: DcGrid) -> None:
-        self.grid, self.wiring = grid, (wiring := wiring_of(grid))
-        factors = Factors(wiring)
-        unknowns, gauges = snug(wiring.ground + 1, _LEAST), snug(len(wiring.link) + 1, _LEAST)
+        self.grid, self.equations = grid, (equations := equations_of(grid))
+        factors = Factors(equations)
+        unknowns, gauges = snug(equations.ground + 1, _LEAST), snug(len(equations.link) + 1, _LEAST)
         lowered = np.flatnonzero(~grid.is_branch)
         raised = lowered[~grid.is_load[lowered]]
         link, sign = np.append(lowered, raised), np.repeat([-1.0, 1.0], [len(lowered), len(raised)])
         columns = snug(len(link) + FIRST.columns, _LEAST_COLUMNS) - FIRST.columns
 
-        self.link_at = np.append(padded(wiring.link, gauges, fill=-1), padded(link, columns, fill=-1))  # [places]
+        self.link_at = np.append(padded(equations.link, gauges, fill=-1), padded(link, columns, fill=-1))  # [places]
         self.place = np.zeros(len(grid.tail), np.int64)  # [links]
-        self.place[grid.is_branch] = np.flatnonzero(wiring.link >= 0)
+        self.place[grid.is_branch] = np.flatnonzero(equations.link >= 0)
         self.place[lowered] = gauges + np.arange(len(lowered))
         twin = np.arange(gauges + columns)
         twin[self.place[raised]] = gauges + len(lowered) + np.arange(len(raised))
@@ -49,23 +49,23 @@ class DcLayout:
         by_bus = np.argsort(injections.data, kind="stable")
         lists = (injections.col[by_bus], injections.row[by_bus], injections.data[by_bus]), factors.forward
         steps = _joined(*lists, factors.backward)
-        tail, head = (np.where(end[link] < grid.buses, end[link], wiring.ground) for end in (grid.tail, grid.head))
+        tail, head = (np.where(end[link] < grid.buses, end[link], equations.ground) for end in (grid.tail, grid.head))
         is_load = grid.is_load[link]
-        start = np.where(is_load, np.inf, slack_dispatch(grid, wiring, factors)[link])
+        start = np.where(is_load, np.inf, slack_dispatch(grid, equations, factors)[link])
         nudges = _NUDGE * (1 + np.random.default_rng(0).random(len(link)))
 
         def indices(array: Integers, size: int) -> Integers:
-            return padded(array.astype(np.uint32), size, fill=wiring.ground)
+            return padded(array.astype(np.uint32), size, fill=equations.ground)
 
         self.arrays = Circuitry(
             capacities=np.where(self.link_at >= 0, grid.capacities[self.link_at], 0.0),
             twin=twin.astype(np.uint32),
             gauges=Gauges(
-                indices(wiring.plus, gauges),
-                indices(wiring.minus, gauges),
-                *(padded(each, gauges) for each in (wiring.weight, wiring.own, wiring.is_wired)),
+                indices(equations.plus, gauges),
+                indices(equations.minus, gauges),
+                *(padded(each, gauges) for each in (equations.weight, equations.own, equations.is_wired)),
             ),
-            columns=Columns(
+            columns=DcColumns(
                 plus=indices(np.where(sign > 0, head, tail), columns),
                 minus=indices(np.where(sign > 0, tail, head), columns),
                 lowers=padded(sign < 0, columns),
@@ -81,17 +81,19 @@ class DcLayout:
 
     def batch(self, starts: Integers, link: Integers, capacity: Floats) -> DcBatch:
         """The states that `DcSolver.solve` is given."""
-        wiring, states, count = self.wiring, len(starts) - 1, len(self.wiring.link)
+        equations, states, count = self.equations, len(starts) - 1, len(self.equations.link)
         place = self.place[link]
         own = np.flatnonzero(place < count)[::-1]  # reversed, since the last change to a branch holds
         keys, last = np.unique((np.searchsorted(starts, own, "right") - 1) * count + place[own], return_index=True)
-        is_switched = (capacity[own[last]] > 0) != wiring.is_wired[keys % count]
-        standing = np.flatnonzero(~wiring.is_wired & (self.grid.capacities[wiring.link] > 0))
+        is_switched = (capacity[own[last]] > 0) != equations.is_wired[keys % count]
+        standing = np.flatnonzero(~equations.is_wired & (self.grid.capacities[equations.link] > 0))
         unchanged = np.setdiff1d((np.arange(states)[:, None] * count + standing).ravel(), keys, assume_unique=True)
         state, switch = np.divmod(np.append(keys[is_switched], unchanged), count)
         # A new branch between two islands needs their angles to shift against each other, so their ties are cut.
-        ends = wiring.island[np.stack([self.grid.tail[wiring.link[switch]], self.grid.head[wiring.link[switch]]])]
-        ties = (state * count + np.count_nonzero(wiring.link >= 0) + ends)[:, ends[0] != ends[1]]
+        ends = equations.island[
+            np.stack([self.grid.tail[equations.link[switch]], self.grid.head[equations.link[switch]]])
+        ]
+        ties = (state * count + np.count_nonzero(equations.link >= 0) + ends)[:, ends[0] != ends[1]]
         state, switch = np.divmod(np.union1d(state * count + switch, ties), count)
         return DcBatch(starts, place, capacity, np.searchsorted(state, np.arange(states + 1)), switch)
 

@@ -10,7 +10,7 @@ from jax import lax
 from jaxnet.flow.dc.arrays import (
     Allowance,
     Circuitry,
-    Columns,
+    DcColumns,
 )
 from jaxnet.flow.dc.simplex import taken, total
 from jaxnet.flow.kernels.loops import read, write
@@ -23,7 +23,7 @@ _TRANSFER_COST = 1e-13
 class StateProgram(NamedTuple):
     """The transfers' columns come just before the slacks: first all in one direction, then all in the other."""
 
-    columns: Columns
+    columns: DcColumns
     room: jax.Array  # [columns], but for the slacks'
     offset: jax.Array  # [columns]; with a column's value, it gives the amount that is injected
     unserved: jax.Array  # [columns], the part of a load that is beyond all supply
@@ -36,7 +36,12 @@ class StateProgram(NamedTuple):
 
 
 def state_program(
-    allowance: Allowance, grid: Circuitry, columns: Columns, capacities: jax.Array, switch: jax.Array, count: jax.Array
+    allowance: Allowance,
+    grid: Circuitry,
+    columns: DcColumns,
+    capacities: jax.Array,
+    switch: jax.Array,
+    count: jax.Array,
 ) -> StateProgram:
     gauges, most = grid.gauges, allowance.switches
     ratings, capacity = jnp.split(capacities, [len(gauges.plus)])
