@@ -138,6 +138,16 @@ def test_the_later_of_two_changes_holds():
     assert found.served == pytest.approx([30, 50])
 
 
+def test_units_behind_one_feeder_are_limited_by_it():
+    units = [(3, 0, FREE, 100), (0, 1, FREE, 30), (0, 2, FREE, 50)]
+    grid = grid_of(3, [*units, (1, 2, 1, 15), (1, 4, FREE, 40), (2, 4, FREE, 20)])
+    solver, states = DcSolver(grid), random_states(np.random.default_rng(0), grid, 40)
+    found = solved(solver, states)
+    assert found.served == pytest.approx([truth(grid, state) for state in states])
+    assert found.short_loads.sum(axis=1) == pytest.approx(states @ grid.is_load - found.served, abs=1e-9)
+    assert 0 < solver.fallbacks <= (states[:, 0] < 100).sum() + (states @ grid.is_load > 100).sum()
+
+
 def test_a_batch_may_be_empty():
     assert DcSolver(triangle()).solve(np.array([0]), np.zeros(0, int), np.zeros(0)).prices.shape == (0, 5)
 

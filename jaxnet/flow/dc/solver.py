@@ -9,8 +9,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from scipy import sparse
 
 from jaxnet.flow.dc import highs, kernel
-from jaxnet.flow.dc.arrays import CRAMPED, FIRST, PROVEN, SECOND, Allowance, Circuitry, DcTape, Shed
+from jaxnet.flow.dc.arrays import CRAMPED, FIRST, PROVEN, SECOND, UNPROVEN, Allowance, Circuitry, DcTape, Shed
 from jaxnet.flow.dc.grid import DcGrid, DcSolution
+from jaxnet.flow.dc.hub import is_starved, without_hub
 from jaxnet.flow.dc.layout import DcBatch, DcLayout
 from jaxnet.flow.dc.singular import refuse_singular
 from jaxnet.flow.programs import program
@@ -39,6 +40,7 @@ class DcSolver:
     def __init__(self, grid: DcGrid) -> None:
         refuse_singular(grid)
         self.grid = grid
+        self._bypassed, self._feeder = without_hub(grid)
         self.solved, self.fallbacks = 0, 0
         self._work = np.zeros(3, np.int64)  # steps, columns and changes; integers add up alike however they are dealt
         self._mesh = Mesh(np.array(host_devices()), (_AXIS,))
@@ -66,6 +68,12 @@ class DcSolver:
                 batch = self.layout.batch(own_starts, link[own], capacity[own])
                 served[chosen], verdicts[chosen], parts = self._played(self.layout, allowance, batch)
                 listed += [(chosen[state], links, figures) for state, links, figures in parts]
+        if self._feeder is not None:
+            base = self.grid.capacities[self._feeder]
+            verdicts[is_starved(self._feeder, base, starts, link, capacity, served)] = UNPROVEN
+        rows, links, figures = map(np.concatenate, zip(*listed, strict=True))
+        is_kept = verdicts[rows] == PROVEN
+        listed = [(rows[is_kept], links[is_kept], figures[is_kept])]
         for state in np.flatnonzero(verdicts != PROVEN):
             capacities = self.grid.capacities.astype(np.float64)
             capacities[link[starts[state] : starts[state + 1]]] = capacity[starts[state] : starts[state + 1]]
@@ -85,7 +93,7 @@ class DcSolver:
         """None where only HiGHS can serve: the grid is ill-conditioned, or JAX offers no device with float64."""
         if self.grid.buses and host_devices()[0].platform != "tpu":
             with suppress(ArithmeticError):
-                return DcLayout(self.grid)
+                return DcLayout(self._bypassed)
         return None
 
     @cached_property
@@ -95,7 +103,7 @@ class DcSolver:
             return jax.device_put(self.layout.arrays, NamedSharding(self._mesh, PartitionSpec()))
 
     def _played(self, layout: DcLayout, allowance: Allowance, batch: DcBatch) -> tuple[Floats, Integers, list[Figures]]:
-        """What is served and the verdicts [states], and the figures of the states that were proven."""
+        """What is served and the verdicts [states], and the states' figures."""
         states, cores = len(batch.change_starts) - 1, self._mesh.size
         served, verdicts = np.zeros(states), np.zeros(states, np.int64)
         listed: list[Figures] = []
@@ -113,7 +121,7 @@ class DcSolver:
                 ends = np.append(0, shed.ends[:done])
                 state = start - 1 + np.searchsorted(ends, np.arange(ends[-1]), "right")
                 links = layout.link_at[shed.place[: len(state)]]
-                kept = np.flatnonzero((verdicts[state] == PROVEN) & (links >= 0))
+                kept = np.flatnonzero(links >= 0)
                 listed.append((state[kept], links[kept], np.asarray(shed.figure)[kept]))
                 solves, pivots, rows = shed.work.tolist()
                 passes = _PASSES_A_STATE * done + _PASSES_A_PIVOT * pivots + rows
