@@ -48,6 +48,13 @@ class Outages:
         states[self.state, self.arc] = self.level
         return states
 
+    def levels_of(self, problem: Problem, state: Integers, arc: Integers) -> Integers:
+        """The level [entries] of each `arc` in its `state`."""
+        keys = np.append(self.state * len(problem.top) + self.arc, np.iinfo(np.int64).max)
+        order, wanted = np.argsort(keys, kind="stable"), state.astype(np.int64) * len(problem.top) + arc
+        found = order[np.searchsorted(keys, wanted, sorter=order)]
+        return np.where(keys[found] == wanted, np.append(self.level, 0)[found], problem.top[arc])
+
     @staticmethod
     def of(problem: Problem, states: Integers, rows: Integers | None = None) -> "Outages":
         """From `states` [states, arcs]."""
@@ -113,6 +120,9 @@ class DenseOutages(LazyOutages):
 
     def dense(self, problem: Problem) -> Integers:
         return self._states
+
+    def levels_of(self, problem: Problem, state: Integers, arc: Integers) -> Integers:
+        return self._states[state, arc].astype(np.int64)
 
 
 def mixed(numbers: Integers) -> Integers:

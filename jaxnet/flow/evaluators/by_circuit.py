@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from jaxnet.flow.choice import Kernel, kernel_for
-from jaxnet.flow.evaluators.evaluator import Effects, Worth, sparse
+from jaxnet.flow.evaluators.evaluator import Effects, Worth, entries, sparse
 from jaxnet.flow.kernels import wide
 from jaxnet.flow.kernels.circuit import GATE_WORK_PER_BYTE
 from jaxnet.flow.kernels.entry import Expansion
@@ -21,10 +21,10 @@ from jaxnet.flow.shapes import padded, snug, word_type
 from jaxnet.flow.solver import Solver
 from jaxnet.flow.thresholds import level_table, look_up
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Flags, Integers, Problem
+from jaxnet.network.problem import Flags, Floats, Integers, Problem
 
 _MOST_CELLS = 2**22  # of dense states at once
-_WORK_PER_CELL = 0.004  # of the host, measured
+_WORK_PER_CELL, _WORK_PER_RELIEF = 0.004, 0.2  # of the host, measured
 
 
 class _Circuits:
@@ -90,6 +90,15 @@ class CircuitEvaluator:
         shortfalls, reliefs = self._each_arc(states, "relief")
         most = np.minimum(added, self.problem.demand).astype(reliefs.dtype)
         return shortfalls, worth(np.minimum(reliefs, most[:, None]), shortfalls.astype(reliefs.dtype)).T
+
+    def reliefs(self, states: Outages, most: Integers, worth: Worth) -> tuple[Integers, Effects, Floats]:
+        """As engine/layers.py asks."""
+        shortfalls, _, unlimited = self._each_arc(states, "ends")
+        reliefs = shortfalls.astype(unlimited.dtype) - unlimited
+        arc, state = np.nonzero(worth(reliefs, shortfalls.astype(reliefs.dtype)) * most.any(axis=0)[:, None])
+        self._shared.spent += _WORK_PER_RELIEF * len(arc)
+        found = entries(reliefs[arc, state].astype(np.int64), state, arc, (len(states), len(reliefs)))
+        return shortfalls, found, np.ones(len(arc))
 
     def restorations(self, states: Outages, worth: Worth) -> tuple[Integers, Effects]:
         shortfalls = self.shortfalls(states)

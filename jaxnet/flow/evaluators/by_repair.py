@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxnet.flow.evaluators.evaluator import Effects, Worth, sparse
+from jaxnet.flow.evaluators.evaluator import Effects, Worth, entries, sparse
 from jaxnet.flow.repairer import Changes, Repairer, Repairs
 from jaxnet.network.outages import Outages, runs
 from jaxnet.network.problem import Flags, Floats, Integers, Problem
@@ -53,9 +53,9 @@ class RepairEvaluator:
         """What was found out about them is kept for the look that follows, which would else solve them again."""
         played = self._played(states, lists=True)
         places = np.flatnonzero(played.shortfalls)
-        starts, entries = runs(played.starts[places], np.diff(played.starts)[places])
+        starts, listed = runs(played.starts[places], np.diff(played.starts)[places])
         failing = states[places]
-        self._latest = self.problem, failing, Repairs(played.shortfalls[places], starts, played.dead[entries])
+        self._latest = self.problem, failing, Repairs(played.shortfalls[places], starts, played.dead[listed])
         return places, failing
 
     def cuts(self, states: Outages, among: Integers) -> tuple[Integers, Effects]:
@@ -87,6 +87,18 @@ class RepairEvaluator:
         own = self._capacity(states, state, arc)
         after = self._tried(states, state, arc, own, np.minimum(own + added[arc], self.problem.demand))
         return self._valued(states, played.shortfalls, state, arc, after, worth, scale)
+
+    def reliefs(self, states: Outages, most: Integers, worth: Worth) -> tuple[Integers, Effects, Floats]:
+        """As engine/layers.py asks."""
+        played, problem = self._looked_into(states), self.problem
+        state, arc = self._crossing(played, np.flatnonzero(most.any(axis=0)))
+        rise = most[(states.levels_of(problem, state, arc) == problem.top[arc]).astype(np.int64), arc]
+        is_hopeful = worth(np.minimum(rise, played.shortfalls[state]), played.shortfalls[state]) > 0
+        state, arc, scale = self._affordable(played, state[is_hopeful], arc[is_hopeful])
+        level, rows = states.levels_of(problem, state, arc), None if states.rows is None else states.rows[state]
+        own, rise = problem.capacity_of(arc, level, rows), most[(level == problem.top[arc]).astype(np.int64), arc]
+        after = self._tried(states, state, arc, own, np.minimum(own + rise, problem.demand))
+        return played.shortfalls, entries(played.shortfalls[state] - after, state, arc, self._shape(states)), scale
 
     def restorations(self, states: Outages, worth: Worth) -> tuple[Integers, Effects]:
         played = self._looked_into(states)

@@ -79,6 +79,13 @@ def lessening(relief: NDArray[Any], shortfall: NDArray[Any]) -> NDArray[Any]:
     return relief
 
 
+def entries(values: NDArray[Any], state: Integers, column: Integers, shape: tuple[int, int]) -> Effects:
+    """A sparse array in COO form, which keeps the order and the type of `values`."""
+    from scipy.sparse import coo_array
+
+    return coo_array((values, (state, column)), shape=shape)
+
+
 def sparse(values: NDArray[Any], state: Integers, column: Integers, shape: tuple[int, int]) -> Effects:
     from scipy.sparse import csr_array
 

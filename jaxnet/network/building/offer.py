@@ -105,6 +105,9 @@ class Offer:
         altered = [self.arc_of(each.place) for each in self.projects[project].alterations]
         return np.array([*altered, *range(*self._firsts[project : project + 2])], np.int64)
 
+    def changes_odds(self, project: int) -> bool:
+        return any(each.probabilities is not None for each in self.projects[project].alterations)
+
     def built(self, chosen: Iterable[int]) -> Problem:
         """With the `chosen` projects built, none of which may exclude another."""
         chosen = list(chosen)
@@ -130,11 +133,8 @@ class Offer:
         own = np.flatnonzero(self._may_move[states.arc])
         arc, level, rows = states.arc[own], states.level[own], states.rows
         rows = None if rows is None else rows[states.state[own]]
-        chances, entries = before.chances_in(arc, rows), np.arange(len(own))
-        below = np.pad(chances.cumsum(axis=1), ((0, 0), (1, 0)))[entries, level]
-        quantiles = below + spots[own] * chances[entries, level]
         levels = states.level.copy()
-        levels[own] = (after.chances_in(arc, rows).cumsum(axis=1) <= quantiles[:, None]).sum(axis=1).clip(level)
+        levels[own] = _at_same_quantile(before, after, arc, level, rows, spots[own]).clip(level)
         kept = levels < before.top[states.arc]
         return Outages(np.append(0, np.cumsum(kept))[states.starts], states.arc[kept], levels[kept], states.rows)
 
@@ -229,3 +229,21 @@ class Offer:
     def _own_chances(self) -> dict[int, Floats]:
         """Of the arcs whose probabilities the scenarios change."""
         return {arc: self._chances(arc) for arc in (self._full.year.chancy.tolist() if self._full.year else ())}
+
+
+def requantiled(states: Outages, before: Problem, after: Problem, arcs: Integers, rng: np.random.Generator) -> Outages:
+    """The `states` of `before` as those of `after`, in which `arcs` may be more or less reliable."""
+    state, arc = np.arange(len(states)).repeat(len(arcs)), np.tile(arcs, len(states))
+    level, rows = states.levels_of(before, state, arc), None if states.rows is None else states.rows[state]
+    level = _at_same_quantile(before, after, arc, level, rows, rng.random(len(arc)))
+    is_low = level < after.top[arc]
+    return states.overlaid(~np.isin(states.arc, arcs), state[is_low], arc[is_low], level[is_low])
+
+
+def _at_same_quantile(
+    before: Problem, after: Problem, arc: Integers, level: Integers, rows: Integers | None, spots: Floats
+) -> Integers:
+    """The levels [entries] `after` of arcs that are at `spots` within their `level`. Past the top there is one more."""
+    chances, entries = before.chances_in(arc, rows), np.arange(len(arc))
+    quantiles = np.pad(chances.cumsum(axis=1), ((0, 0), (1, 0)))[entries, level] + spots * chances[entries, level]
+    return (after.chances_in(arc, rows).cumsum(axis=1) <= quantiles[:, None]).sum(axis=1)
