@@ -18,6 +18,7 @@ from jaxnet.network import values
 from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
 from jaxnet.network.problem import build_problem
+from jaxnet.network.projects import checked_choice
 
 app = typer.Typer(cls=help.Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 command = app.command(cls=help.Command)
@@ -104,11 +105,19 @@ def distribution(
 @with_shared_options
 def rank(
     shared: AnalysisOptions,
-    add: Annotated[str, option("--add", "AMOUNT", "The capacity to add.")],
+    add: Annotated[Text, option("--add", "AMOUNT", "The capacity to add to each arc in turn.")] = None,
+    twin: Annotated[bool, option("--twin", None, "Give each arc in turn a second like it.")] = False,
+    harden: Annotated[Text, option("--harden", "F", "Multiply each arc's chance of failure by F in turn.")] = None,
+    projects: ProjectTable = None,
     measure: Measure = None,
 ) -> None:
-    """Which arc to expand: the gain from adding the same capacity to each."""
-    run(shared, "rank", _posed(shared), add=values.amount(add, "--add"), **parsing.measure(measure))
+    """Which arc to expand, double or harden, or which project to build: the gain from each alone."""
+    amounts = (
+        None if text is None else values.amount(text, flag, unlimited=flag == "--add")
+        for text, flag in ((add, "--add"), (harden, "--harden"))
+    )
+    asked = checked_choice(next(amounts), projects, twin, next(amounts))
+    run(shared, "rank", _posed(shared), twin=twin, **asked, **parsing.measure(measure))
 
 
 @command

@@ -57,7 +57,8 @@ def result(function: str, network: Network, keywords: dict[str, Any], stopped: S
         return Curve(arc=keywords["arc"], points=points, **run)
     run["before"] = (ShortfallEstimate if is_shortfall else Estimate)(**figures)
     if function == "rank":
-        return Ranking(add=values.plain(keywords["add"]), arcs=(), **run)
+        run |= {key: values.plain(keywords[key]) for key in ("add", "harden") if key in keywords}
+        return Ranking(twin=keywords.get("twin") or None, projects=() if "projects" in keywords else None, **run)
     if function == "importance":
         return Importance(arcs=(), cuts=(), cut_samples=0, **run)
     nothing: dict[str, Any] = {"additions": {}, "cost": 0, "gain": 0.0, "gain_std_error": 0.0, "gain_ci": (0.0, 0.0)}

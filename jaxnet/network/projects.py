@@ -168,3 +168,14 @@ def rebuilt(network: Network, arcs: Sequence[Component], nodes: Sequence[Compone
         nodes=tuple(by_id.get(node.id, node) for node in network.nodes),  # type: ignore[misc]
         risks=tuple(replace(risk, arcs=(*risk.arcs, *struck.get(risk.id, ()))) for risk in network.risks),
     )
+
+
+def checked_choice(add: object, projects: object, twin: object, harden: object) -> dict[str, Decimal]:
+    """That just one of the things that `rank` compares is asked for. Returns its amount by name, if it has one."""
+    if not isinstance(twin, bool):
+        raise InputError(f"twin must be true or false, not {shown(twin)}")
+    given = {"add": add, "projects": projects, "twin": twin or None, "harden": harden}
+    if len(asked := [key for key, value in given.items() if value is not None]) != 1:
+        found = f", not both --{asked[0]} and --{asked[1]}" if asked else ""
+        raise InputError(f"give one of --add, --projects, --twin and --harden (in Python, add= and so on){found}")
+    return {key: values.amount(given[key], key, unlimited=key == "add") for key in asked if key in ("add", "harden")}

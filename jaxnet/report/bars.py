@@ -2,14 +2,14 @@
 
 import heapq
 import math
-from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from jaxnet.report import canvas, digits, risks, wording
+from jaxnet.report import canvas, digits, rankings, risks, wording
 from jaxnet.report.risks import AnyEstimate
 from jaxnet.report.text import for_plot
 from jaxnet.results import Credit, Importance, Plan, Range, Ranking, Reliability, Result, Shortfall
@@ -21,19 +21,32 @@ _TOO_SHORT = 0.02  # of the longest bar: a few pixels, so the figure is written 
 
 
 def draw_ranking(axes: Axes, result: Ranking) -> list[str]:
-    sizes, shown = Counter(arc.rank for arc in result.arcs), result.arcs[:MOST_BARS]
-    names = [f"{for_plot(arc.arc)}  ({arc.rank}{'=' if sizes[arc.rank] > 1 else ''})" for arc in shown]
-    title = f"Adding {result.add} to one arc, {wording.setting(result, result.before)}"
-    canvas.tidy(axes, title, risks.gain_name(result.before), "arc (rank)")
-    notes = _gains(axes, result, names, [arc.gain for arc in shown])
+    listed, kind = result.projects or result.arcs, "arc" if result.projects is None else "project"
+    ranks = rankings.marked_ranks(listed, MOST_BARS)
+    names = [f"{for_plot(getattr(each, kind))}  ({rank})" for each, rank in zip(listed, ranks, strict=False)]
+    title = f"{wording.capitalised(rankings.change(result))}, {wording.setting(result, result.before)}"
+    title = title if result.harden is None else f"Hardening one arc by {result.harden}, {title.rpartition(', ')[2]}"
+    canvas.tidy(axes, title, risks.gain_name(result.before), f"{kind} (rank)")
+    notes = _gains(axes, result, listed, names, [each.gain for each in listed[:MOST_BARS]], kind)
     return notes + (["A rank with = is a tie."] if any(name.endswith("=)") for name in names) else [])
+
+
+def draw_value_for_cost(axes: Axes, result: Ranking) -> list[str]:
+    """Beside the bars of `draw_ranking`, for the same projects. One that is free has no bar."""
+    shown, factor = (result.projects or ())[:MOST_BARS], risks.gain_factor(result.before)
+    scales = [factor / each.cost if each.cost else 0 for each in shown]
+    canvas.tidy(axes, "For each unit of cost", f"{risks.gain_name(result.before)} / cost")
+    ranges = [risks.scaled(each.ci, scale) for each, scale in zip(shown, scales, strict=True)]
+    gains = [each.gain * scale for each, scale in zip(shown, scales, strict=True)]
+    _bars(axes, [f"cost {each.cost}" for each in shown], gains, ranges, "")
+    return []
 
 
 def draw_importance(axes: Axes, result: Importance) -> list[str]:
     unit = "" if risks.plain([result.before]) else f", in {risks.total(result.before).name}"
     canvas.tidy(axes, f"Importance {wording.setting(result, result.before)}", f"Birnbaum measure{unit}", "arc")
     shown = result.arcs[:MOST_BARS]
-    return _gains(axes, result, [for_plot(arc.arc) for arc in shown], [arc.birnbaum for arc in shown])
+    return _gains(axes, result, result.arcs, [for_plot(arc.arc) for arc in shown], [arc.birnbaum for arc in shown])
 
 
 def draw_additions(axes: Axes, result: Plan) -> list[str]:
@@ -110,12 +123,12 @@ def draw_estimates(axes: Axes, result: Result, estimates: dict[str, AnyEstimate]
     return [_whiskers(result)] * has_bars + [wording.interval_note(listed)]
 
 
-def _gains(axes: Axes, result: Ranking | Importance, names: list[str], values: list[float]) -> list[str]:
-    """Of the first arcs. With scenarios, each figure is drawn as a sum over them."""
+def _gains(axes: Axes, result: Ranking | Importance, listed: Sequence[Any], names: list[str], values: list[float], kind: str = "arc") -> list[str]:
+    """Of the first of those `listed`. With scenarios, each figure is drawn as a sum over them."""
     factor = risks.gain_factor(result.before)
-    ranges = [risks.scaled(arc.ci, factor) for arc in result.arcs[: len(names)]]
-    has_whiskers = _bars(axes, names, [factor * value for value in values], ranges, "no arc is listed")
-    return _first(len(names), len(result.arcs), "arcs") + [_whiskers(result)] * has_whiskers
+    ranges = [risks.scaled(arc.ci, factor) for arc in listed[: len(names)]]
+    has_whiskers = _bars(axes, names, [factor * value for value in values], ranges, f"no {kind} is listed")
+    return _first(len(names), len(listed), f"{kind}s") + [_whiskers(result)] * has_whiskers
 
 
 def _bars(axes: Axes, names: list[str], values: Sequence[float], ranges: Sequence[Range], if_none: str) -> bool:

@@ -65,6 +65,8 @@ def plot_with_network(result: Tabular, network: Network, path: FilePath) -> Figu
 
 
 def _is_worth_a_map(result: Mapped) -> bool:
+    if isinstance(result, Ranking) and result.projects is not None:
+        return False
     if isinstance(result, Shortfall):
         return (len(result.nodes) > 1 or bool(result.binding)) and not result.each
     return bool(result.additions if isinstance(result, Plan) else result.arcs) or result.stopped is None
@@ -73,6 +75,8 @@ def _is_worth_a_map(result: Mapped) -> bool:
 def _size(result: Result) -> tuple[float, float]:
     if isinstance(result, Distribution) and wording.is_rare(result.points):
         return 10, 4.2
+    if isinstance(result, Ranking) and result.projects:
+        return 11, 5.2
     if isinstance(result, Reliability | Shortfall) and result.each:
         return (9, 5.6) if timeline.are_hours(result.each) else (8, 4.2)
     if isinstance(result, Shortfall) and result.binding:
@@ -109,6 +113,9 @@ def _draw(area: Any, result: Result) -> list[str]:
             panels = area.subplots(1, 1 + wording.is_rare(result.points), squeeze=False, sharex=True)[0]
             drawn = (steps.draw_distribution(axes, result, is_log=axes is not panels[0]) for axes in panels)
             return list(dict.fromkeys(note for each in drawn for note in each))
+        case Ranking(projects=projects) if projects:
+            left, right = area.subplots(1, 2, width_ratios=[3, 2])
+            return bars.draw_ranking(left, result) + bars.draw_value_for_cost(right, result)
         case Ranking():
             return bars.draw_ranking(area.subplots(), result)
         case Importance():

@@ -1,12 +1,11 @@
 """Each result as a page of text for a terminal."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import singledispatch
 
 from jaxnet.network.model import Network
 from jaxnet.network.wiring import LOWER_BOUND
-from jaxnet.report import cells, digits, grid, listings, risks, wording
+from jaxnet.report import cells, digits, grid, listings, rankings, risks, wording
 from jaxnet.report.grid import prose
 from jaxnet.report.risks import AnyEstimate
 from jaxnet.report.text import printable
@@ -144,22 +143,10 @@ def _distribution(result: Distribution, width: int, network: Network | None) -> 
 
 @_body.register
 def _ranking(result: Ranking, width: int, network: Network | None) -> list[str]:
-    shown, sizes = result.arcs[: listings.MOST_ARCS], Counter(arc.rank for arc in result.arcs)
-    ranks = [f"{arc.rank}{'=' if sizes[arc.rank] > 1 else ' '}" for arc in shown]
-    if shown and not shown[0].gain and risks.mean(result.before).value > 0:
-        note = "No one arc was found to gain. Try a larger --add, or `plan`, which expands several arcs together."
-    elif any("=" in rank for rank in ranks):
-        note = "A rank with = is a tie: this run cannot tell those arcs apart."
-    else:
-        note = ""
-    gain = wording.capitalised(risks.gain_name(result.before))
     return [
-        f"{gain} {wording.setting(result, result.before)} from adding {result.add} to one arc",
+        *rankings.lines(result, width, network),
         "",
-        *listings.arcs(result, {"rank": ranks}, "gain", width, network),
-        *prose(note, width),
-        "",
-        *_standing(result, width, is_sampled=any(arc.ci[0] < arc.ci[1] for arc in result.arcs)),
+        *_standing(result, width, is_sampled=any(each.ci[0] < each.ci[1] for each in result.projects or result.arcs)),
     ]
 
 

@@ -27,6 +27,7 @@ from jaxnet.results.parts import KernelCheck as KernelCheck
 from jaxnet.results.parts import Measure as Measure
 from jaxnet.results.parts import NodeAtRisk as NodeAtRisk
 from jaxnet.results.parts import Progress as Progress
+from jaxnet.results.parts import ProjectGain as ProjectGain
 from jaxnet.results.parts import Range as Range
 from jaxnet.results.parts import ScenarioReliability as ScenarioReliability
 from jaxnet.results.parts import ScenarioRow as ScenarioRow

@@ -19,6 +19,7 @@ from jaxnet.results.parts import (
     KernelCheck,
     Measure,
     NodeAtRisk,
+    ProjectGain,
     Range,
     ScenarioReliability,
     ScenarioRow,
@@ -143,15 +144,21 @@ class Surface(_WithArrays):
 
 @dataclass(frozen=True, kw_only=True)
 class Ranking(Result):
-    """The answer of `rank`, best first."""
+    """The answer of `rank`, best first. It has one of `add`, `twin`, `harden` and `projects`; with the last, no arcs."""
 
-    add: Amount
+    add: Amount | None = field(default=None, metadata=OPTIONAL)
+    twin: bool | None = field(default=None, metadata=OPTIONAL)
+    harden: Amount | None = field(default=None, metadata=OPTIONAL)
     before: Estimate | ShortfallEstimate
-    arcs: tuple[ArcGain, ...]
+    arcs: tuple[ArcGain, ...] = ()
+    projects: tuple[ProjectGain, ...] | None = field(default=None, metadata=OPTIONAL)
     measure: Measure = "reliability"
 
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in super().to_dict().items() if key != "arcs" or self.projects is None}
+
     def rows(self) -> list[dict[str, Any]]:
-        return [flat(arc) for arc in self.arcs]
+        return [flat(each) for each in self.projects or self.arcs]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -189,6 +189,19 @@ class ArcGain:
 
 
 @dataclass(frozen=True, kw_only=True)
+class ProjectGain:
+    """A gain below 0 is harm. A project that is free has no `gain_per_cost`."""
+
+    rank: int
+    project: str
+    cost: Amount
+    gain: float
+    std_error: float
+    ci: Range
+    gain_per_cost: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
 class ArcImportance:
     arc: str
     birnbaum: float
