@@ -78,3 +78,22 @@ def _change(arc, row, columns):
         arc["capacities"] = [0] * (len(arc["capacities"]) == 1) + arc["capacities"]
         arc["probabilities"] = [*(lower / lower.sum() * chance).tolist(), 1 - chance]
         columns.pop(f"failure_probability:{arc['id']}", None)
+
+
+def gains_of(truth, rows, measure):
+    """By project."""
+    before, names = truth.mean(measure), dict.fromkeys(row["project"] for row in rows)
+    return {
+        name: before - as_built(truth, [row for row in rows if row["project"] == name]).mean(measure) for name in names
+    }
+
+
+def hardening_gain(truth, place, factor, measure):
+    """Of an arc, or of a failing node by its place after the arcs."""
+    found, levels = 0, truth.states[:, place]
+    for row, share in enumerate(truth.shares):
+        chances = truth.chances(row)
+        own, others = chances[:, place], np.delete(chances, place, axis=1).prod(axis=1)
+        hardened = np.where(levels < levels.max(), factor * own, 1 - factor * (1 - own))
+        found += share * ((own - hardened) * others) @ truth.values(row, measure)
+    return found
