@@ -16,6 +16,7 @@ SECTIONS = {
     "secure": ("secure", "run"),
     "dc-commands": ("dc_commands", "run"),
     "dc-decisions": ("dc_commands", "run_decisions"),
+    "projects": ("projects", "run"),
     "year": ("year", "run"),
     "devices": ("devices", "run"),
     "flows": ("flows", "run"),

@@ -4,8 +4,6 @@ import copy
 
 import numpy as np
 
-from tests.scenarios.years import YearTruth
-
 
 def random_rows(truth, seed, *, harm=True):
     """Projects of every kind. Those whose names start with "bad" make an arc smaller or less reliable."""
@@ -19,7 +17,7 @@ def random_rows(truth, seed, *, harm=True):
     def following(key):
         return [arc for arc in arcs if f"{key}:{arc.id}" in truth.columns] or some(random)
 
-    (first, second), (weak, weaker), wind = some(arcs, 2), some(random, 2), following("capacity")[0]
+    (first, second), (weak, weaker), wind = some(arcs, 2), some(random * 2, 2), following("capacity")[0]
     new = {"from": "plant", "to": "n0", "capacity": 2.5, "failure_probability": 3 * scale, "directed": True}
     rows = [
         {"project": "uprate", "arc": wind.id, "capacity": float(wind.capacities[-1]) * 2},
@@ -29,6 +27,7 @@ def random_rows(truth, seed, *, harm=True):
         {"project": "twin", "twin": wind.id},
         {"project": "apart", "twin": (truth.risks[0]["arcs"] if truth.risks else [first.id])[0], "risks": "none"},
         {"project": "unit", **new, "group": "lines"} | ({"risks": "flood"} if truth.risks else {}),
+        {"project": "line", **new, "from": "n1", "directed": False, "reactance": 0.05},
         {"project": "pair", "arc": first.id, "capacity": float(first.capacities[-1]) + 2},
         {"project": "pair", "arc": weaker.id, "failure_probability": scale / 2},
         {"project": "pair", "twin": second.id, "capacity": 1},
@@ -41,7 +40,7 @@ def random_rows(truth, seed, *, harm=True):
 
 
 def as_built(truth, rows):
-    """The `YearTruth` with the changes of `rows`, by the documented rules."""
+    """The truth with the changes of `rows`, by the documented rules."""
     document, columns = copy.deepcopy(truth.document), dict(truth.columns)
     originals, arcs = {arc.id: arc for arc in truth.arcs}, {arc["id"]: arc for arc in document["arcs"]}
     for arc in document["arcs"]:
@@ -59,11 +58,12 @@ def as_built(truth, rows):
             risks = risks or [risk["id"] for risk in truth.risks if row["twin"] in risk["arcs"]]
         elif "from" in row:
             ends = {"tail": row["from"], "head": row["to"], "directed": row["directed"], "group": row.get("group")}
+            ends["reactance"] = row.get("reactance")
             arcs[name] = {"id": name, **ends, "capacities": [row["capacity"]], "probabilities": [1]}
         for risk in document.get("risks", []):
             risk["arcs"] += [name] * (risk["id"] in risks)
         _change(arcs[name], row, columns)
-    return YearTruth(document | {"arcs": list(arcs.values())}, columns)
+    return type(truth)(document | {"arcs": list(arcs.values())}, columns)
 
 
 def _change(arc, row, columns):

@@ -14,6 +14,7 @@ import pytest
 import jaxnet
 from jaxnet.tuning import forced
 from tests.dc.truth import DcTruth, random_grid
+from tests.projects import gains_of, hardening_gain, random_rows
 from tests.scenarios.years import YearTruth, random_year
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
@@ -70,6 +71,27 @@ def rank(truth, measure, options):
     gains = {arc.id: before - truth.mean(measure, add={place: 1.5}) for place, arc in enumerate(truth.arcs)}
     yield figure("before", before, found.before, KEYS[measure])
     yield from (figure(each.arc, gains.get(each.arc, 0), each, "gain") for each in found.arcs)
+
+
+def projects(truth, measure, options):
+    rows = random_rows(truth, options["seed"])
+    found, gains = jaxnet.rank(truth.network, projects=rows, measure=measure, **options), gains_of(truth, rows, measure)
+    yield figure("before", truth.mean(measure), found.before, KEYS[measure])
+    yield from (figure(each.project, gains.pop(each.project), each, "gain") for each in found.projects)
+    assert not gains
+
+
+def twins(truth, measure, options):
+    gains = gains_of(truth, [{"project": arc.id, "twin": arc.id} for arc in truth.arcs], measure)
+    for each in jaxnet.rank(truth.network, twin=True, measure=measure, **options).arcs:
+        yield figure(each.arc, gains.pop(each.arc), each, "gain")
+    assert not gains
+
+
+def harden(truth, measure, options):
+    for each in jaxnet.rank(truth.network, harden=0.25, measure=measure, **options).arcs:
+        place = truth.network.component_ids.index(each.arc)
+        yield figure(each.arc, hardening_gain(truth, place, 0.25, measure), each, "gain")
 
 
 def gain_curves(truth, measure, options):
@@ -131,6 +153,7 @@ def surface(truth, measure, options):
 ANALYSES = [
     *itertools.product([totals, curve, rank, importance, plan, credit], KEYS),
     *itertools.product([gain_curves, distribution, surface], ["reliability"]),
+    *itertools.product([projects, twins, harden], KEYS),
 ]
 NO_EXACT = {"enumeration": False, "flow_distributions": False, "reductions": False, "closing": False}
 PATHS = {

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from jaxnet.engine import choose
-from jaxnet.errors import InputError
+from jaxnet.errors import InputError, located, shown
 from jaxnet.flow.evaluators.choice import evaluator_for
 from jaxnet.network import values, wiring
 from jaxnet.network.amounts import in_units
 from jaxnet.network.building.builder import ScenarioBuilder, one_row
+from jaxnet.network.building.offer import Offer
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Problem, build_problem, demand_of, node_demand
@@ -95,6 +96,18 @@ def projects_of(given: Any, network: Network, run: Run) -> tuple[Project, ...]:
     for warning in table.warnings:
         run.warn(warning)
     return table.listed
+
+
+def offer_of(network: Network, projects: Sequence[Project], run: Run) -> Offer:
+    """`begin`'s network with all of `projects`, under the run's model and with any of its scenarios."""
+    for project in projects if is_dc(run) else ():
+        with located(f"project {shown(project.name)}"):
+            for place in (each.place for each in project.alterations if each.capacities is not None):
+                refuse_throughput(network, place, run)
+    added = (new.arc for project in projects for new in project.new_arcs if new.twin_of is None)
+    if is_dc(run) and any(not arc.directed and arc.reactance is None for arc in added):
+        run.warn("a new two-way arc without a reactance is taken for a DC link, whose flow is chosen freely")
+    return Offer(network, projects, run.settings.scenarios, is_dc=is_dc(run))
 
 
 def sizes_of(network: Network, run: Run, arc: int, capacities: list[Decimal], measure: Measure) -> ArcSizes:

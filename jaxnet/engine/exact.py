@@ -84,6 +84,11 @@ def birnbaum_measures(problem: Problem, arcs: int, run: Run, measure: Measure) -
     return found and replace(found, figures=found.figures[:, 0])
 
 
+def held_rises(problem: Problem, capacities: Integers, run: Run, measure: Measure) -> Outcome | None:
+    """[arcs, points], as each of the first arcs goes for certain from the first of `capacities` to each other one."""
+    return _rises(problem, capacities, run, measure, held=True)
+
+
 def curve(sizes: ArcSizes, run: Run, measure: Measure) -> Outcome | None:
     """[points], for ascending `sizes`. Without scenarios the measure is the shortfall, as the other is counted."""
     problem, arc, points = sizes.problem, sizes.arc, sizes.sizes

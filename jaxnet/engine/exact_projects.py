@@ -25,11 +25,14 @@ _MOST_LISTINGS = 64  # each takes up to a tenth of a second, and may compile
 _TABLES_WORK = 3_000_000  # for all the variants together
 _CANCELLED = 1e-12  # a difference below this share of its terms is rounding
 
+Variants = Mapping[int, Callable[[], Problem]]
+"""What poses the problem with each change, by its column."""
+
 
 def in_one_pass(problem: Problem, layer: Layer, run: Run, measure: Measure) -> Outcome | None:
     """For a `layer` of the first arcs, without scenarios. Each is held at each level in turn, and grows from there."""
     arcs, levels = layer.arcs, problem.capacities.shape[1]
-    if levels > _MOST_PASSES and not choose.insists(run):
+    if not choose.tries_cuts(problem, run) or (levels > _MOST_PASSES and not choose.insists(run)):
         return None
     found, parts = None, []
     for level in range(levels):
@@ -44,7 +47,7 @@ def in_one_pass(problem: Problem, layer: Layer, run: Run, measure: Measure) -> O
         found = step if found is None or step.method != "exact" else found
         parts.append(step.figures.times(weights))
     assert found is not None
-    sums = (sum(getattr(part, name).sum(axis=-1) for part in parts) for name in ("value", "std_error", "ci"))
+    sums = (np.sum([getattr(part, name) for part in parts], axis=(0, -1)) for name in ("value", "std_error", "ci"))
     return replace(found, figures=Figures(*sums), left=None)
 
 
@@ -55,7 +58,7 @@ def is_worth_trying(problem: Problem, count: int, run: Run) -> bool:
 
 def by_differences(
     standing: Problem,
-    variants: Mapping[int, Callable[[], Problem]],
+    variants: Variants,
     count: int,
     unit: Fraction,
     run: Run,

@@ -109,7 +109,9 @@ def effects_of(study: Study, layers: Sequence[Layer], columns: int) -> Callable[
         levels, parts = states.levels_of(problem, state, arc), []
         for layer in layers:
             own, column = layer.among(arc)
-            rises, chances = layer.rises(arc[own], levels[own], None if states.rows is None else states.rows[state[own]])
+            rises, chances = layer.rises(
+                arc[own], levels[own], None if states.rows is None else states.rows[state[own]]
+            )
             worths = study.worth(np.minimum(rises, reliefs.data[own, None]), shortfalls[state[own], None])
             parts.append(((worths * chances).sum(axis=1) * scales[own], state[own], column))
         values, rows, places = map(np.concatenate, zip(*parts, strict=True))
@@ -120,7 +122,7 @@ def effects_of(study: Study, layers: Sequence[Layer], columns: int) -> Callable[
 
 def _can_grow(problem: Problem) -> Integers:
     """Whether more capacity at its top level can be of use to each arc [arcs]."""
-    can_grow = problem.capacities[:, -1] < problem.demand
+    can_grow = problem.capacities[:, -1] < problem.ceiling
     if problem.year is not None:
         can_grow[problem.year.arcs] = True
     return can_grow.astype(np.int64)

@@ -13,6 +13,7 @@ import numpy as np
 from jaxnet import limits
 from jaxnet.engine import choose, exact_projects, layers, switching
 from jaxnet.engine.as_built import AsBuilt
+from jaxnet.engine.exact_projects import Variants
 from jaxnet.engine.layers import Layer
 from jaxnet.engine.statistic import Outcome, Statistic
 from jaxnet.engine.study import Study
@@ -52,7 +53,8 @@ def project_gains(offer: Offer, pose: Posing, run: Run, measure: Measure) -> Out
     count, arcs = len(offer.projects), [offer.arcs_of(project) for project in range(len(offer.projects))]
     is_layered = offer.is_harmless & np.array([len(own) == 1 for own in arcs])
     alone, others = np.flatnonzero(is_layered).tolist(), np.flatnonzero(~is_layered).tolist()
-    problem = offer.standing.with_certain_tops([arcs[each][0] for each in alone if offer.projects[each].new_arcs])
+    undrawn = np.array([arcs[each][0] for each in alone if offer.projects[each].new_arcs], np.int64)
+    problem = offer.standing.with_certain_top(undrawn)
     is_listed = choose.tries_exact(run) and is_listable(problem) and not any(map(offer.changes_odds, others))
     if not is_listed and exact_projects.is_worth_trying(problem, count, run):
         variants = _variants(offer.projects, pose)
@@ -64,12 +66,12 @@ def project_gains(offer: Offer, pose: Posing, run: Run, measure: Measure) -> Out
     return _measured(study, _layers(offer, problem, alone, arcs), AsBuilt(offer, study, others), count)
 
 
-def _variants(projects: Sequence[Project], pose: Posing) -> dict[int, Callable[[], Problem]]:
+def _variants(projects: Sequence[Project], pose: Posing) -> Variants:
     return {place: partial(lambda one: pose([one]).built([0]), project) for place, project in enumerate(projects)}
 
 
 def _of_each_arc(
-    problem: Problem, layer: Layer, variants: Callable[[], dict[int, Callable[[], Problem]]], run: Run, measure: Measure
+    problem: Problem, layer: Layer, variants: Callable[[], Variants], run: Run, measure: Measure
 ) -> Outcome:
     count, found = len(layer.arcs), None
     if problem.year is None:

@@ -67,7 +67,9 @@ class Switching:
         kept = self._rng.random(len(sure)) * scale < 1
         state, place = fired(np.full(len(self._new), self._share), len(states), self._rng)
         drawn = np.setdiff1d(state.astype(np.int64) * arcs + self._new[place], sure)
-        return *np.divmod(np.append(sure[kept], drawn), arcs), np.append(scale[kept], np.full(len(drawn), 1 / self._share))
+        return *np.divmod(np.append(sure[kept], drawn), arcs), np.append(
+            scale[kept], np.full(len(drawn), 1 / self._share)
+        )
 
     def _beside(self, felt: Integers) -> Integers:
         """The new branches that share a bus with a branch of `felt`. Both are as state times arcs, plus arc."""

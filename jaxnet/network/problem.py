@@ -207,10 +207,10 @@ class Problem:
         capacities[self.year.bypass] = columns[:, -1].max()
         return replace(self, capacities=capacities, year=replace(self.year, columns=columns))
 
-    def with_certain_top(self, arc: int) -> "Problem":
-        """`arc` always at its top level."""
+    def with_certain_top(self, arc: int | Integers) -> "Problem":
+        """`arc`, or each of several, always at its top level."""
         probabilities = self.probabilities.copy()
-        probabilities[arc] = np.arange(probabilities.shape[1]) == self.top[arc]
+        probabilities[arc] = np.arange(probabilities.shape[1]) == self.top[arc, None]
         return replace(self, probabilities=probabilities, year=self.year and self.year.with_fixed_odds(arc))
 
     def with_certain_lowest(self, arc: int) -> "Problem":

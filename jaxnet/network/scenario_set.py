@@ -94,9 +94,9 @@ class ScenarioSet:
         kept = self.arcs != arc
         return replace(self, **{name: getattr(self, name)[kept] for name in ("arcs", "column", "factor", "added")})
 
-    def with_fixed_odds(self, arc: int) -> "ScenarioSet":
+    def with_fixed_odds(self, arc: int | _Integers) -> "ScenarioSet":
         """`arc` no longer follows the weather."""
-        kept = self.chancy != arc
+        kept = ~np.isin(self.chancy, arc)
         return replace(self, chancy=self.chancy[kept], base=self.base[kept], kind=self.kind[kept])
 
     def _places(self, arcs: _Integers) -> _Integers:

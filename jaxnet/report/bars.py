@@ -123,7 +123,14 @@ def draw_estimates(axes: Axes, result: Result, estimates: dict[str, AnyEstimate]
     return [_whiskers(result)] * has_bars + [wording.interval_note(listed)]
 
 
-def _gains(axes: Axes, result: Ranking | Importance, listed: Sequence[Any], names: list[str], values: list[float], kind: str = "arc") -> list[str]:
+def _gains(
+    axes: Axes,
+    result: Ranking | Importance,
+    listed: Sequence[Any],
+    names: list[str],
+    values: list[float],
+    kind: str = "arc",
+) -> list[str]:
     """Of the first of those `listed`. With scenarios, each figure is drawn as a sum over them."""
     factor = risks.gain_factor(result.before)
     ranges = [risks.scaled(arc.ci, factor) for arc in listed[: len(names)]]

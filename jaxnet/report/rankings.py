@@ -25,7 +25,8 @@ def marked_ranks(listed: Sequence[ArcGain | ProjectGain], count: int) -> list[st
 
 
 def lines(result: Ranking, width: int, network: Network | None) -> list[str]:
-    listed, kind = result.projects or result.arcs, "arc" if result.projects is None else "project"
+    listed: Sequence[ArcGain | ProjectGain] = result.projects or result.arcs
+    kind = "arc" if result.projects is None else "project"
     ranks = [rank + " " * (not rank.endswith("=")) for rank in marked_ranks(listed, listings.MOST_ARCS)]
     notes = []
     if listed and listed[0].gain <= 0 < risks.mean(result.before).value and (result.harden or 0) < 1:
@@ -62,7 +63,11 @@ def _projects(result: Ranking, listed: Sequence[ProjectGain], ranks: list[str], 
     columns = {"project": [each.project for each in shown], "rank": ranks, "cost": [str(each.cost) for each in shown]}
     columns |= cells.of_risks(result, figures, [kind] * len(shown))
     columns["gain/cost"] = [
-        (digits.measured(own.value / each.cost, own.std_error / each.cost) if own.std_error else f"{own.value / each.cost:.4g}")
+        (
+            digits.measured(own.value / each.cost, own.std_error / each.cost)
+            if own.std_error
+            else f"{own.value / each.cost:.4g}"
+        )
         if each.cost
         else "free"
         for each, own in zip(shown, figures, strict=True)
@@ -71,5 +76,7 @@ def _projects(result: Ranking, listed: Sequence[ProjectGain], ranks: list[str], 
     if len(shown) < len(listed):
         best = max(listed, key=lambda each: each.gain_per_cost or 0)
         note = f"Showing the first {len(shown)} of {len(listed):,} projects; --json and --output hold them all."
-        found += grid.prose(note + f" The most gain for its cost is from {printable(best.project)}." * (best.gain > 0), width)
+        found += grid.prose(
+            note + f" The most gain for its cost is from {printable(best.project)}." * (best.gain > 0), width
+        )
     return found

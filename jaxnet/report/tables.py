@@ -1,5 +1,6 @@
 """Each result as a page of text for a terminal."""
 
+from collections import Counter
 from collections.abc import Sequence
 from functools import singledispatch
 

@@ -144,7 +144,7 @@ class Surface(_WithArrays):
 
 @dataclass(frozen=True, kw_only=True)
 class Ranking(Result):
-    """The answer of `rank`, best first. It has one of `add`, `twin`, `harden` and `projects`; with the last, no arcs."""
+    """The answer of `rank`, best first. It has one of `add`, `twin`, `harden` and `projects`."""
 
     add: Amount | None = field(default=None, metadata=OPTIONAL)
     twin: bool | None = field(default=None, metadata=OPTIONAL)

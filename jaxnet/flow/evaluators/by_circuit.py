@@ -95,7 +95,7 @@ class CircuitEvaluator:
         """As engine/layers.py asks."""
         shortfalls, _, unlimited = self._each_arc(states, "ends")
         reliefs = shortfalls.astype(unlimited.dtype) - unlimited
-        arc, state = np.nonzero(worth(reliefs, shortfalls.astype(reliefs.dtype)) * most.any(axis=0)[:, None])
+        arc, state = np.nonzero(worth(reliefs, shortfalls.astype(reliefs.dtype)) * (most.max(axis=0) > 0)[:, None])
         self._shared.spent += _WORK_PER_RELIEF * len(arc)
         found = entries(reliefs[arc, state].astype(np.int64), state, arc, (len(states), len(reliefs)))
         return shortfalls, found, np.ones(len(arc))

@@ -122,6 +122,13 @@ class DcEvaluator:
             ends[-1][moves] = self._with_levels(states[state[moves]], arc[moves], end[moves])
         return shortfalls, sparse(_gain(ends[0], ends[1], worth), state, place, (len(states), len(arcs)))
 
+    def tried(self, states: Outages, arc: Integers, capacity: Integers) -> Integers:
+        """The shortfall [states] of each with its `arc` [states] raised to its `capacity`. A node is put back whole."""
+        is_node, found = self._states.link[arc] < 0, np.zeros(len(states), np.int64)
+        found[is_node] = self._with_levels(states[is_node], arc[is_node], self.problem.top[arc[is_node]])
+        found[~is_node] = self._states.solved(states[~is_node], (arc[~is_node], capacity[~is_node])).shortfalls
+        return found
+
     @cached_property
     def _transport(self) -> Evaluator:
         return self._for_transport(self.problem.as_transport())

@@ -37,7 +37,9 @@ class Offer:
     The problems' arcs are the network's, then the candidates in order, then the limiting nodes. `names` has their ids.
     """
 
-    def __init__(self, network: Network, projects: Sequence[Project], scenarios: Scenarios | None = None) -> None:
+    def __init__(
+        self, network: Network, projects: Sequence[Project], scenarios: Scenarios | None = None, *, is_dc: bool = False
+    ) -> None:
         self.projects, added = tuple(projects), [new for each in projects for new in each.new_arcs]
         count, parts = len(network.arcs), list(network.components)
         self._count, self._added = count, len(added)
@@ -52,10 +54,12 @@ class Offer:
         self._scenarios = scenarios and with_new_arcs(network, scenarios, added)
         self._builder = None
         if scenarios is None or self._scenarios is None:
-            self._full = build_problem(whole, None, amounts)
+            self._full = build_problem(whole, None, amounts, is_dc=is_dc)
         else:
             is_scaled = any(each.capacities and each.place in scenarios.capacities for each in altered)
-            self._builder = ScenarioBuilder(whole, self._scenarios, amounts, spare=Decimal(0) if is_scaled else None)
+            self._builder = ScenarioBuilder(
+                whole, self._scenarios, amounts, spare=Decimal(0) if is_scaled else None, is_dc=is_dc
+            )
             self._full = self._builder.problem()
         uncapped = self._builder.uncapped if self._builder else self._full.capacities
         self._standing = uncapped.copy()  # [arcs, levels], before any column caps them
@@ -167,7 +171,7 @@ class Offer:
         levels = self._standing[arc].copy()
         if alteration.capacities is None:
             return levels, None
-        *lower, top = (units.in_units(each, full.unit, full.demand) for each in alteration.capacities)
+        *lower, top = (units.in_units(each, full.unit, full.ceiling) for each in alteration.capacities)
         levels[: len(lower)] = lower
         if self._builder and full.year and full.year.varying_place[arc] >= 0:
             with located(f"arc {shown(self.names[arc])}"):
