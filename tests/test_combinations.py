@@ -75,6 +75,8 @@ def rank(truth, measure, options):
 
 def projects(truth, measure, options):
     rows = random_rows(truth, options["seed"])
+    if "model" in options:  # each project's truth is a linear program for every state
+        rows = [row for row in rows if row["project"] in ("uprate", "line", "both", "bad trade", "bad swap")]
     found, gains = jaxnet.rank(truth.network, projects=rows, measure=measure, **options), gains_of(truth, rows, measure)
     yield figure("before", truth.mean(measure), found.before, KEYS[measure])
     yield from (figure(each.project, gains.pop(each.project), each, "gain") for each in found.projects)
@@ -82,10 +84,9 @@ def projects(truth, measure, options):
 
 
 def twins(truth, measure, options):
-    gains = gains_of(truth, [{"project": arc.id, "twin": arc.id} for arc in truth.arcs], measure)
-    for each in jaxnet.rank(truth.network, twin=True, measure=measure, **options).arcs:
-        yield figure(each.arc, gains.pop(each.arc), each, "gain")
-    assert not gains
+    found = {each.arc: each for each in jaxnet.rank(truth.network, twin=True, measure=measure, **options).arcs}
+    rows = [{"project": arc.id, "twin": arc.id} for arc in truth.arcs[: 4 if "model" in options else None]]
+    yield from (figure(name, gain, found[name], "gain") for name, gain in gains_of(truth, rows, measure).items())
 
 
 def harden(truth, measure, options):
@@ -153,7 +154,6 @@ def surface(truth, measure, options):
 ANALYSES = [
     *itertools.product([totals, curve, rank, importance, plan, credit], KEYS),
     *itertools.product([gain_curves, distribution, surface], ["reliability"]),
-    *itertools.product([projects, twins, harden], KEYS),
 ]
 NO_EXACT = {"enumeration": False, "flow_distributions": False, "reductions": False, "closing": False}
 PATHS = {
@@ -185,7 +185,28 @@ def combinations():
         yield pytest.param(analysis, measure, path, scenarios, seed // 3 + row, id=name, marks=marks)
 
 
-@pytest.mark.parametrize(("analysis", "measure", "path", "scenarios", "seed"), list(combinations()))
+def of_projects(cases, quick):
+    """Each gain needs a truth of its own, so these take each path once, with the measures in turn."""
+    for row, analysis in enumerate([projects, twins, harden]):
+        for column, (path, scenarios, seed) in enumerate(cases):
+            measure, marks = [*KEYS][(row + column) % 2], [] if (analysis, path) in quick else [pytest.mark.long]
+            name = f"{analysis.__name__}-{measure}-{path}-{scenarios}"
+            yield pytest.param(analysis, measure, path, scenarios, seed, id=name, marks=marks)
+
+
+PROJECT_CASES = [
+    ("exact", "none", 2),
+    ("auto", "year", 5),
+    ("crude", "year", 7),
+    ("rare", "none", 3),
+    ("grid", "year", 6),
+]
+
+
+@pytest.mark.parametrize(
+    ("analysis", "measure", "path", "scenarios", "seed"),
+    [*combinations(), *of_projects(PROJECT_CASES, [(projects, "exact"), (twins, "exact"), (harden, "crude")])],
+)
 def test_every_figure_holds_the_enumerated_truth(analysis, measure, path, scenarios, seed):
     """One scenario and none have the same network, and so must agree through the truth."""
     truth, (options, switches) = case(seed, scenarios), PATHS[path]
@@ -228,7 +249,10 @@ def dc_combinations():
         yield pytest.param(analysis, measure, path, scenarios, (place // 2 + row // 2) % 9, id=name, marks=marks)
 
 
-@pytest.mark.parametrize(("analysis", "measure", "path", "scenarios", "seed"), list(dc_combinations()))
+@pytest.mark.parametrize(
+    ("analysis", "measure", "path", "scenarios", "seed"),
+    [*dc_combinations(), *of_projects([("exact", "none", 1), ("sampled", "none", 2)], [])],
+)
 def test_every_figure_under_dc_holds_the_truth_of_a_linear_program(analysis, measure, path, scenarios, seed):
     truth, (options, switches) = dc_case(seed, scenarios), DC_PATHS[path]
     options = options | {"model": "dc", "seed": seed, "confidence": CONFIDENCE}
