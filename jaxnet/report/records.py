@@ -16,6 +16,7 @@ _NOT_COLUMNS = (
     "arcs",
     "cuts",
     "additions",
+    "projects",
     "decomposition",
     "variance_ratios",
     "warnings",
