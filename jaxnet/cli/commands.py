@@ -112,6 +112,8 @@ def rank(
     measure: Measure = None,
 ) -> None:
     """Which arc to expand, double or harden, or which project to build: the gain from each alone."""
+    if add is None and harden is None and projects is None and not twin:
+        raise typer.BadParameter("give one of --add, --projects, --twin and --harden")
     amounts = (
         None if text is None else values.amount(text, flag, unlimited=flag == "--add")
         for text, flag in ((add, "--add"), (harden, "--harden"))
