@@ -37,7 +37,7 @@ def result(function: str, network: Network, keywords: dict[str, Any], stopped: S
         "seed": keywords["seed"],
         "demand": None if demand is None or "scenarios" in keywords else values.plain(demand),
         "confidence": keywords["confidence"],
-        "model": keywords["model"],
+        "model": keywords.get("model", "transport"),
         "stopped": stopped,
         "period": keywords["scenarios"].period if "scenarios" in keywords else None,
         "precision_met": None if keywords["rel_error"] is None else False,
