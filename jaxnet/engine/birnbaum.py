@@ -137,7 +137,7 @@ def _with_swings(study: Study, figures: Figures, reach: Floats) -> Figures:
         return figures
     swung, statistic = study.with_sampler(EveryState(SparseSampler(study.evaluator))), _swings(study, arcs, reach)
     work = swung.work_of(statistic.effects, statistic.cells)
-    budget = min(tuning().swinging_work, 2 * study.default_work)
+    budget = min(study.dearness * tuning().swinging_work, 2 * study.default_work)
     found = swung.sampled(statistic, int(min(budget / work, _MOST_SWUNG)) + 2, work)
     return figures.improved(arcs, found.figures.at_most(reach[arcs]))
 

@@ -33,6 +33,7 @@ _MARKS = 9  # a sampled shortfall is all but straight between this many demands 
 _FLOWS_A_STATE = {"reliability": 4, "shortfall": _MARKS + 2}  # what judging a state is charged, in sizing a run
 _PILOT_RISK = 0.001  # so that the marks all but surely enclose the credit
 _DEFAULT_RUNS = 4  # in default sizes: a credit is a difference, and its searches have taken as long
+_DC_PILOT_TRUST = 30  # about how many times a pilot's samples the run itself takes
 _MOST_AIMS = 5  # each takes a search for cuts
 _HARMFUL = "putting this branch in service makes the measure worse, so it earns no credit"
 
@@ -94,7 +95,7 @@ def _sampled(expansion: CreditQuestion, earlier: Study) -> CreditInterval:
         works = [(each.source.sampler.work, each.work_of(each.evaluator.shortfalls)) for each in studies]
         work = float(np.mean([own + _FLOWS_A_STATE[earlier.measure] * (judged - own) for own, judged in works]))
         comparison = _Comparison(expansion, studies, work, _spread(0, reach, reach))
-        pilot = comparison.sample(2 * pilot_size(work), _PILOT_RISK, is_pilot=True)
+        pilot = comparison.sample(2 * earlier.dearness * pilot_size(work), _PILOT_RISK, is_pilot=True)
         if run.should_stop() or (reach == expansion.most if pilot.high is None else pilot.high > reach / 2):
             break
         reach = min(3 * reach if pilot.high is None else int(1.3 * pilot.high) + 2, expansion.most)
@@ -139,6 +140,8 @@ class _Comparison:
         strata, before = self._drawn(samples, alpha)
         unseen, reach = [each.source.sampler.unseen() for each in self.studies], self.marks[-1]
         resolution = max(max(each.resolution, each.base_resolution) for each in unseen)
+        if is_pilot and self.expansion.before.wiring is not None:  # its margin for unseen states would spoil the aim
+            resolution /= _DC_PILOT_TRUST
         unmeasured = sum(each.unmeasured for each in unseen) * (not is_pilot)
         # In a state that no draw has met, the addition may make up for as much as states lack.
         relief = min(max(self.expansion.added, 1), max(own.before.max(initial=0) for own in strata) or np.inf)
