@@ -18,6 +18,7 @@ class Tuning:
     arc_curves: bool = True  # one exact curve for each arc, where reductions do not give all gains at once
     closing: bool = True  # whether `auto` decomposes into rectangles before it samples
     enumeration: bool = True  # of every state, where there are few
+    every_plan: bool = True  # whether `plan` tries them all, where there are few
     flow_distributions: bool = True  # one exact distribution for each kind of scenario
     circuits: bool = True  # without them, every network is a wide one
     repairs: bool = False  # with them, every network is a large grid

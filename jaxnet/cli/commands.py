@@ -19,11 +19,13 @@ from jaxnet.network.layout import lay_out
 from jaxnet.network.model import Network
 from jaxnet.network.problem import build_problem
 from jaxnet.network.projects import checked_choice
+from jaxnet.planning.goal import check_items, checked_goal
 
 app = typer.Typer(cls=help.Group, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 command = app.command(cls=help.Command)
 
 _POINTS = "FIRST:LAST (both ends, step 1), FIRST:LAST:STEP, or a list such as 1,2.5,4."  # Rich draws :B: as an emoji.
+_FIGURES = "the unreliability or shortfall, or with scenarios the LOLE or unserved energy"
 _MOST_ARCS_POSED_TWICE = 5_000  # beyond this, the check takes longer than the wait for JAX that it may save
 
 Expanded = Annotated[str, option("--arc", "ID", "The arc to expand.")]
@@ -137,15 +139,19 @@ def importance(
 @with_shared_options
 def plan(
     shared: AnalysisOptions,
-    budget: Annotated[str, option("--budget", "B", "The most to spend, at each arc's unit_cost.")],
+    budget: Annotated[Text, option("--budget", "B", "The most to spend.")] = None,
+    at_most: Annotated[Text, option("--at-most", "X", f"Or a standard to meet at the least cost: {_FIGURES}.")] = None,
     step: Annotated[str, option("--step", "AMOUNT", "Additions are multiples of this. By default 1.")] = "1",
+    projects: ProjectTable = None,
+    twin: Annotated[bool, option("--twin", None, "Choose among a twin of each arc, at a cost of 1 each.")] = False,
     measure: Measure = None,
+    save: Annotated[Text, option("--save", "FILE", "Also save the network as planned, as .json.")] = None,
 ) -> None:
-    """How to spend a budget on additions to several arcs."""
-    money, size = values.amount(budget, "--budget", unlimited=False), values.amount(step, "--step", unlimited=False)
-    if not size:
-        raise InputError("--step must be above 0")
-    run(shared, "plan", _posed(shared), budget=money, step=size, **parsing.measure(measure))
+    """How to spend a budget, or the cheapest way to meet a standard."""
+    goal = checked_goal(budget, at_most, is_probability=not shared.scenarios and measure != "shortfall", as_flags=True)
+    size = values.amount(step, "--step", unlimited=False)
+    check_items(size, projects, twin, as_flags=True)
+    run(shared, "plan", _posed(shared), save=save, **goal._asdict(), step=size, twin=twin, **parsing.measure(measure))
 
 
 @command

@@ -1,6 +1,7 @@
-"""Results to where they were asked for: standard output, `--output` and `--plot`."""
+"""Results to where they were asked for: standard output, `--output`, `--save` and `--plot`."""
 
 import functools
+import os
 import shutil
 from dataclasses import replace
 from importlib import import_module
@@ -13,21 +14,31 @@ from jaxnet.cli.inputs import Subject
 from jaxnet.cli.interrupts import Interrupt
 from jaxnet.cli.options import ReportOptions
 from jaxnet.errors import InputError
+from jaxnet.formats.writing import write
 from jaxnet.report import records, tables
 from jaxnet.report.text import printable
-from jaxnet.results import Check, Tabular
+from jaxnet.results import Check, Plan, Tabular
 
 PICTURE_SECONDS = 1.5  # to draw one, with Matplotlib already imported
 _ROW_SECONDS = 2e-5  # to turn one row of a result into JSON, CSV or a picture
 _WIDTH_OFF_A_TERMINAL = 120
 
 
-def check(shared: ReportOptions) -> None:
+def check(shared: ReportOptions, save: str | None) -> None:
     read = [*shared.files, *files.side_files(shared), *(shared.scenarios or ()), *files.project_tables(shared)]
     files.check_output(shared.output, (".csv", ".json"), read)
     files.check_output(shared.plot, (".png", ".svg", ".pdf"), read)
     if shared.plot is not None and len(shared.files) > 1:
         raise InputError("--plot draws the result for one network; give one file")
+    files.check_output(save, (".json",), read)
+    if save is not None and len(shared.files) > 1:
+        raise InputError("--save writes one network; give one file")
+    if (
+        save
+        and shared.output
+        and len({os.path.realpath(os.path.expanduser(each)) for each in (save, shared.output)}) < 2
+    ):
+        raise InputError("--save and --output name the same file")
 
 
 def seconds_needed(shared: ReportOptions, subjects: list[Subject], *, has_rows: bool) -> float:
@@ -48,6 +59,7 @@ def deliver(
     results: list[Tabular],
     warnings: streams.Warnings,
     interrupt: Interrupt,
+    save: str | None = None,
 ) -> None:
     """`results` belong to the first of `subjects`. They are printed first, so that a failure to save loses nothing."""
     done = [
@@ -64,6 +76,8 @@ def deliver(
     if shared.output is not None:
         is_csv = Path(shared.output).suffix.lower() == ".csv"
         write_atomically(shared.output, (records.csv_text(done) if is_csv else document()).encode())
+    if save is not None and isinstance(results[0], Plan) and results[0].network is not None:
+        write(results[0].network, save)
     if shared.plot is not None:
         is_drawn = False
         with warnings.held(), progress.shown("drawing"), interrupt.abandoning():

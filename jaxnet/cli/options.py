@@ -11,7 +11,7 @@ from jaxnet.cli.network_options import QUESTION, NetworkOptions, Text, Texts, op
 from jaxnet.errors import InputError
 
 _EFFORT, _OUTPUT = "Method and effort", "Output"
-_NOT_SETTINGS = ("files", "json", "output", "plot")
+_NOT_SETTINGS = ("files", "json", "output", "plot", "save")
 _LEFT_OUT_IF_FALSE = ("each", "twin")
 _GIVEN_ONCE = ("source", "sink", "demand")
 

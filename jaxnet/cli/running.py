@@ -22,10 +22,14 @@ _FIRST_ANSWER_SECONDS = 2  # what a run needs at the least, compiling included
 
 
 def run(shared: ReportOptions, function: str, check: inputs.Check | None = None, **keywords: Any) -> None:
-    """Call the public `function` on each network, with these `keywords` and the shared options."""
+    """Call the public `function` on each network, with these `keywords` and the shared options.
+
+    A plan's `save` is held back, so that its network is written once, and after the answer is printed.
+    """
+    save = keywords.pop("save", None)
     if isinstance(shared, AnalysisOptions):
         keywords |= parsing.effort(shared)
-    delivery.check(shared)
+    delivery.check(shared, save)
     clock, warnings = Clock(keywords.get("time_limit")), streams.Warnings()
     is_due = (lambda: False) if runtime.has_peers() else clock.is_overdue  # Peers would wait for one that gave up.
     with progress.shown("reading") as display, last_resort(is_due, lambda: _still_reading(display)):
@@ -34,7 +38,7 @@ def run(shared: ReportOptions, function: str, check: inputs.Check | None = None,
         call = _Call(shared, function, keywords, subjects, clock, warnings, interrupt)
         results = call.results()
         if call.is_speaker:
-            delivery.deliver(shared, subjects, results, warnings, interrupt)
+            delivery.deliver(shared, subjects, results, warnings, interrupt, save)
     if interrupt.is_set() or any(map(_was_interrupted, results)):
         raise typer.Exit(interrupt.status)
 

@@ -26,6 +26,8 @@ class Component:
 
     Levels are held in ascending order, each once. The exception is a candidate that is not built yet, whose
     failed level and top level are both 0. A single level means that the file gave no probability.
+
+    The `firm_addition` is the part of the top level that comes on top of a scenario's capacity.
     """
 
     id: str
@@ -34,6 +36,7 @@ class Component:
     unit_cost: Decimal = values.ONE
     max_addition: Decimal = values.UNLIMITED
     group: str | None = None
+    firm_addition: Decimal = values.ZERO
 
     def __post_init__(self) -> None:
         own = vars(self)  # Frozen fields are set through it, which is several times as fast as object.__setattr__.
@@ -44,6 +47,15 @@ class Component:
             own["max_addition"] = values.amount(self.max_addition, "max_addition")
         if self.group is not None:
             own["group"] = values.identifier(self.group, "group")
+        if self.firm_addition is not values.ZERO:
+            own["firm_addition"] = values.amount(self.firm_addition, "firm_addition", unlimited=False)
+            if self.firm_addition > self.capacities[-1]:
+                raise InputError("firm_addition is a part of the capacity, and cannot be more than that")
+
+    @property
+    def nameplate(self) -> Decimal:
+        """The part of the top level that a scenario's capacity replaces."""
+        return values.EXACT.subtract(self.capacities[-1], self.firm_addition)
 
     @property
     def is_random(self) -> bool:

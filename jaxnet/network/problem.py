@@ -196,7 +196,8 @@ class Problem:
         """With `year`, and with the largest capacities of any of its rows."""
         largest = year.tops(year.columns.argmax(axis=0)[year.column], np.arange(len(year.arcs)))[:, None]
         capacities, is_top = self.capacities.copy(), np.arange(self.capacities.shape[1]) >= self.top[year.arcs, None]
-        capacities[year.arcs] = np.where(is_top, largest, np.minimum(capacities[year.arcs], largest))
+        tops = np.minimum(largest + year.added[:, None], self.ceiling)
+        capacities[year.arcs] = np.where(is_top, tops, np.minimum(capacities[year.arcs], largest))
         return replace(self, capacities=capacities, year=year)
 
     def with_less_demand(self, amounts: Integers) -> "Problem":

@@ -31,9 +31,11 @@ class ArcSizes:
 
     def capacities(self, states: Outages) -> Integers:
         """What the arc has [states, points] in each of `states`."""
-        problem, year, tops = self.problem, self.problem.year, self.sizes[None]
+        problem, year, tops, added = self.problem, self.problem.year, self.sizes[None], 0
         if year is not None and (place := year.varying_place[self.arc]) >= 0:
             tops = np.minimum(np.ceil(year.columns[states.rows, year.column[place], None] * tops), problem.ceiling)
-        caps, own = np.full(len(states), problem.ceiling), states.arc == self.arc
-        caps[states.state[own]] = problem.capacities[self.arc, states.level[own]]
-        return np.minimum(tops.astype(np.int64), caps[:, None])
+            added = year.added[place]
+        caps, more = np.full(len(states), problem.ceiling), np.full(len(states), added)
+        own = (states.arc == self.arc) & (states.level < problem.top[self.arc])
+        caps[states.state[own]], more[states.state[own]] = problem.capacities[self.arc, states.level[own]], 0
+        return np.minimum(tops.astype(np.int64) + more[:, None], caps[:, None])

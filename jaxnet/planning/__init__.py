@@ -1,1 +1,1 @@
-"""Host: the search for the best additions within a budget."""
+"""Host: the search for the best plan within a budget, and for the cheapest that meets a standard."""

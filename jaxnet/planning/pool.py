@@ -2,7 +2,8 @@
 
 A plan that mends the failures of one sample leaves failures that the sample is too coarse to hold. So the network is
 sampled again under each plan. A state counts in the sample of the best plan that it still fails under, which sees it
-most finely. The parts then add up without overlap, and the pool is unbiased for the loss of any plan.
+most finely. The parts then add up without overlap, and the pool is unbiased for the loss of any plan. Where an
+item can do harm, that holds for the plans that were sampled, and others may leave more than the pool shows.
 """
 
 from dataclasses import dataclass, field, replace
@@ -13,6 +14,7 @@ from jaxnet.engine.study import Study
 from jaxnet.flow.evaluators.evaluator import Evaluator
 from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Flags, Floats, Integers
+from jaxnet.planning.market import Market
 from jaxnet.planning.prices import Prices
 from jaxnet.results import Measure
 from jaxnet.sampling.plain import all_failures
@@ -26,14 +28,15 @@ _SETTING_UP_SHARE, _SAMPLING_SHARE = 0.5, 0.2
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """Distinct states that some plan might help. Weights are probabilities."""
+    """Distinct held states that some plan might help. Weights are probabilities."""
 
     evaluator: Evaluator
-    prices: Prices
+    market: Market
     measure: Measure
     states: Outages
     weights: Floats  # [states]
     _known: dict[bytes, Integers] = field(default_factory=dict, init=False)  # shortfalls [states] of recent plans
+    _losses: dict[bytes, float] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -43,13 +46,16 @@ class Pool:
         some._known.update((name, shortfalls[chosen]) for name, shortfalls in self._known.items())
         return some
 
-    def under(self, plan: Integers) -> Evaluator:
-        return self.evaluator.of(self.evaluator.problem.with_additions(plan * self.prices.step))
+    def under(self, plan: Integers) -> tuple[Evaluator, Outages]:
+        """The evaluator of a plan's problem, and the states as they are in it."""
+        problem = self.market.problem(plan)
+        return self.evaluator.of(problem), self.market.states_in(self.states, problem)
 
     def shortfalls(self, plan: Integers) -> Integers:
-        name = np.flatnonzero(plan).tobytes() + plan[plan != 0].tobytes()
-        known = self._known.pop(name, None)
-        self._known[name] = self.under(plan).shortfalls(self.states) if known is None else known
+        if (known := self._known.pop(name := _name(plan), None)) is None:
+            evaluator, states = self.under(plan)
+            known = evaluator.shortfalls(states)
+        self._known[name] = known
         if len(self._known) > _PLANS_REMEMBERED:
             del self._known[next(iter(self._known))]
         return self._known[name]
@@ -59,7 +65,20 @@ class Pool:
         return self.weights * (shortfalls > 0 if self.measure == "reliability" else shortfalls)
 
     def loss(self, plan: Integers) -> float:
-        return float(self.losses(self.shortfalls(plan)).sum())
+        if (name := _name(plan)) not in self._losses:
+            self._losses[name] = float(self.losses(self.shortfalls(plan)).sum())
+        return self._losses[name]
+
+    def thinned(self, count: int, rng: np.random.Generator) -> "Pool":
+        """About `count` of the states, mostly heavy ones, which stand for all."""
+        if len(self) <= count:
+            return self
+        chances = np.minimum(count * (self.weights / self.weights.sum() + 1 / len(self)) / 2, 1)
+        return replace(self, weights=self.weights / chances)[rng.random(len(self)) < chances]
+
+
+def _name(plan: Integers) -> bytes:
+    return np.flatnonzero(plan).tobytes() + plan[plan != 0].tobytes()
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +91,18 @@ class Sample:
 
 
 class Gatherer:
-    """Takes samples for the problem of `study`."""
+    """Takes samples under the plans of `market`. No plan has less capacity than the problem of `study`."""
 
-    def __init__(self, study: Study, prices: Prices) -> None:
-        self._study = study
+    def __init__(self, study: Study, market: Market, prices: Prices) -> None:
+        self._study, self._market = study, market
         none = Outages(np.zeros(1, np.int64), *np.zeros((2, 0), np.int64))
-        self._empty = Pool(study.evaluator, prices, study.measure, none, np.zeros(0))
-        self._utmost = self._empty.under(prices.most)
+        self._empty = Pool(study.evaluator, market, study.measure, none, np.zeros(0))
+        self._utmost = self._empty.under(prices.most)[0] if market.is_divisible and market.is_monotone else None
 
     def sample(self, plan: Integers) -> Sample:
         study = self._study
-        if plan.any():
-            study = study.of(study.problem.with_additions(plan * self._empty.prices.step), 0.5)
+        if (problem := self._market.problem(plan)) is not study.problem:
+            study = study.of(problem, 0.5 if plan.any() else 1)
         if study.is_listed:
             loss, pool = self._sifted(study, *all_failures(study.evaluator))
             return Sample(plan, loss, pool)
@@ -114,13 +133,15 @@ class Gatherer:
 
     def _sifted(self, study: Study, states: Outages, weights: Floats) -> tuple[float, Pool]:
         """The loss in `states` under the study's plan, and those of them in which the plan can make a difference."""
-        pool = replace(self._empty, states=states, weights=weights)
-        least = self._utmost.shortfalls(states)
-        if study.measure == "reliability":
-            return float(weights.sum()), pool[(least == 0) & (weights > 0)]
-        present = study.evaluator.shortfalls(states)
-        most = present if study is self._study else self._study.evaluator.shortfalls(states)
-        return float(weights @ present), pool[(least < most) & (weights > 0)]
+        present = np.ones(len(states)) if study.measure == "reliability" else study.evaluator.shortfalls(states)
+        loss, kept = float(weights @ present), weights > 0
+        if self._utmost is not None and study.measure == "reliability":
+            kept &= self._utmost.shortfalls(states) == 0
+        elif self._utmost is not None:
+            most = present if study is self._study else self._study.evaluator.shortfalls(states)
+            kept &= self._utmost.shortfalls(states) < most
+        held, weights = self._market.held(states[kept], weights[kept], study.problem, is_exact=study.is_listed)
+        return loss, replace(self._empty, states=held, weights=weights)
 
 
 def pooled(samples: list[Sample], trust: float = 1.0) -> Pool:

@@ -49,12 +49,18 @@ def draw_importance(axes: Axes, result: Importance) -> list[str]:
     return _gains(axes, result, result.arcs, [for_plot(arc.arc) for arc in shown], [arc.birnbaum for arc in shown])
 
 
-def draw_additions(axes: Axes, result: Plan) -> list[str]:
-    canvas.tidy(axes, f"Plan that costs {result.cost} of a budget of {result.budget}", "capacity added", "arc")
-    shown = heapq.nlargest(MOST_BARS, result.additions.items(), key=lambda item: item[1])
+def draw_plan(axes: Axes, result: Plan) -> list[str]:
+    """Its additions, or its projects' costs."""
+    listed, figure, kind, nothing = result.additions, "capacity added", "arc", "no additions"
+    if result.project_costs is not None:
+        listed, figure, kind, nothing = result.project_costs, "cost", "project", "no projects"
+    link = "of" if result.at_most is None else "for"
+    canvas.tidy(axes, f"Plan that costs {result.cost} {link} {wording.goal(result)}", figure, kind)
+    shown = heapq.nlargest(MOST_BARS, listed.items(), key=lambda item: item[1])
     names, amounts = [for_plot(name) for name, _ in shown], [amount for _, amount in shown]
-    _bars(axes, names, amounts, [(each, each) for each in amounts], "no additions")
-    return _first(len(shown), len(result.additions), "arcs")
+    _bars(axes, names, amounts, [(each, each) for each in amounts], nothing)
+    verdict = [] if result.at_most is None else [f"The standard, a dashed line, is {wording.verdict(result)}."]
+    return _first(len(shown), len(listed), f"{kind}s") + verdict
 
 
 def draw_nodes(axes: Axes, result: Shortfall) -> list[str]:
@@ -101,7 +107,8 @@ def draw_credit(axes: Axes, result: Credit) -> list[str]:
 def draw_estimates(axes: Axes, result: Result, estimates: dict[str, AnyEstimate]) -> list[str]:
     listed = list(estimates.values())
     figures, plain = [risks.total(each) for each in listed], risks.plain(listed)
-    is_risk = not plain or wording.is_rare(plain)
+    standard = result.at_most if isinstance(result, Plan) else None
+    is_risk = not plain or wording.is_rare(plain) or standard is not None
     if not is_risk:
         figures = [risks.RiskFigure("reliability", each.reliability, each.std_error, each.ci, None) for each in plain]
     names, ends, side = [], [end for each in figures for end in each.ci], figures[0].name
@@ -109,6 +116,9 @@ def draw_estimates(axes: Axes, result: Result, estimates: dict[str, AnyEstimate]
         arms = None if listed[row].interval == "exact" else _arms([each.value], [each.ci])
         axes.errorbar(each.value, row, xerr=arms, fmt="o", color=canvas.MAIN, capsize=4)
         names.append(f"{name}\n{digits.measured(each.value, each.std_error)}".strip())
+    if standard is not None:
+        axes.axvline(standard, color=canvas.ALERT, linestyle="--", linewidth=1)
+        ends.append(standard)
     if is_risk and 0 < 10 * min(ends) < max(ends):
         axes.set_xscale("log")
     else:

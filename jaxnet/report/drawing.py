@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
 import numpy as np
@@ -28,11 +30,16 @@ _TERMINALS = {"source": ("s", "#2e8b57"), "sink": ("D", canvas.ALERT)}
 
 
 class Colouring(NamedTuple):
-    """Figures by id, and the one at the top of the scale. What has none, or 0, gets no colour."""
+    """Figures by id, and the one at the top of the scale. What has none, or 0, gets no colour.
+
+    Some arcs may have other `names` than their ids, and some may be `dashed`.
+    """
 
     of_arcs: dict[str, float]
     of_nodes: dict[str, float]
     most: float
+    names: Mapping[str, str] = MappingProxyType({})
+    dashed: frozenset[str] = frozenset()
 
     @property
     def scale(self) -> ScalarMappable:
@@ -70,9 +77,10 @@ def draw_network(
         values = np.array([colouring.of_arcs.get(arc.id, 0) for arc in network.arcs], float)
         colours = np.where(values[:, None] > 0, colouring.scale.to_rgba(values), to_rgba(grey))
         is_pointed = np.array([arc.directed for arc in network.arcs]) & ~layout.stubs(nodes, ends)
-        _draw_arcs(axes, is_pointed, paths, values / (colouring.most or 1), colours, extent * (1 + is_part))
+        styles = np.array(["--" if arc.id in colouring.dashed else "-" for arc in network.arcs])
+        _draw_arcs(axes, is_pointed, paths, values / (colouring.most or 1), colours, styles, extent * (1 + is_part))
         if not is_part:
-            _name_largest(axes, network, values, paths, extent)
+            _name_largest(axes, [colouring.names.get(arc.id, arc.id) for arc in network.arcs], values, paths, extent)
     _draw_nodes(axes, network, [network.node_ids[node] for node in nodes], places, colouring, set(hubs), is_part)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1 if is_part else 0.06)
@@ -128,11 +136,14 @@ def _plane(places: Places) -> NDArray[np.float64]:
 
 
 def _draw_arcs(
-    axes: Axes, is_pointed: NDArray, paths: Places, shares: NDArray, colours: NDArray, extent: float
+    axes: Axes, is_pointed: NDArray, paths: Places, shares: NDArray, colours: NDArray, styles: NDArray, extent: float
 ) -> None:
     order, thinnest = np.argsort(shares, kind="stable"), np.clip(12 / math.sqrt(len(paths)), 0.2, 1.1)
     widths = thinnest + (shares > 0) * 0.3 + 1.6 * thinnest * shares.clip(0)
-    axes.add_collection(LineCollection(list(_plane(paths[order])), colors=colours[order], linewidths=widths[order]))
+    lines = LineCollection(list(_plane(paths[order])), colors=colours[order], linewidths=widths[order])
+    if (styles != "-").any():
+        lines.set_linestyle(styles[order].tolist())
+    axes.add_collection(lines)
     pointed = order[is_pointed[order]]
     if len(pointed) and len(paths) <= _MOST_ARROWS:
         heading = np.exp(1j * np.angle(paths[pointed, 15] - paths[pointed, 13]))
@@ -176,14 +187,14 @@ def _draw_nodes(
             _write(axes, for_plot(labels.get(name, name), 16), places[spot], above, {"edgecolor": "none", "alpha": 0.8})
 
 
-def _name_largest(axes: Axes, network: Network, values: NDArray, paths: Places, extent: float) -> None:
+def _name_largest(axes: Axes, names: list[str], values: NDArray, paths: Places, extent: float) -> None:
     """Each name goes on its arc, if the arc is long enough to show, where it covers no other name.
 
     The first is always named: below its arc, if that is short.
     """
     taken: list[tuple[complex, float]] = []
     for arc in np.argsort(-values, kind="stable")[: min(_MOST_ARCS_NAMED, np.count_nonzero(values > 0))]:
-        name = for_plot(network.arcs[arc].id, 20)
+        name = for_plot(names[arc], 20)
         half, spots = 0.008 * extent * (len(name) + 2), paths[arc, [10, 8, 12, 6, 16, 4]]
         if abs(paths[arc, -1] - paths[arc, 0]) < 2.5 * half:
             if taken:

@@ -15,6 +15,7 @@ from jaxnet.results import (
     Curve,
     Distribution,
     Importance,
+    Plan,
     Ranking,
     Reliability,
     ScenarioReliability,
@@ -69,10 +70,15 @@ def arcs(result: Ranking | Importance, more: Columns, figure: str, width: int, n
     )
 
 
-def additions(amounts: dict[str, Amount], width: int, network: Network | None) -> list[str]:
+def planned(result: Plan, width: int, network: Network | None) -> list[str]:
+    """The additions, or the projects with their costs."""
+    amounts = result.additions if result.project_costs is None else result.project_costs
     if not amounts:
-        return ["No additions."]
+        return ["No additions." if result.projects is None else "No projects."]
     names = list(amounts) if len(amounts) <= MOST_ARCS else heapq.nlargest(MOST_ARCS, amounts, amounts.__getitem__)
+    if result.projects is not None:
+        lines = grid.table({"project": names, "cost": [str(amounts[name]) for name in names]}, width, left=["project"])
+        return lines + _left_out("dearest", len(names), len(amounts), "projects", width)
     columns = {"arc": names, "addition": [str(amounts[name]) for name in names]}
     return _with_ends(columns, width, network) + _left_out("largest", len(names), len(amounts), "additions", width)
 

@@ -12,15 +12,23 @@ from jaxnet.results import Importance, Plan, Ranking, Shortfall
 
 _MOST_DRAWN_WHOLE = 400  # arcs; among more, a coloured one is hard to find and none can be named
 _MOST_PARTS, _MOST_CENTRES = 6, 60
+_NEW, _ALTERED = 1.0, 0.45  # places on the scale of colours
 
 
 def draw(area: Any, network: Network, result: object) -> list[str]:
     """Fill a figure, or a part of one, and return the notes for its caption."""
     if not isinstance(network, Network):
         raise InputError(f"expected a Network, such as jaxnet.read returns, not {type(network).__name__}")
+    built = result.built if isinstance(result, Plan) else {}
+    if isinstance(result, Plan) and result.network is not None and built:
+        with located("the result is of another network"):
+            for name in sorted({arc.id for arc in network.arcs} - {arc.id for arc in result.network.arcs}):
+                result.network.find_component(name)
+        network = result.network
     meaning, of_arcs, of_nodes = _placed(network, result)
-    most = max([0, *of_arcs.values(), *of_nodes.values()])
-    colouring = drawing.Colouring(of_arcs, of_nodes, most)
+    most = _NEW if built else max([0, *of_arcs.values(), *of_nodes.values()])
+    names, new = {arc: each.project for arc, each in built.items()}, (arc for arc in built if built[arc].is_new)
+    colouring = drawing.Colouring(of_arcs, of_nodes, most, names, frozenset(new))
     name = f"{for_plot(network.name, 40)}: " if network.name else ""
     title, hubs = f"{name}{len(network.node_ids):,} nodes, {len(network.arcs):,} arcs", drawing.hubs(network)
     parts = []
@@ -33,7 +41,8 @@ def draw(area: Any, network: Network, result: object) -> list[str]:
         columns = min(len(parts), 2 if len(parts) == 4 else 3)
         panels = [area.add_subplot(-(-len(parts) // columns), columns, at + 1) for at in range(len(parts))]
         area.suptitle(title, x=0.01, ha="left", fontsize=11)
-        notes = ["Only the surroundings of the highest figures are drawn. Squares are sources, and diamonds sinks."]
+        chosen = f"{len(parts)} of the places built on" if built else "the highest figures"
+        notes = [f"Only the surroundings of {chosen} are drawn. Squares are sources, and diamonds sinks."]
         for axes, (centre, part) in zip(panels, parts, strict=True):
             axes.set_title(for_plot(centre, 34), fontsize=8, color=canvas.MUTED)
             drawing.draw_network(axes, part, colouring, [hub for hub in hubs if hub in part.node_ids], is_part=True)
@@ -42,6 +51,8 @@ def draw(area: Any, network: Network, result: object) -> list[str]:
         panels[0].set_title(title, loc="left", fontsize=11)
         notes = drawing.draw_network(panels[0], network, colouring, hubs)
         drawing.draw_legend(panels[0])
+    if built:
+        return ["New arcs are dashed, and altered ones solid and in colour.", *notes]
     if most > 0:
         area.colorbar(colouring.scale, ax=panels, label=meaning, shrink=0.7, aspect=30)
     has_grey = of_arcs and any(of_arcs.get(arc.id, 0) <= 0 for arc in network.arcs)
@@ -79,6 +90,8 @@ def _figures(result: object) -> tuple[str, dict[str, float]]:
         case Importance():
             factor = risks.gain_factor(result.before)
             return "Birnbaum importance", {arc.arc: factor * arc.birnbaum for arc in result.arcs}
+        case Plan() if result.built:
+            return "project", {arc: _NEW if each.is_new else _ALTERED for arc, each in result.built.items()}
         case Plan():
             return "addition", dict(result.additions)
         case Shortfall():

@@ -69,7 +69,7 @@ def _is_worth_a_map(result: Mapped) -> bool:
         return False
     if isinstance(result, Shortfall):
         return (len(result.nodes) > 1 or bool(result.binding)) and not result.each
-    return bool(result.additions if isinstance(result, Plan) else result.arcs) or result.stopped is None
+    return bool(result.rows() if isinstance(result, Plan) else result.arcs) or result.stopped is None
 
 
 def _size(result: Result) -> tuple[float, float]:
@@ -123,7 +123,7 @@ def _draw(area: Any, result: Result) -> list[str]:
         case Plan():
             upper, lower = area.subplots(2, height_ratios=[3, 1])
             estimates = {"before": result.before, "after": result.after}
-            return bars.draw_additions(upper, result) + bars.draw_estimates(lower, result, estimates)
+            return bars.draw_plan(upper, result) + bars.draw_estimates(lower, result, estimates)
         case GainCurves():
             return families.draw_gain_curves(area.subplots(), result)
         case Surface():

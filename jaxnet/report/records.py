@@ -17,6 +17,7 @@ _NOT_COLUMNS = (
     "cuts",
     "additions",
     "projects",
+    "project_costs",
     "decomposition",
     "variance_ratios",
     "warnings",
@@ -60,7 +61,7 @@ def csv_text(records: Sequence[Record]) -> str:
     """One table. What belongs to a whole result is repeated in each of its rows, so there is no preamble to skip."""
     tables = []
     for record in records:
-        rows = record.result.rows() or [dict.fromkeys(_EMPTY_ROWS.get(type(record.result), ()))]
+        rows = record.result.rows() or [dict.fromkeys(_headings(record.result))]
         tables.append((rows, _cells(_whole_result(record, rows[0]))))
     names = list(dict.fromkeys(name for rows, whole in tables for name in (*rows[0], *whole)))
     text = io.StringIO()
@@ -77,6 +78,13 @@ def csv_text(records: Sequence[Record]) -> str:
             text.write(ending)
     # Without a byte-order mark, Excel reads anything but ASCII in the local code page.
     return ("" if text.getvalue().isascii() else "\ufeff") + text.getvalue()
+
+
+def _headings(result: Tabular) -> tuple[str, ...]:
+    """Of a table that has no rows."""
+    if isinstance(result, Plan) and result.projects is not None:
+        return "project", "project_cost"
+    return _EMPTY_ROWS.get(type(result), ())
 
 
 def _json(value: Any, newline: str) -> str:

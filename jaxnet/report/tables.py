@@ -168,17 +168,19 @@ def _importance(result: Importance, width: int, network: Network | None) -> list
 def _plan(result: Plan, width: int, network: Network | None) -> list[str]:
     estimates, factor = [result.before, result.after], risks.gain_factor(result.before)
     note = "This is the best plan that was found, and is not proven best. The method below is that of its evaluation."
-    if network is not None and all(each.unit_cost == 1 for each in network.components):
+    if result.projects is None and network is not None and all(each.unit_cost == 1 for each in network.components):
         note = f"A unit of capacity costs 1 on every arc; unit_cost sets other prices. {note}"
     name = "gain" if risks.plain(estimates) else risks.gain_name(result.before)
     gain, error = factor * result.gain, factor * result.gain_std_error
     entries = {"cost": str(result.cost), name: digits.with_error(gain, error)}
     if result.gain_ci is not None and result.gain_ci[0] < result.gain_ci[1]:
         entries[wording.interval_name(result)] = digits.span(risks.scaled(result.gain_ci, factor), gain, error)
+    if result.at_most is not None:
+        entries["standard"] = wording.verdict(result)
     return [
-        f"Plan for a budget of {result.budget}, {wording.setting(result, result.before)}",
+        f"Plan for {wording.goal(result)}, {wording.setting(result, result.before)}",
         "",
-        *listings.additions(result.additions, width, network),
+        *listings.planned(result, width, network),
         "",
         *grid.table({"": ["before", "after"]} | cells.of_estimates(result, estimates), width, left=[""]),
         "",

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable, Sequence
 
 from jaxnet.report import digits
-from jaxnet.report.risks import AnyEstimate, mean
-from jaxnet.results import Credit, Decomposition, Estimate, Result
+from jaxnet.report.risks import AnyEstimate, mean, total
+from jaxnet.results import Credit, Decomposition, Estimate, Plan, Result
 
 RARE = 1e-3
 _STOPS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
@@ -75,6 +75,21 @@ def credit(result: Credit) -> tuple[str, str]:
         return digits.measured(result.credit, 0), ""
     error = (high - low) / 4 if math.isfinite(high - low) else abs(result.credit) or 1
     return digits.measured(result.credit, error), digits.span(result.ci, result.credit, error)
+
+
+def goal(result: Plan) -> str:
+    """What a plan was made for."""
+    if result.at_most is None:
+        return f"a budget of {result.budget}"
+    return f"{total(result.after).name} of at most {result.at_most}"
+
+
+def verdict(result: Plan) -> str:
+    """Whether a plan meets its standard."""
+    assert result.at_most is not None
+    if result.met:
+        return "met"
+    return "NOT MET" if total(result.after).ci[0] > result.at_most else "NOT ASSURED: the interval straddles it"
 
 
 def cautions(result: Result) -> list[str]:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from jaxnet.network.model import Network
 from jaxnet.results.parts import (
     Amount,
     ArcGain,
     ArcImportance,
     BindingBranch,
+    BuiltArc,
     CapacityPoint,
     Decomposition,
     DemandPoint,
@@ -30,7 +32,7 @@ from jaxnet.results.parts import (
     Stop,
     Target,
 )
-from jaxnet.results.tabular import OPTIONAL, Tabular, flat, grid_rows
+from jaxnet.results.tabular import OPTIONAL, UNLISTED, Tabular, flat, grid_rows
 
 _AS_ROWS = OPTIONAL | {"key": "rows"}  # `rows` cannot be the field's name, since it is a method
 
@@ -195,10 +197,18 @@ class Importance(Result):
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Result):
-    """The answer of `plan`. `before`, `after` and `gain` come from samples that did not choose the additions."""
+    """The answer of `plan`. `before`, `after` and `gain` come from samples that did not choose the plan.
 
-    budget: Amount
+    It has a `budget`, or else the standard `at_most`, which is `met` if the whole interval of `after` meets it.
+    `network` is the network as planned, and `built` has the project behind each of its arcs that is new or altered.
+    """
+
+    budget: Amount | None
+    at_most: Amount | None = field(default=None, metadata=OPTIONAL)
+    met: bool | None = field(default=None, metadata=OPTIONAL)
     additions: dict[str, Amount]
+    projects: tuple[str, ...] | None = field(default=None, metadata=OPTIONAL)
+    project_costs: dict[str, Amount] | None = field(default=None, metadata=OPTIONAL)
     cost: Amount
     before: Estimate | ShortfallEstimate
     after: Estimate | ShortfallEstimate
@@ -206,8 +216,12 @@ class Plan(Result):
     gain_std_error: float
     gain_ci: Range | None = field(default=None, metadata=OPTIONAL)
     measure: Measure = "reliability"
+    network: Network | None = field(default=None, repr=False, compare=False, metadata=UNLISTED)
+    built: dict[str, BuiltArc] = field(default_factory=dict, repr=False, compare=False, metadata=UNLISTED)
 
     def rows(self) -> list[dict[str, Any]]:
+        if self.project_costs is not None:
+            return [{"project": name, "project_cost": cost} for name, cost in self.project_costs.items()]
         return [{"arc": arc, "addition": amount} for arc, amount in self.additions.items()]
 
 

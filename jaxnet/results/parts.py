@@ -210,6 +210,12 @@ class ArcImportance:
 
 
 @dataclass(frozen=True, kw_only=True)
+class BuiltArc:
+    project: str
+    is_new: bool
+
+
+@dataclass(frozen=True, kw_only=True)
 class FailingCut:
     """`share` is the part of all failures in which these arcs are the minimum cut."""
 

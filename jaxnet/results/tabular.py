@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas
 
 OPTIONAL = {"optional": True}  # the metadata of a field that is left out of every output while it is None
+UNLISTED = {"unlisted": True}  # that of one which is for Python alone
 
 _MOST_ROWS_SHOWN = 60  # as pandas does
 _ALREADY_PLAIN = frozenset({str, int, bool, type(None)})
@@ -71,7 +72,8 @@ def grid_rows(result: Any, axes: dict[str, tuple[Any, ...]]) -> list[dict[str, A
 @functools.cache
 def _keys(kind: Any) -> tuple[tuple[str, str, bool], ...]:
     """For each field: its name, its key in the output, and whether it is optional."""
-    return tuple((each.name, each.metadata.get("key", each.name), "optional" in each.metadata) for each in fields(kind))
+    listed = (each for each in fields(kind) if "unlisted" not in each.metadata)
+    return tuple((each.name, each.metadata.get("key", each.name), "optional" in each.metadata) for each in listed)
 
 
 def _plain(value: Any) -> Any:

@@ -49,15 +49,15 @@ class Figures:
         value, (down, up) = self.value + other.value, np.hypot(self.ci - self.value, other.ci - other.value)
         return Figures(value, np.hypot(self.std_error, other.std_error), np.stack([value - down, value + up]).clip(0))
 
-    def less(self, other: "Figures") -> "Figures":
-        """A difference that cannot be negative. Its errors are those of independent terms, and too large for terms
-        that go together. Where an interval is certain bounds, so is the result."""
+    def less(self, other: "Figures", *, is_signed: bool = False) -> "Figures":
+        """A difference that cannot be negative, unless it `is_signed`. Its errors are those of independent terms, and
+        too large for terms that go together. Where an interval is certain bounds, so is the result."""
         value = self.value - other.value
         below, above = abs(self.ci - self.value), abs(other.ci - other.value)[::-1]
         are_bounds = any(np.array_equal(np.ptp(each.ci, axis=0) / 2, each.std_error) for each in (self, other))
         down, up = below + above if are_bounds else np.hypot(below, above)
-        ci = np.maximum(np.stack([value - down, value + up]), 0)
-        return Figures(np.maximum(value, 0), np.hypot(self.std_error, other.std_error), ci)
+        ci = np.maximum(np.stack([value - down, value + up]), least := -np.inf if is_signed else 0)
+        return Figures(np.maximum(value, least), np.hypot(self.std_error, other.std_error), ci)
 
     def at_most(self, most: Floats | float) -> "Figures":
         """Held to what is certain. No error can be more than half of that."""

@@ -111,7 +111,7 @@ def table_file(path: str | os.PathLike[str]) -> Any:
     if not (isinstance(path, str) and path.startswith(_EXAMPLE)):
         return nullcontext(path)
     if (name := path.removeprefix(_EXAMPLE)) not in example_tables():
-        raise unknown("example of scenarios", name, example_tables())
+        raise unknown("example table", name, example_tables())
     return resources.as_file(_DATA / f"{name}.csv")
 
 

@@ -56,7 +56,8 @@ class ScenarioBuilder:
         totals = summed if self._is_summed else self._floats(self._total)
         peak = (float(totals.max()) + float(spare or 0)) * (1 + 1e-12)
         base = build_problem(network, Context(prec=2, rounding=ROUND_UP).create_decimal(repr(peak)), is_dc=is_dc)
-        self.unit, self._is_whole = (base.unit, False) if is_dc else self._chosen_unit(base, peak, list(amounts))
+        self._firm = {arc: firm for arc in scenarios.capacities if (firm := network.components[arc].firm_addition)}
+        self.unit, self._is_whole = (base.unit, False) if is_dc else self._chosen_unit(base, peak, [*amounts, *self._firm.values()])
 
         self._counts = np.empty((self._rows, len(self._columns) + 1), order="F")
         for place, column in enumerate(self._columns):
@@ -173,7 +174,9 @@ class ScenarioBuilder:
         for place, column in enumerate(self._columns):
             entries += [(arc, place, _at_least(share)) for arc, share in zip(column.arcs, column.shares, strict=True)]
         arcs, column_of, factor = map(np.array, zip(*sorted(entries), strict=True))
-        none, weights = np.zeros(0, np.int64), self._scenarios.weights
+        none, weights, added = np.zeros(0, np.int64), self._scenarios.weights, np.zeros(len(arcs), np.int64)
+        for arc, firm in self._firm.items():
+            added[arcs.searchsorted(arc)] = units.in_units(firm, self.unit, ceiling)
         year = ScenarioSet(
             shares=weights / weights.sum(),
             demand=ceiling,
@@ -182,7 +185,7 @@ class ScenarioBuilder:
             columns=self._counts,
             column=column_of,
             factor=factor,
-            added=np.zeros(len(arcs), np.int64),
+            added=added,
             chancy=none,
             base=np.zeros((0, 2, base.capacities.shape[1])),
             kind=none,
@@ -209,8 +212,10 @@ def nameplate_of(network: Network, scenarios: Scenarios, arc: int) -> Decimal:
         raise InputError("the arc's profile is a share of a rating of 0, and cannot be scaled; give it a small one")
     if rating is not None:
         return rating
-    own, column = network.components[arc].capacities[-1], scenarios.capacities.get(arc)
-    return own if column is None or 0 < own < values.UNLIMITED else Decimal(repr(float(column.max())))
+    own, column = network.components[arc], scenarios.capacities.get(arc)
+    if column is None:
+        return own.capacities[-1]
+    return own.nameplate if 0 < own.nameplate < values.UNLIMITED else Decimal(repr(float(column.max())))
 
 
 def one_row() -> Scenarios:
