@@ -18,6 +18,7 @@ SECTIONS = {
     "dc-decisions": ("dc_commands", "run_decisions"),
     "projects": ("projects", "run"),
     "year": ("year", "run"),
+    "plans": ("plans", "run"),
     "devices": ("devices", "run"),
     "flows": ("flows", "run"),
     "sampling": ("sampling", "run"),

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any, Unpack
 
 from jaxnet.analysis import base_case, questions
+from jaxnet.analysis.schemes import AdditionScheme, ProjectScheme, Scheme
 from jaxnet.engine import choose
 from jaxnet.engine.statistic import least_sure
 from jaxnet.engine.study import unit_of
@@ -15,7 +16,6 @@ from jaxnet.network.model import Network
 from jaxnet.network.projects import twins
 from jaxnet.planning.assurance import ROUNDING, assured_plan
 from jaxnet.planning.goal import check_items, checked_goal
-from jaxnet.planning.schemes import AdditionScheme, ProjectScheme, Scheme
 from jaxnet.planning.search import Search
 from jaxnet.results import Estimate, Measure, Plan, ShortfallEstimate
 from jaxnet.runtime.run import Run

@@ -19,6 +19,7 @@ from jaxnet.network.outages import Outages
 from jaxnet.network.problem import Problem, build_problem, demand_of, node_demand
 from jaxnet.network.projects import Project
 from jaxnet.network.question import is_connected
+from jaxnet.network.scenarios import Scenarios
 from jaxnet.network.sizes import ArcSizes
 from jaxnet.results import Amount, Measure, Target
 from jaxnet.runtime.run import Run
@@ -81,11 +82,13 @@ def notes_on(network: Network, run: Run) -> tuple[str, ...]:
     return (wiring.LOWER_BOUND,) * (not is_dc(run) and wiring.has_reactances(network))
 
 
-def problem_of(network: Network, run: Run, amounts: Iterable[Decimal] = ()) -> Problem:
-    """The problem of `begin`'s network, with any scenarios of the run. `amounts` are whole in its unit."""
-    if run.settings.scenarios is None:
+def problem_of(
+    network: Network, run: Run, amounts: Iterable[Decimal] = (), *, scenarios: Scenarios | None = None
+) -> Problem:
+    """The problem of `begin`'s network, with these `scenarios` or any of the run. `amounts` are whole in its unit."""
+    if (scenarios := scenarios or run.settings.scenarios) is None:
         return build_problem(network, None, amounts, is_dc=is_dc(run))
-    return ScenarioBuilder(network, run.settings.scenarios, amounts, is_dc=is_dc(run)).problem()
+    return ScenarioBuilder(network, scenarios, amounts, is_dc=is_dc(run)).problem()
 
 
 def projects_of(given: Any, network: Network, run: Run) -> tuple[Project, ...]:

@@ -23,9 +23,9 @@ class Additions:
 
     is_divisible = True
 
-    def __init__(self, network: Network, problem: Problem, size: Decimal, *, has_cuts: bool) -> None:
-        self._problem, self.has_cuts = problem, has_cuts
-        self.step, count = max(1, units.in_units(size, problem.unit, problem.demand)), len(network.components)
+    def __init__(self, network: Network, problem: Problem, size: Decimal) -> None:
+        self._problem, self.has_cuts = problem, problem.wiring is None
+        self.step, count = max(1, units.in_units(size, problem.unit, problem.ceiling)), len(network.components)
         kinds: dict[tuple[Decimal, Decimal], int] = {}
         kind = [kinds.setdefault((each.unit_cost, each.max_addition), len(kinds)) for each in network.components]
         allowed = [
@@ -36,13 +36,12 @@ class Additions:
         if problem.year is not None:
             present[problem.year.arcs] = 0  # in some scenario it may have none
         most = np.zeros(len(present), np.int64)
-        most[:count] = np.minimum(np.array(allowed, np.int64)[kind], -((present[:count] - problem.demand) // self.step))
+        most[:count] = np.minimum(
+            np.array(allowed, np.int64)[kind], -((present[:count] - problem.ceiling) // self.step)
+        )
         costs = [Fraction(cost) * Fraction(size) for cost, _ in kinds]
         self.prices = prices_of(costs, np.pad(kind, (0, len(most) - count)), most)
-        is_unbuilt = (present == 0) & (most > 0)
-        self.is_monotone = has_cuts or all(
-            arc.reactance is None or not is_unbuilt[at] for at, arc in enumerate(network.arcs)
-        )
+        self.is_monotone = not most[problem.is_unbuilt].any()
 
     def problem(self, plan: Integers) -> Problem:
         return self._problem.with_additions(plan * self.step) if plan.any() else self._problem

@@ -15,7 +15,8 @@ from jaxnet.planning.search import Search
 ROUNDING = 1e-10  # a figure that is 0.001 on paper meets a standard of 0.001
 _MOST_CHECKS = 4
 _MARGIN = 1.8  # upper arms of an interval: one for the evaluation's own, and the rest for how far two estimates differ
-_CLOSER_LOOK = 5  # times the usual samples, for a plan that is too near the standard to tell
+_CHECK_SHARE = 0.25  # of an evaluation's work
+_CLOSER_LOOK = 8  # times the samples of a check, for a plan that is too near the standard to tell
 _WORTH_RAISING = 1.005  # an aim
 
 
@@ -32,7 +33,9 @@ def assured_plan(
 
     def highest(plan: Integers) -> tuple[float, float, int]:
         """The estimate, what an evaluation's interval is unlikely to exceed, and the samples."""
-        found, problem = sampled(under(plan), samples)
+        checking = under(plan)
+        usual, checking.default_work = checking.default_work, checking.default_work * _CHECK_SHARE
+        (found, problem), checking.default_work = sampled(checking, samples), usual
         figure = found.before.times(unit_of(problem, study.measure))
         return float(figure.value), float(figure.value + _MARGIN * (figure.ci[1] - figure.value)), found.samples
 

@@ -110,7 +110,8 @@ def _paired(pairing: Pairing, may_harm: bool) -> tuple[Assessed, Assessed, Figur
     rises = np.where((expanded.probabilities != problem.probabilities).any(axis=1), expanded.capacities[:, -1], rises)
     added, is_amount = np.array([rises.sum(dtype=float)]), measure == "shortfall"
     study.default_work /= 2
-    gains = Statistic(effects, study.worth(added, added).astype(float), is_amount, "sum" if is_amount else "sole")
+    reach = study.worth(added, added).astype(float)
+    gains = Statistic(effects, reach, is_amount, "sum" if is_amount else "sole", is_signed=may_harm)
     found = study.measured(gains, Outcome.of_measure)
     after = replace(found, before=found.before.less(found.figures[0]), least=0.0)
     return Assessed(found, problem), Assessed(after, problem), found.figures[0].times(unit_of(problem, measure))

@@ -21,7 +21,6 @@ _WORK_PER_LOOK = 500  # of the host
 _MOST_LISTED = 24  # items; of more, even the pairs are too many to count on trying every plan
 _GROWTHS, _GROWN_AT_ONCE = 4, 10  # each growth sees limits that the last one hid, as in series
 _SHED_AT_ONCE = 8  # one item in so many
-_ROUNDING = 1e-12  # of a loss
 
 
 class Exchange:
@@ -47,9 +46,13 @@ class Exchange:
             if pool.loss(best) <= self._aim or (best.any() and self._stop()):
                 break
             is_outdone = pool.market.is_monotone and prices.room(plan).any()
-            if not is_outdone and pool.loss(plan) < pool.loss(best) * (1 - _ROUNDING):
+            if not is_outdone and pool.loss(plan) < pool.loss(best) * (1 - pool.rounding):
                 best = plan
         return self._trimmed(best)
+
+    def greedy(self, start: Integers) -> Integers:
+        """One fill from `start`."""
+        return self._trimmed(self._filled(start, self._overhead))
 
     def improved(self, starts: list[Integers]) -> Integers:
         """The best plan found from any of `starts`, without steps that save nothing."""
@@ -181,7 +184,7 @@ def _needed(pool: Pool, plan: Integers, item: int, least: int) -> int:
         return int(-(rises.min(initial=0) // market.step))
     steps = most - 1  # mostly all are needed
     while least < most:
-        if pool.loss(with_steps(plan, item, steps)) <= pool.loss(plan) * (1 + _ROUNDING):
+        if pool.loss(with_steps(plan, item, steps)) <= pool.loss(plan) * (1 + pool.rounding):
             most = steps
         else:
             least = steps + 1

@@ -46,6 +46,11 @@ class Pool:
         some._known.update((name, shortfalls[chosen]) for name, shortfalls in self._known.items())
         return some
 
+    @property
+    def rounding(self) -> float:
+        """Losses that differ by less, relatively, are the same. Without cuts they come from a linear program."""
+        return 1e-12 if self.market.has_cuts else 1e-7
+
     def under(self, plan: Integers) -> tuple[Evaluator, Outages]:
         """The evaluator of a plan's problem, and the states as they are in it."""
         problem = self.market.problem(plan)

@@ -24,6 +24,7 @@ _Need = tuple[tuple[int, ...], tuple[int, ...], int]
 """Items, what a step of each is worth, and what they must come to between them."""
 
 _MOST_ENTRIES = 6000  # HiGHS then takes about a second
+_ENTRIES_PER_WORK = 0.0024  # and it gets fewer where the search has less than its usual work
 _MOST_ROUNDS, _IDLE_ROUNDS = 40, 2  # each is a call of HiGHS; unproven plans that gain nothing end them sooner
 _WORK_PER_ENTRY = 30  # of HiGHS, roughly
 _LOOKS, _FEWEST_STATES = 8, 500  # the states are as many as can be looked into this often
@@ -53,7 +54,7 @@ def programmed_plan(pool: Pool, prices: Prices, work: float, run: Run, start: In
             break
         # Losses span many orders of magnitude, so they are measured by the least one so far.
         scale = least
-        rows, costs, is_whole = model.rows(scale)
+        rows, costs, is_whole = model.rows(scale, min(_MOST_ENTRIES, int(work * _ENTRIES_PER_WORK)))
         plan, is_optimal = cheapest_plan(prices, rows, costs, pool.measure == "reliability", run.seconds_left)
         is_proven, spent = is_whole and is_optimal, spent - _WORK_PER_ENTRY * sum(len(row.items) for row in rows)
     return plan if pool.loss(plan) < least else best
@@ -91,8 +92,8 @@ class _Coverings:
             self._needs[state] |= {need}
         return bool(mistaken.any())
 
-    def rows(self, scale: float) -> tuple[list[Constraint], Floats, bool]:
-        """The rows, the cost of giving up each kind of state, and whether all kinds are there."""
+    def rows(self, scale: float, most: int) -> tuple[list[Constraint], Floats, bool]:
+        """The rows, the cost of giving up each kind of state, and whether all fit into the `most` entries."""
         kinds, shares = Counter[frozenset[_Need]](), self._prices.shares
         for kind, weight in zip(self._needs, self._pool.weights.tolist(), strict=True):
             kinds[kind] += weight  # type: ignore[assignment]
@@ -102,7 +103,7 @@ class _Coverings:
                 needed * (shares[list(items)] / worths).min(initial=2) > 1 + 1e-9 for items, worths, needed in kind
             ):
                 continue
-            if entries > _MOST_ENTRIES:
+            if entries > most:
                 is_whole = False
                 break
             rows += [
@@ -139,11 +140,11 @@ class _Tangents:
             self._rows.append((group, losses[group] + falls @ plan[items], items, falls))
         return bool(len(underrated))
 
-    def rows(self, scale: float) -> tuple[list[Constraint], Floats, bool]:
+    def rows(self, scale: float, most: int) -> tuple[list[Constraint], Floats, bool]:
         """As for `_Coverings`. Steps are whole, so no slope need be steeper than the tangent is high."""
         rows = [
             Constraint(items, np.minimum(falls / height, 1), group, scale / height)
             for group, height, items, falls in self._rows
         ]
-        fitting = int(np.searchsorted(np.cumsum([len(row.items) + 1 for row in rows]), 4 * _MOST_ENTRIES, "right"))
+        fitting = int(np.searchsorted(np.cumsum([len(row.items) + 1 for row in rows]), 4 * most, "right"))
         return rows[:fitting], np.ones(self._groups.shape[0]), fitting == len(rows)

@@ -26,12 +26,12 @@ class ProjectMarket:
 
     step, is_divisible = 1, False
 
-    def __init__(self, offer: Offer, *, has_cuts: bool) -> None:
-        self._offer, self.has_cuts, count = offer, has_cuts, len(offer.projects)
+    def __init__(self, offer: Offer) -> None:
+        self._offer, self.has_cuts, count = offer, offer.standing.wiring is None, len(offer.projects)
         kinds: dict[Fraction, int] = {}
         kind = np.array([kinds.setdefault(Fraction(each.cost), len(kinds)) for each in offer.projects])
         self.prices = prices_of(list(kinds), kind, np.ones(count, np.int64), exclusions(offer.projects))
-        self.is_monotone = has_cuts and bool(offer.is_harmless.all())
+        self.is_monotone = self.has_cuts and bool(offer.is_harmless.all())
         self._built = lru_cache(_PROBLEMS_REMEMBERED)(offer.built)
         arcs = [offer.arcs_of(project) for project in range(count)]
         owner, shape = np.repeat(np.arange(count), list(map(len, arcs))), (len(offer.standing.top), count)
@@ -82,7 +82,7 @@ class ProjectMarket:
             if self.is_monotone:
                 some = hopes.indices[hopes.indptr[project] : hopes.indptr[project + 1]]
             gain = losses[some].sum() - pool[some].loss(with_steps(plan, project, 1))
-            gains[project] = gain if gain > 1e-12 * losses[some].sum() else 0
+            gains[project] = gain if gain > pool.rounding * losses[some].sum() else 0
             best, self._latest[project] = (
                 max(best, gains[project] / charges[project]),
                 gains[project] / (losses.sum() or 1),

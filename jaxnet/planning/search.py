@@ -88,18 +88,22 @@ class Search:
 
     def _fitted(self, pool: Pool, start: Integers, aim: float | None, beyond: float) -> Integers:
         if aim is None:
-            return self._within_budget(pool, self._prices, [start], 0.0, self._work)
+            return self._within_budget(pool, self._prices, [start], 0.0, True, self._work)
         fit = partial(self._within_budget, work=self._work / _BUDGETS)
         rounding = _ROUNDING * (abs(aim) + beyond)
         return cheapest_within(
             fit, pool, self._prices, start, aim + rounding, beyond, self._slight, self._run.should_stop
         )
 
-    def _within_budget(self, pool: Pool, prices: Prices, starts: list[Integers], aim: float, work: float) -> Integers:
+    def _within_budget(
+        self, pool: Pool, prices: Prices, starts: list[Integers], aim: float, is_thorough: bool, work: float
+    ) -> Integers:
         run, market = self._run, self._market
         exchange = partial(Exchange, pool, prices, work, run.should_stop, aim)
         if not prices.most.any():
             return 0 * prices.most
+        if not is_thorough:
+            return exchange().greedy(starts[0])
         # For additions under cuts the integer program is exact where this would be, and quicker.
         if not (market.is_divisible and market.has_cuts) and (best := exchange().best_of_all()) is not None:
             return best

@@ -9,10 +9,14 @@ from jaxnet.network.problem import Integers
 from jaxnet.planning.pool import Pool
 from jaxnet.planning.prices import Prices
 
-Fit = Callable[[Pool, Prices, list[Integers], float], Integers]
-"""From some starts, which may cost too much, the best plan within the budget, or any whose loss is within an aim."""
+Fit = Callable[[Pool, Prices, list[Integers], float, bool], Integers]
+"""From some starts, which may cost too much, the best plan within the budget, or any whose loss is within an aim.
+
+The last argument asks for a thorough search, and not just a rough one.
+"""
 
 _GROWTH = 3  # of the budget, until it buys enough
+_ROUGHLY = 5  # rough searches bracket the cost to one part in so many
 _CLOSE = 100  # a saving of less than one part in so many is not looked for
 
 
@@ -46,20 +50,20 @@ def cheapest_within(
             least = min(map(pool.loss, plans))
             aim, failed = least + slack * (least + beyond), -1
             continue
-        failed = min(budget, prices.budget)
-        plans.append(fit(pool, prices.within(failed), [nearest(failed)], aim))
-        if pool.loss(plans[-1]) <= aim:
-            failed = max((cost(plan) for plan in plans[2:-1]), default=-1)
-        budget = _GROWTH * budget + 1
-    # Lumpy plans are mostly the cheapest already, and one search just below their cost shows it.
-    is_near = True
-    while (below := cost(best) - max(1, cost(best) // _CLOSE)) > failed and below >= 0 and not stop():
-        budget = below if is_near else (failed + below + 1) // 2
-        plans.append(fit(pool, prices.within(budget), [nearest(budget), best], aim))
-        if pool.loss(plans[-1]) <= aim:
-            best, is_near = plans[-1], not is_near
-        else:
-            failed, is_near = budget, False
+        tried = min(budget, prices.budget)
+        plans.append(fit(pool, prices.within(tried), [nearest(tried)], aim, tried == prices.budget))
+        failed, budget = tried if pool.loss(plans[-1]) > aim else failed, _GROWTH * budget + 1
+    while cost(best) - failed > 1 + cost(best) // _ROUGHLY and not stop():
+        budget = (failed + cost(best)) // 2
+        plans.append(fit(pool, prices.within(budget), [nearest(budget)], aim, False))
+        best, failed = (plans[-1], failed) if pool.loss(plans[-1]) <= aim else (best, budget)
+    # That a rough search failed proves little, so the budget now falls until a thorough one does.
+    failed, parts = -1, 1
+    while (below := cost(best) - max(1, cost(best) // _CLOSE)) > failed and not stop():
+        budget = max(min(below, cost(best) - cost(best) * parts // _CLOSE), failed + 1)
+        plans.append(fit(pool, prices.within(budget), [nearest(budget), best], aim, True))
+        is_enough = pool.loss(plans[-1]) <= aim
+        best, failed, parts = (plans[-1], failed, 2 * parts) if is_enough else (best, budget, 1)
     return best
 
 

@@ -80,7 +80,8 @@ def draw_network(
         styles = np.array(["--" if arc.id in colouring.dashed else "-" for arc in network.arcs])
         _draw_arcs(axes, is_pointed, paths, values / (colouring.most or 1), colours, styles, extent * (1 + is_part))
         if not is_part:
-            _name_largest(axes, [colouring.names.get(arc.id, arc.id) for arc in network.arcs], values, paths, extent)
+            names = [colouring.names.get(arc.id, arc.id) for arc in network.arcs]
+            _name_largest(axes, names, values, paths, extent, insists=bool(colouring.names))
     _draw_nodes(axes, network, [network.node_ids[node] for node in nodes], places, colouring, set(hubs), is_part)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1 if is_part else 0.06)
@@ -187,19 +188,21 @@ def _draw_nodes(
             _write(axes, for_plot(labels.get(name, name), 16), places[spot], above, {"edgecolor": "none", "alpha": 0.8})
 
 
-def _name_largest(axes: Axes, names: list[str], values: NDArray, paths: Places, extent: float) -> None:
+def _name_largest(
+    axes: Axes, names: list[str], values: NDArray, paths: Places, extent: float, *, insists: bool
+) -> None:
     """Each name goes on its arc, if the arc is long enough to show, where it covers no other name.
 
-    The first is always named: below its arc, if that is short.
+    A short arc is named beside itself, if it is the first or the caller `insists`.
     """
     taken: list[tuple[complex, float]] = []
     for arc in np.argsort(-values, kind="stable")[: min(_MOST_ARCS_NAMED, np.count_nonzero(values > 0))]:
         name = for_plot(names[arc], 20)
         half, spots = 0.008 * extent * (len(name) + 2), paths[arc, [10, 8, 12, 6, 16, 4]]
         if abs(paths[arc, -1] - paths[arc, 0]) < 2.5 * half:
-            if taken:
+            if taken and not insists:
                 continue
-            spots = paths[arc, 10] + np.array([-0.045j]) * extent
+            spots = paths[arc, 10] + np.array([-0.045j, 0.045j, -0.09j, 0.09j]) * extent
         for place in spots:
             if all(
                 abs((place - at).real) > half + more or abs((place - at).imag) > 0.045 * extent for at, more in taken

@@ -8,15 +8,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from jaxnet.analysis import questions
 from jaxnet.engine.study import Study
 from jaxnet.network import amounts, values
-from jaxnet.network.building.builder import ScenarioBuilder
-from jaxnet.network.building.offer import Offer
 from jaxnet.network.building.planned import built_scenarios
 from jaxnet.network.model import Component, Network
-from jaxnet.network.problem import Integers, Problem, build_problem
+from jaxnet.network.problem import Integers
 from jaxnet.network.projects import Project, built, rebuilt
-from jaxnet.network.scenarios import Scenarios
 from jaxnet.planning.additions import Additions
 from jaxnet.planning.evaluation import Comparison, Pairing
 from jaxnet.planning.market import Market
@@ -24,6 +22,8 @@ from jaxnet.planning.projects import ProjectMarket
 from jaxnet.results import Measure
 from jaxnet.results.parts import BuiltArc
 from jaxnet.runtime.run import Run
+
+_YEARLY_EFFORT = 0.5  # a plan takes three studies or more, and a year's is dear to set up and precise all the same
 
 
 class Scheme(Protocol):
@@ -44,8 +44,8 @@ class AdditionScheme:
     noun = "additions"
 
     def __init__(self, network: Network, size: Decimal, run: Run, measure: Measure) -> None:
-        self._network, self._size, problem = network, size, _posed(network, run.settings.scenarios, run, [size])
-        self.market: Market = Additions(network, problem, size, has_cuts=True)
+        self._network, self._size, problem = network, size, questions.problem_of(network, run, [size])
+        self.market: Market = Additions(network, problem, size)
         self.study = Study(problem, run, measure)
 
     def under(self, plan: Integers) -> Study:
@@ -54,7 +54,7 @@ class AdditionScheme:
     def comparison(self, plan: Integers) -> Comparison:
         after = (lambda: self.under(plan)) if plan.any() else None
         pairing = Pairing(self.study, self.market.problem(plan))
-        return Comparison(self.study, after, lambda: pairing, not self.market.is_monotone)
+        return Comparison(self.study, after, lambda: pairing, bool(plan[self.study.problem.is_unbuilt].any()))
 
     def fields(self, plan: Integers) -> dict[str, Any]:
         network, arcs, scenarios = self._network, np.flatnonzero(plan).tolist(), self.study.run.settings.scenarios
@@ -73,14 +73,18 @@ class ProjectScheme:
 
     def __init__(self, network: Network, projects: Sequence[Project], run: Run, measure: Measure) -> None:
         self._network, self._projects, self._run, self._measure = network, projects, run, measure
-        self._offer = Offer(network, projects, run.settings.scenarios)
-        self.market: Market = ProjectMarket(self._offer, has_cuts=True)
-        self.study = Study(self._offer.problem, run, measure)
+        self._offer = questions.offer_of(network, projects, run)
+        self.market: Market = ProjectMarket(self._offer)
+        self._effort = 1 if run.settings.scenarios is None else _YEARLY_EFFORT
+        self.study, self._studies = Study(self._offer.problem, run, measure, effort=self._effort), dict[bytes, Study]()
 
     def under(self, plan: Integers) -> Study:
-        chosen, scenarios = self._chosen(plan), self._run.settings.scenarios
-        scenarios = scenarios and built_scenarios(self._network, scenarios, chosen)
-        return Study(_posed(built(self._network, chosen), scenarios, self._run), self._run, self._measure)
+        if (name := plan.tobytes()) not in self._studies:
+            chosen, scenarios = self._chosen(plan), self._run.settings.scenarios
+            scenarios = scenarios and built_scenarios(self._network, scenarios, chosen)
+            problem = questions.problem_of(built(self._network, chosen), self._run, scenarios=scenarios)
+            self._studies[name] = Study(problem, self._run, self._measure, effort=self._effort)
+        return self._studies[name]
 
     def comparison(self, plan: Integers) -> Comparison:
         before, is_harmless = self.under(0 * plan), self._offer.is_harmless[plan > 0].all()
@@ -88,7 +92,7 @@ class ProjectScheme:
         def pairing() -> Pairing | None:
             if not plan.any() or not is_harmless:
                 return None
-            offer = Offer(self._network, chosen := self._chosen(plan), self._run.settings.scenarios)
+            offer = questions.offer_of(self._network, chosen := self._chosen(plan), self._run)
             after, rng = offer.built(range(len(chosen))), np.random.default_rng(self._run.next_key())
             study = Study(offer.problem, self._run, self._measure)
             return Pairing(study, after, lambda states: offer.moved(states, rng.random(len(states.arc)), after))
@@ -107,12 +111,6 @@ class ProjectScheme:
 
     def _chosen(self, plan: Integers) -> list[Project]:
         return [self._projects[place] for place in np.flatnonzero(plan).tolist()]
-
-
-def _posed(network: Network, scenarios: Scenarios | None, run: Run, sizes: Sequence[Decimal] = ()) -> Problem:
-    if scenarios is None:
-        return build_problem(network, None, sizes)
-    return ScenarioBuilder(network, scenarios, sizes).problem()
 
 
 def _added_to(component: Component, amount: Decimal, is_firm: bool) -> Component:
