@@ -32,6 +32,8 @@ def test_examples_run(page, tmp_path, monkeypatch):
             exec(compile(body, page.name, "exec"), names)
         elif language == "sh":
             for line in re.findall(r"^jaxnet (.*)", body.replace("\\\n", " "), re.MULTILINE):
+                if effort and line.startswith("plan"):  # its search is long at any size
+                    continue
                 assert main(shlex.split(line, comments=True) + effort) == 0, line
 
 
@@ -80,5 +82,7 @@ def test_the_figures_of_the_guide(tmp_path, monkeypatch, capfd):
         (hours["line-7-8"], 1.1),
         (found["curve"]["points"][1]["lole"], 9.5),
         (found["credit"]["credit"], 13),
+        (found["plan"]["cost"], 93),
+        (found["plan"]["after"]["lole"], 2.25),
     ]
     assert [figure for figure, _ in stated] == pytest.approx([figure for _, figure in stated], rel=0.07)

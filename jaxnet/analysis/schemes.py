@@ -11,6 +11,7 @@ import numpy as np
 from jaxnet.analysis import questions
 from jaxnet.engine.study import Study
 from jaxnet.network import amounts, values
+from jaxnet.network.building.following import built_to_follow
 from jaxnet.network.building.planned import built_scenarios
 from jaxnet.network.model import Component, Network
 from jaxnet.network.problem import Integers
@@ -107,7 +108,7 @@ class ProjectScheme:
             arcs |= {new.arc.id: BuiltArc(project=each.name, is_new=True) for new in each.new_arcs}
         costs = {each.name: values.plain(each.cost) for each in chosen}
         listed = {"additions": {}, "projects": tuple(costs), "project_costs": costs}
-        return listed | {"network": built(self._network, chosen), "built": arcs}
+        return listed | {"network": built_to_follow(self._network, self._run.settings.scenarios, chosen), "built": arcs}
 
     def _chosen(self, plan: Integers) -> list[Project]:
         return [self._projects[place] for place in np.flatnonzero(plan).tolist()]

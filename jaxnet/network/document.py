@@ -12,14 +12,15 @@ from jaxnet.network.model import Arc, Component, Network, Node, Risk
 from jaxnet.network.shortcuts import plain_arc, plain_node
 
 FORMAT = 3
-"""The newest format. Format 2 adds `risks` and `group`, and 3 `reactance` and `firm_addition`.
+"""The newest format. Format 2 adds `risks` and `group`, and 3 `reactance` and the keys of a saved plan.
 
 The oldest that serves is written.
 """
 
 PROBABILITY_KEYS = ("probabilities", "failure_probability", "availability")
-_PLANNING_DEFAULTS = {"unit_cost": 1, "max_addition": values.UNLIMITED, "firm_addition": 0}
-_COMPONENT_KEYS = ("id", "capacity", "capacities", *PROBABILITY_KEYS, *_PLANNING_DEFAULTS, "group")
+_PLANNING_DEFAULTS = {"unit_cost": 1, "max_addition": values.UNLIMITED, "firm_addition": 0, "column_rating": None}
+_NAMING_KEYS = ("group", "follows", "keeps_probability")
+_COMPONENT_KEYS = ("id", "capacity", "capacities", *PROBABILITY_KEYS, *_PLANNING_DEFAULTS, *_NAMING_KEYS)
 _ARC_KEYS = dict.fromkeys((*_COMPONENT_KEYS, "tail", "head", "directed", "reactance"))
 _NODE_KEYS = dict.fromkeys((*_COMPONENT_KEYS, "label", "supply", "demand", "through"))
 _RISK_KEYS = dict.fromkeys(("id", "probability", "arcs", "nodes"))
@@ -135,7 +136,7 @@ def to_dict(network: Network) -> dict[str, Any]:
 
 
 def _oldest_format(network: Network) -> int:
-    if any(arc.reactance is not None for arc in network.arcs) or any(each.firm_addition for each in network.components):
+    if any(arc.reactance is not None for arc in network.arcs) or any(each.is_planned for each in network.components):
         return 3
     return 2 if network.risks or any(part.group is not None for part in (*network.arcs, *network.nodes)) else 1
 
@@ -231,7 +232,7 @@ def _extra_record(component: Component) -> dict[str, Any]:
     costs = {
         key: written(own) for key, usual in _PLANNING_DEFAULTS.items() if (own := getattr(component, key)) != usual
     }
-    return costs if component.group is None else costs | {"group": component.group}
+    return costs | {key: value for key in _NAMING_KEYS if (value := getattr(component, key))}
 
 
 def written(number: Decimal) -> int | float | str | Decimal:

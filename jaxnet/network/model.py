@@ -27,7 +27,8 @@ class Component:
     Levels are held in ascending order, each once. The exception is a candidate that is not built yet, whose
     failed level and top level are both 0. A single level means that the file gave no probability.
 
-    The `firm_addition` is the part of the top level that comes on top of a scenario's capacity.
+    The `firm_addition` is the part of the top level that comes on top of a scenario's capacity. With it, `follows`,
+    `column_rating` and `keeps_probability` let a saved plan go with the scenarios that it was made for.
     """
 
     id: str
@@ -37,6 +38,9 @@ class Component:
     max_addition: Decimal = values.UNLIMITED
     group: str | None = None
     firm_addition: Decimal = values.ZERO
+    follows: str | None = None  # the component whose columns of scenarios it takes
+    column_rating: Decimal | None = None  # the nameplate that its column of capacities stands for
+    keeps_probability: bool = False  # whatever a column of failure probabilities says
 
     def __post_init__(self) -> None:
         own = vars(self)  # Frozen fields are set through it, which is several times as fast as object.__setattr__.
@@ -51,6 +55,16 @@ class Component:
             own["firm_addition"] = values.amount(self.firm_addition, "firm_addition", unlimited=False)
             if self.firm_addition > self.capacities[-1]:
                 raise InputError("firm_addition is a part of the capacity, and cannot be more than that")
+        if self.follows is not None:
+            own["follows"] = values.identifier(self.follows, "follows")
+        if self.column_rating is not None:
+            own["column_rating"] = values.amount(self.column_rating, "column_rating", unlimited=False)
+        _flag(self.keeps_probability, "keeps_probability")
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether it has a key that says how it goes with a table of scenarios."""
+        return bool(self.firm_addition or self.follows or self.keeps_probability) or self.column_rating is not None
 
     @property
     def nameplate(self) -> Decimal:

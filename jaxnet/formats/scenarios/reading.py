@@ -19,6 +19,7 @@ from jaxnet.formats.scenarios.pypsa import from_folder, yielding_weights
 from jaxnet.formats.scenarios.pypsa_series import Folder, check_is_no_series, with_folders
 from jaxnet.formats.scenarios.shaping import shaped
 from jaxnet.formats.tables.headings import listed
+from jaxnet.network.building.following import followed
 from jaxnet.network.model import Network, aimed
 from jaxnet.network.scenarios import Headings, Scenarios
 
@@ -81,7 +82,7 @@ def read_scenarios(
     meanings.choices.check_used()
     tables, weights, span = shaped(yielding_weights(tables), meanings, said.of)
     span = next(filter(None, (span, *(table.span for table in tables))), None)
-    found = joined(tables, network, said.warnings + _doubts(tables, meanings))
+    found = followed(network, joined(tables, network, said.warnings + _doubts(tables, meanings)))
     return replace(found, weights=found.weights if weights is None else weights, notes=tuple(said.notes), span=span)
 
 

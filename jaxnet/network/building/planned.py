@@ -35,23 +35,6 @@ def built_scenarios(network: Network, scenarios: Scenarios, projects: Sequence[P
     return found
 
 
-def beyond_the_table(network: Network, scenarios: Scenarios, projects: Sequence[Project]) -> list[str]:
-    """The names of those `projects` for which the table would need other columns, to go with the network as built."""
-
-    def is_beyond(project: Project) -> bool:
-        return any(
-            (each.capacities is not None and each.place in scenarios.capacities)
-            or (each.probabilities is not None and each.place in scenarios.failure_probabilities)
-            for each in project.alterations
-        ) or any(
-            new.twin_of in scenarios.capacities
-            or (new.twin_of in scenarios.failure_probabilities and not new.has_own_chances)
-            for new in project.new_arcs
-        )
-
-    return [project.name for project in projects if is_beyond(project)]
-
-
 def with_new_arcs(network: Network, scenarios: Scenarios, added: Sequence[NewArc]) -> Scenarios:
     """A copy for the network with the `added` arcs after its own."""
     count = len(network.arcs)
@@ -97,6 +80,11 @@ def _scaled(network: Network, scenarios: Scenarios, place: int, capacity: Decima
     """The column [rows] of the component at `place`, at a nameplate of `capacity`."""
     with located(f"arc {shown(network.component_ids[place])}"):
         nameplate, column = nameplate_of(network, scenarios, place), scenarios.capacities[place]
+    return scaled(column, capacity, nameplate)
+
+
+def scaled(column: Floats, capacity: Decimal, nameplate: Decimal) -> Floats:
+    """The `column` [rows] of a `nameplate`, at another `capacity`."""
     if capacity.is_infinite() or not nameplate:
         return np.where(column > 0, _UNLIMITED, 0.0)
     return np.array([float(Decimal(repr(cell)) * capacity / nameplate) for cell in column.tolist()])
