@@ -14,7 +14,7 @@ import pytest
 import jaxnet
 from jaxnet.tuning import forced
 from tests.dc.truth import DcTruth, random_grid
-from tests.projects import gains_of, hardening_gain, random_rows
+from tests.projects import as_built, gains_of, hardening_gain, random_rows
 from tests.scenarios.years import YearTruth, random_year
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxnet.JaxnetWarning")
@@ -81,6 +81,19 @@ def projects(truth, measure, options):
     yield figure("before", truth.mean(measure), found.before, KEYS[measure])
     yield from (figure(each.project, gains.pop(each.project), each, "gain") for each in found.projects)
     assert not gains
+
+
+def planned(truth, measure, options):
+    """To a budget by one measure, and to a standard by the other."""
+    names = ("uprate", "line", "both", "bad trade") + ("bury", "apart", "bad swap") * ("model" not in options)
+    rows, before = [row for row in random_rows(truth, options["seed"]) if row["project"] in names], truth.mean(measure)
+    standard = 0.7 * before * (1 if options["scenarios"] is None else truth.total_weight)
+    goal = {"budget": 6} if measure == "shortfall" else {"at_most": standard}
+    found = jaxnet.plan(truth.network, projects=rows, measure=measure, **goal, **options)
+    left = as_built(truth, [row for row in rows if row["project"] in found.projects]).mean(measure)
+    assert not found.met or left <= 0.7 * before
+    yield figure("after", left, found.after, KEYS[measure])
+    yield Figure("gain", before - left, found.gain, found.gain_std_error, found.gain_ci)
 
 
 def twins(truth, measure, options):
@@ -187,7 +200,7 @@ def combinations():
 
 def of_projects(cases, quick):
     """Each gain needs a truth of its own, so these take each path once, with the measures in turn."""
-    for row, analysis in enumerate([projects, twins, harden]):
+    for row, analysis in enumerate([projects, twins, harden, planned]):
         for column, (path, scenarios, seed) in enumerate(cases):
             measure, marks = [*KEYS][(row + column) % 2], [] if (analysis, path) in quick else [pytest.mark.long]
             name = f"{analysis.__name__}-{measure}-{path}-{scenarios}"

@@ -145,8 +145,24 @@ def test_the_command_saves_and_draws_a_plan(tmp_path, monkeypatch, capfd):
     monkeypatch.setattr("jaxnet.cli.runtime.start_jax", lambda: True)
     jaxnet.write(CORRIDOR, "in.json")
     assert (
-        main("plan in.json --twin --at-most 0.01 --save out.json --plot out.svg --output all.csv --json".split()) == 0
-    )  # noqa: SIM905
+        main(
+            [
+                "plan",
+                "in.json",
+                "--twin",
+                "--at-most",
+                "0.01",
+                "--save",
+                "out.json",
+                "--plot",
+                "out.svg",
+                "--output",
+                "all.csv",
+                "--json",
+            ]
+        )
+        == 0
+    )
     found = json.loads(capfd.readouterr().out)
     assert (found["projects"], found["met"], found["at_most"]) == (["twin:old"], True, 0.01)
     assert jaxnet.reliability(jaxnet.read("out.json"), seed=0).unreliability == pytest.approx(
