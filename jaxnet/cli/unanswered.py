@@ -62,10 +62,12 @@ def result(function: str, network: Network, keywords: dict[str, Any], stopped: S
     if function == "importance":
         return Importance(arcs=(), cuts=(), cut_samples=0, **run)
     nothing: dict[str, Any] = {"additions": {}, "cost": 0, "gain": 0.0, "gain_std_error": 0.0, "gain_ci": (0.0, 0.0)}
-    nothing |= {key: None if keywords[key] is None else values.plain(keywords[key]) for key in ("budget", "at_most")}
+    nothing |= {
+        key: None if keywords.get(key) is None else values.plain(keywords[key]) for key in ("budget", "at_most")
+    }
     if keywords.get("twin") or keywords.get("projects") is not None:
         nothing |= {"projects": (), "project_costs": {}}
-    return Plan(after=run["before"], met=None if keywords["at_most"] is None else False, **nothing, **run)
+    return Plan(after=run["before"], met=None if nothing["at_most"] is None else False, **nothing, **run)
 
 
 def _reliability(network: Network, scenarios: Scenarios | None) -> dict[str, Any]:
