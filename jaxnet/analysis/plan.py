@@ -16,7 +16,7 @@ from jaxnet.network.model import Network
 from jaxnet.network.projects import twins
 from jaxnet.planning.assurance import ROUNDING, assured_plan
 from jaxnet.planning.goal import check_items, checked_goal
-from jaxnet.planning.search import Search
+from jaxnet.planning.search import PlanSearch
 from jaxnet.results import Estimate, Measure, Plan, ShortfallEstimate
 from jaxnet.runtime.run import Run
 from jaxnet.settings import Options
@@ -66,7 +66,7 @@ def plan(
         unit_of(study.problem, measure),
     )
     questions.inspect(scheme.market.problem(0 * prices.most), run)
-    search = Search(study, scheme.market, prices)
+    search = PlanSearch(study, scheme.market, prices)
     with run.share_of_time(_SEARCH_SHARE):
         if goal.at_most is None:
             steps = search.find()

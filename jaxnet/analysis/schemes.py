@@ -16,9 +16,9 @@ from jaxnet.network.building.planned import built_scenarios
 from jaxnet.network.model import Component, Network
 from jaxnet.network.problem import Integers
 from jaxnet.network.projects import Project, built, rebuilt
-from jaxnet.planning.additions import Additions
+from jaxnet.planning.additions import AdditionMarket
 from jaxnet.planning.evaluation import Comparison, Pairing
-from jaxnet.planning.market import Market
+from jaxnet.planning.pool import Market
 from jaxnet.planning.projects import ProjectMarket
 from jaxnet.results import Measure
 from jaxnet.results.parts import BuiltArc
@@ -46,7 +46,7 @@ class AdditionScheme:
 
     def __init__(self, network: Network, size: Decimal, run: Run, measure: Measure) -> None:
         self._network, self._size, problem = network, size, questions.problem_of(network, run, [size])
-        self.market: Market = Additions(network, problem, size)
+        self.market: Market = AdditionMarket(network, problem, size)
         self.study = Study(problem, run, measure)
 
     def under(self, plan: Integers) -> Study:

@@ -18,7 +18,7 @@ _MOST_SIZES = 64  # of additions that are compared for one arc, which bounds the
 _SIZES_TRIED = 4  # where each takes a pass over the states
 
 
-class Additions:
+class AdditionMarket:
     """The items are the arcs of `problem`, and a step is `size`. Only the network's components can be added to."""
 
     is_divisible = True

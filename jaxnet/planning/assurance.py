@@ -10,7 +10,7 @@ from jaxnet.engine.study import Study, unit_of
 from jaxnet.network.problem import Integers
 from jaxnet.planning.evaluation import sampled
 from jaxnet.planning.prices import Prices
-from jaxnet.planning.search import Search
+from jaxnet.planning.search import PlanSearch
 
 ROUNDING = 1e-10  # a figure that is 0.001 on paper meets a standard of 0.001
 _MOST_CHECKS = 4
@@ -21,7 +21,7 @@ _WORTH_RAISING = 1.005  # an aim
 
 
 def assured_plan(
-    search: Search, study: Study, prices: Prices, under: Callable[[Integers], Study], standard: float
+    search: PlanSearch, study: Study, prices: Prices, under: Callable[[Integers], Study], standard: float
 ) -> tuple[Integers, int | None]:
     """The plan, and the samples for its evaluation if the usual ones will not do.
 

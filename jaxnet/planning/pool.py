@@ -7,14 +7,14 @@ item can do harm, that holds for the plans that were sampled, and others may lea
 """
 
 from dataclasses import dataclass, field, replace
+from typing import Any, Protocol
 
 import numpy as np
 
 from jaxnet.engine.study import Study
 from jaxnet.flow.evaluators.evaluator import Evaluator
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Flags, Floats, Integers
-from jaxnet.planning.market import Market
+from jaxnet.network.problem import Flags, Floats, Integers, Problem
 from jaxnet.planning.prices import Prices
 from jaxnet.results import Measure
 from jaxnet.sampling.plain import all_failures
@@ -24,6 +24,39 @@ _MOST_STATES, _MOST_ENTRIES = 100_000, 2**22  # kept from one sample, since ever
 _PLANS_REMEMBERED = 6  # the searches come back to the empty plan and the best few
 # Of the time that is left; a search passes over the states ten times or more.
 _SETTING_UP_SHARE, _SAMPLING_SHARE = 0.5, 0.2
+
+
+class Market(Protocol):
+    """What the search needs to know of the items that it chooses among: additions, or projects.
+
+    A *held* state is one in a form that serves every plan.
+    """
+
+    prices: Prices  # with a budget that buys everything
+    step: int  # in the problem's units: what `slopes` count
+    has_cuts: bool  # whether a state lacks just what its minimum cut does
+    is_monotone: bool  # whether no state is the worse for any item
+    is_divisible: bool  # whether the items are additions
+
+    def problem(self, plan: Integers) -> Problem:
+        """All have the same graph, levels, unit and demand."""
+
+    def held(self, states: Outages, weights: Floats, problem: Problem, *, is_exact: bool) -> tuple[Outages, Floats]:
+        """From the `states` of one plan's `problem`. With `is_exact`, nothing is left to chance if that can be."""
+
+    def states_in(self, held: Outages, problem: Problem) -> Outages:
+        """The `held` states as those of one plan's `problem`."""
+
+    def slopes(self, pool: "Pool", plan: Integers, among: Integers) -> Any:
+        """What one step of each of the items `among` adds to a state's cut under `plan`: sparse, [states, items]."""
+
+    def moves(
+        self, pool: "Pool", prices: Prices, plan: Integers, room: Integers, overhead: float
+    ) -> tuple[Integers, Floats]:
+        """Steps [sizes, items] that could be added to `plan`, and their gains, of which only the best need be right.
+
+        The best is the one that gains most for its share of the budget, with the `overhead` on top of that.
+        """
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,7 @@ import numpy as np
 from jaxnet.engine.study import Study
 from jaxnet.network.problem import Integers
 from jaxnet.planning.exchange import Exchange
-from jaxnet.planning.market import Market
-from jaxnet.planning.pool import Gatherer, Pool, Sample, pooled
+from jaxnet.planning.pool import Gatherer, Market, Pool, Sample, pooled
 from jaxnet.planning.prices import Prices
 from jaxnet.planning.program import programmed_plan
 from jaxnet.planning.standard import cheapest_within
@@ -25,7 +24,7 @@ _SLIGHT = 0.01  # of a loss or a cost: samples do not tell plans apart that diff
 _ROUNDING = 1e-12
 
 
-class Search:
+class PlanSearch:
     """For plans within the budget of `prices`. Its samples serve one question after another."""
 
     def __init__(self, study: Study, market: Market, prices: Prices) -> None:
