@@ -128,7 +128,7 @@ class Sample:
     pool: Pool
 
 
-class Gatherer:
+class PoolGatherer:
     """Takes samples under the plans of `market`. No plan has less capacity than the problem of `study`."""
 
     def __init__(self, study: Study, market: Market, prices: Prices) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from jaxnet.engine.study import Study
 from jaxnet.network.problem import Integers
 from jaxnet.planning.exchange import Exchange
-from jaxnet.planning.pool import Gatherer, Market, Pool, Sample, pooled
+from jaxnet.planning.pool import Market, Pool, PoolGatherer, Sample, pooled
 from jaxnet.planning.prices import Prices
 from jaxnet.planning.program import programmed_plan
 from jaxnet.planning.standard import cheapest_within
@@ -41,7 +41,7 @@ class PlanSearch:
             return self.plan
         study, samples, plan = self._study, self._samples, self.plan
         if not samples:
-            self._gatherer = Gatherer(study, self._market, self._prices)
+            self._gatherer = PoolGatherer(study, self._market, self._prices)
             samples.append(self._gatherer.sample(plan))
             self.left = self.before = samples[0].loss
         pool, left = pooled(samples) if len(samples) > 1 else samples[0].pool, self.left
