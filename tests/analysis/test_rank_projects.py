@@ -61,3 +61,12 @@ def test_under_dc_a_new_circuit_can_harm_a_grid_that_never_failed():
 def test_what_has_no_meaning_is_refused(asked, cause):
     with pytest.raises(jaxnet.InputError, match=cause):
         jaxnet.rank(SPUR, seed=0, **asked)
+
+
+def test_a_twin_that_is_not_built_has_none_of_its_firm_addition():
+    """The arc has 3 or 6 with its addition, so it lacks 1.4 on average, and 0.23 with a twin."""
+    arc = {"id": "wind", "tail": "s", "head": "t", "capacity": 6, "firm_addition": 2, "failure_probability": 0.1}
+    network = jaxnet.from_dict({"source": "s", "sink": "t", "demand": 5, "arcs": [arc]})
+    rows, year = [{"project": "twin", "cost": 1, "twin": "wind"}], {"capacity:wind": [1, 4]}
+    found = jaxnet.rank(network, projects=rows, scenarios=year, measure="shortfall", seed=0)
+    assert (found.before.expected_shortfall, found.projects[0].gain) == pytest.approx((1.4, 1.17))

@@ -227,7 +227,7 @@ class Offer:
         is_unbuilt = (year.arcs >= self._count) & (year.arcs < self._count + self._added) & ~np.isin(year.arcs, new)
         factor = year.factor * ~is_unbuilt
         factor[year.varying_place[list(factors)]] = list(factors.values())
-        return problem.in_scenarios(replace(year, factor=factor))
+        return problem.in_scenarios(replace(year, factor=factor, added=year.added * ~is_unbuilt))
 
     @cached_property
     def _own_chances(self) -> dict[int, Floats]:
