@@ -60,9 +60,7 @@ class Totals:
         self._rows = Accumulator(len(self._base), self._base.astype(float)) if by_row else None
         known = 0.0 if control is None else control.mean
         self._means = Accumulator(len(statistic.reach), known, onsets=statistic.onsets, keeps=statistic.keeps)
-        self._excess: dict[
-            int, Any
-        ] = {}  # by stratum: its draws, and the weight and the sum of shortfalls over the base
+        self._excess: dict[int, Any] = {}  # by stratum: its draws, and the weight and sum of shortfalls over the base
         self.samples, self._overstated, self._worst = 0, 0.0, 0
 
     def add(self, samples: int, strata: list[Failures]) -> None:
