@@ -49,6 +49,11 @@ def effective_draws(total: Floats, norm: Floats) -> Floats:
     return (total / np.where(norm > 0, norm, np.inf)) ** 2
 
 
+def effective_size(weights: Floats) -> float:
+    """The same for the terms `weights` [draws]."""
+    return float(effective_draws(np.asarray(weights.sum()), np.hypot.reduce(weights, initial=0)))
+
+
 def std_error_of_mean(total: Floats, norm: Floats, draws: int) -> Floats:
     spread = np.maximum(1 - effective_draws(total, norm) / draws, 0)
     return norm * np.sqrt(spread / (draws * max(draws - 1, 1)))

@@ -104,7 +104,7 @@ def test_a_run_that_is_stopped_at_once_still_has_a_true_interval(stop):
     network, unreliability, shortfall = tight_region()
     interrupt = threading.Event()
     interrupt.set()
-    options = {"seed": 0, "samples": 10**9} | (
+    options = {"seed": 0, "samples": 10**9, "confidence": 0.999} | (
         {"time_limit": 1e-6} if stop == "time_limit" else {"interrupt": interrupt}
     )
     results = [

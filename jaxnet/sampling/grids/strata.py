@@ -23,7 +23,7 @@ from jaxnet.sampling.scenarios.critical import critical_scenarios
 from jaxnet.sampling.sparse import Categorical, PlainDraws
 from jaxnet.stats.failures import Failures
 from jaxnet.stats.stopping import DECENT_ERROR
-from jaxnet.stats.weights import effective_draws
+from jaxnet.stats.weights import effective_size
 
 _SEARCH_SHARE = 0.6  # of the time that is left; the draws need the rest
 _POWERS = (0.9, 0.8, 0.72, 0.64, 0.57, 0.5, 0.44, 0.38, 0.32, 0.26, 0.2)  # at which thinning is tried, in turn
@@ -130,7 +130,7 @@ class GridStrata(Strata):
             pilots.append((draws, work, count, weights))
             if self.run.should_stop() or work * _FIRST_DRAWS > _PILOT_WORK:
                 break
-        effective = np.array([effective_draws(own.sum(), np.hypot.reduce(own, initial=0)) for *_, own in pilots])
+        effective = np.array([effective_size(own) for *_, own in pilots])
         means = np.array([own.sum() / count for *_, count, own in pilots])
         rest = float(effective @ means / effective.sum()) if effective.any() else 0.0
         error = max((self.run.settings.rel_error or DECENT_ERROR) / 2 * (known + rest), 1e-300)

@@ -79,8 +79,11 @@ class Allocation:
         shares = wanted * works * is_direct
         shares = (shares / (shares.sum() or 1) + [each.least_share for each in self._strata.all]) * is_direct / works
         own = samples * (shares / (shares.sum() or 1))
-        room = sweeping_work * max(own @ works, min(samples * _SWEEP_WORK, DEFAULT_WORK)) if sweeping_work else 1e-9
-        wanted /= max(wanted @ is_direct / samples, wanted @ (works * ~is_direct) / min(room, self._most_work), 1e-9)
+        room = (
+            sweeping_work * max(float(own @ works), min(samples * _SWEEP_WORK, DEFAULT_WORK)) if sweeping_work else 1e-9
+        )
+        direct, sweeping = float(wanted @ is_direct), float(wanted @ (works * ~is_direct))
+        wanted /= max(direct / samples, sweeping / min(room, self._most_work), 1e-9)
         others = np.minimum(wanted, self.draws_for(_FINE_SPREAD / math.sqrt(samples)))
         self.up_to(np.where(is_direct, own, others if sweeping_work else self.draws))
 
@@ -89,7 +92,7 @@ class Allocation:
             draws, wanted = self.draws, self.draws_for(error)
             # The strata that are furthest behind grow, even if their plain errors say that they need not.
             behind = wanted / np.maximum(draws, 1)
-            wanted = draws * np.clip(behind * max(1, _LEAST_GROWTH / max(behind.max(), 1e-9)), 1, _MOST_GROWTH)
+            wanted = draws * np.clip(behind * max(1, _LEAST_GROWTH / max(float(behind.max()), 1e-9)), 1, _MOST_GROWTH)
             wanted = np.where(self.is_direct, np.minimum(wanted, most_samples), wanted)
             room = (self._most_work - float(draws @ self.works)) / max(float((wanted - draws) @ self.works), 1)
             self.up_to(draws + (wanted - draws) * min(room, 1))

@@ -16,7 +16,7 @@ from jaxnet.sampling.scenarios.critical import critical_scenarios
 from jaxnet.sampling.scenarios.cut_list import CutSetList
 from jaxnet.sampling.scenarios.defensive import DefensiveMixture
 from jaxnet.sampling.sparse import PlainDraws
-from jaxnet.stats.weights import effective_draws
+from jaxnet.stats.weights import effective_size
 
 # Together about two seconds where all of it is needed. Small networks are through long before.
 _BEST_FIRST_WORK, _CATALOGUE_WORK, _ROUND_WORK = 500_000, 1_000_000, 150_000
@@ -64,15 +64,10 @@ class Unexplained:
         return Unexplained(self.count, self.states[kept], self.cuts[kept], self.weights[kept], self.shortfalls[kept])
 
 
-def effective(weights: Floats) -> float:
-    """How many equal terms would have the same relative error."""
-    return float(effective_draws(weights.sum(), np.hypot.reduce(weights, initial=0)))
-
-
 def flattened(weights: Floats, wanted: float = _FITTED_TO) -> Floats:
     """`weights` to the highest power that leaves the `wanted` effective samples, with a sum of 1."""
     weights = np.maximum(weights / max(float(weights.max()), 1e-300), 1e-300)
-    while effective(weights) < min(wanted, len(weights) / 2):
+    while effective_size(weights) < min(wanted, len(weights) / 2):
         weights = weights**0.8
     return weights / weights.sum()
 

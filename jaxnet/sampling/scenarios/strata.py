@@ -29,13 +29,14 @@ from jaxnet.sampling.rare.strata import Strata, Stratum, up_to
 from jaxnet.sampling.scenarios.critical import scenario_classes
 from jaxnet.sampling.scenarios.cut_list import CutSetList
 from jaxnet.sampling.scenarios.karp_luby import KarpLubyDraws
-from jaxnet.sampling.scenarios.search import CutSetSearch, effective
+from jaxnet.sampling.scenarios.search import CutSetSearch
 from jaxnet.sampling.sparse import Categorical, PlainDraws
 from jaxnet.sampling.tempering.joint_chain import JointChain
 from jaxnet.sampling.tempering.residual import Residual
 from jaxnet.sampling.tempering.smc import TemperingSchedule
 from jaxnet.stats.failures import Failures, Unseen
 from jaxnet.stats.stopping import DECENT_ERROR
+from jaxnet.stats.weights import effective_size
 
 _SEARCH_SHARE = 0.6  # of the time that is left; the draws need the rest
 _FEWEST_PLAIN = 64  # states that show what a flow costs
@@ -163,7 +164,7 @@ class ScenarioStrata(Strata):
         emphasis = emphasis * first.own_shares(count, self._random)
         self._listed = KarpLubyDraws(cuts, self._plain, emphasis, _EVEN * self._by_row)
         weights = self._listed.draw(count, self._random).weights
-        self._typical = float(weights.sum()) / effective(weights) if weights.any() else cuts.mass
+        self._typical = float(weights.sum()) / effective_size(weights) if weights.any() else cuts.mass
         return float(weights.sum()) / count
 
     def _rest(self) -> list[Stratum]:
