@@ -78,7 +78,7 @@ def tilted_draws(evaluator: Evaluator, tilts: tuple[Tilt, ...], harsh_share: flo
 
 def yearly_draws(problem: Problem, *, by_row: bool) -> Draws:
     shares, demands = problem.shares, problem.demands
-    peaks = shares * np.exp(_STEEPNESS * (demands / max(demands.max(), 1) - 1))
+    peaks = shares * np.exp(_STEEPNESS * (demands / max(int(demands.max()), 1) - 1))
     signs = (0.25, peaks), (0.2, critical_scenarios(problem)[1]), (0.05 + by_row, np.ones(len(shares)))
     rows = _BY_WEIGHT * shares + np.sum([part * each / each.sum() for part, each in signs if each.any()], axis=0)
     mixture = DefensiveMixture(problem, PlainDraws(problem), rows, _BY_WEIGHT / rows.sum(), None, _MILDNESS, _MOST_HITS)
