@@ -71,7 +71,7 @@ class Allocation:
     def begin(self, samples: float) -> None:
         """The fewest draws that measure each stratum, with `samples` among the direct ones."""
         fewest = [each.fewest for each in self._strata.all]
-        self.up_to(np.where(self.is_direct, samples / max(self.is_direct.sum(), 1), fewest))
+        self.up_to(np.where(self.is_direct, samples / max(int(self.is_direct.sum()), 1), fewest))
 
     def take(self, samples: int, error: float, sweeping_work: float = _SWEEPING_WORK) -> None:
         """`samples` in all of the direct strata, and of the others what goes with them at about that `error`."""
