@@ -38,7 +38,7 @@ class StateMixture(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Draws:
+class BoundedMixture:
     """A `mixture`, and the most that one of its failing states can weigh: in all, and within each row [rows]."""
 
     mixture: StateMixture
@@ -62,7 +62,9 @@ class _Tilted:
         return self.sampler.weights(states)
 
 
-def tilted_draws(evaluator: Evaluator, tilts: tuple[Tilt, ...], harsh_share: float, *, may_be_whole: bool) -> Draws:
+def tilted_draws(
+    evaluator: Evaluator, tilts: tuple[Tilt, ...], harsh_share: float, *, may_be_whole: bool
+) -> BoundedMixture:
     """For one hour. Unless a state with no outage `may_be_whole` and count, each weighs no more than a single does."""
     problem, events = evaluator.problem, events_of(evaluator.problem)
     chances = np.bincount(events.arc, problem.probabilities[events.arc, events.level], len(problem.top)).astype(float)
@@ -73,17 +75,17 @@ def tilted_draws(evaluator: Evaluator, tilts: tuple[Tilt, ...], harsh_share: flo
     sampler, heaviest = SparseSampler(evaluator, tilts), 1 / (1 - sum(tilt.share for tilt in tilts))
     if rungs and not may_be_whole:  # no exponent is negative, so one more outage never makes a state heavier
         heaviest = float(sampler.weights(events.alone(np.arange(len(events)))).max())
-    return Draws(_Tilted(sampler), heaviest, np.array([heaviest]), not tilts)
+    return BoundedMixture(_Tilted(sampler), heaviest, np.array([heaviest]), not tilts)
 
 
-def yearly_draws(problem: Problem, *, by_row: bool) -> Draws:
+def yearly_draws(problem: Problem, *, by_row: bool) -> BoundedMixture:
     shares, demands = problem.shares, problem.demands
     peaks = shares * np.exp(_STEEPNESS * (demands / max(int(demands.max()), 1) - 1))
     signs = (0.25, peaks), (0.2, critical_scenarios(problem)[1]), (0.05 + by_row, np.ones(len(shares)))
     rows = _BY_WEIGHT * shares + np.sum([part * each / each.sum() for part, each in signs if each.any()], axis=0)
     mixture = DefensiveMixture(problem, PlainDraws(problem), rows, _BY_WEIGHT / rows.sum(), None, _MILDNESS, _MOST_HITS)
     within = 1 / (mixture.plain_share * mixture.rows.chances)
-    return Draws(mixture, float((shares * within).max()), within)
+    return BoundedMixture(mixture, float((shares * within).max()), within)
 
 
 @dataclass(eq=False)
@@ -95,7 +97,7 @@ class DcSampler:
     """
 
     evaluator: Evaluator
-    draws: Draws
+    draws: BoundedMixture
     knows_tail: bool
     transport: tuple[FailureSampler, Evaluator] | None = None
     singles: FirstOrderCuts | None = None
