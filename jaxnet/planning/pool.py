@@ -198,22 +198,10 @@ def merged(pools: list[Pool]) -> Pool:
     """Equal states become one. They are told apart by a 64-bit sum of mixed numbers."""
     pools = [pool for pool in pools if len(pool)] or pools[:1]
     states, weights = Outages.joined([pool.states for pool in pools]), np.concatenate([pool.weights for pool in pools])
-    running = np.cumsum(
-        np.append(np.uint64(0), _mixed(states.arc.astype(np.int64) << 16 | states.level.astype(np.int64)))
-    )
-    marks = np.diff(running[states.starts]) + (np.uint64(0) if states.rows is None else _mixed(~states.rows))
-    _, firsts, groups = np.unique(marks, return_index=True, return_inverse=True)
+    _, firsts, groups = np.unique(states.marks, return_index=True, return_inverse=True)
     as_drawn = np.argsort(firsts)
     return replace(
         pools[0],
         states=states[firsts[as_drawn]],
         weights=np.bincount(groups, weights, len(firsts))[as_drawn].astype(float),
     )
-
-
-def _mixed(numbers: Integers) -> Integers:
-    """The output function of SplitMix64 (Steele, Lea and Flood 2014)."""
-    words = numbers.astype(np.int64).view(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        words = (words ^ words >> np.uint64(shift)) * np.uint64(factor)
-    return words ^ words >> np.uint64(31)
