@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -26,7 +27,7 @@ def on_host(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
             no_mesh = jax.set_mesh(None)
         except ValueError:  # refused under a trace, which like a mesh belongs to one thread
             with ThreadPoolExecutor(1) as thread:
-                return thread.submit(outside, *arguments, **keywords).result()
+                return thread.submit(copy_context().run, lambda: outside(*arguments, **keywords)).result()
         with no_mesh, jax.transfer_guard("allow"):
             return function(*arguments, **keywords)
 

@@ -66,6 +66,16 @@ def around(value: Floats, std_error: Floats, alpha: float) -> Floats:
     return np.stack([np.maximum(centre - half, 0) * (value > 0), centre + half])
 
 
+def below_few_hits(std_error: Floats, hit: Floats, width: Floats) -> Floats:
+    """How far [...] Garwood's interval reaches below a sum of terms of the size `hit`, by Wilson and Hilferty's cube.
+
+    After one or two large terms, the score interval's lower end is too high four times as often as it should be.
+    """
+    share = np.clip(hit / np.maximum(std_error, 1e-300), 0, 1)  # one over the root of the hits
+    step = np.minimum(share**2 / 9 + width * share / 3, 1)
+    return std_error * (width + share / 3) * (1 - step + step**2 / 3)
+
+
 def guaranteed_ratio(works: float, fails: float, undecided: float) -> float | None:
     """R*: the least that crude sampling's variance can be, over that of sampling the undecided mass alone."""
     if undecided == 0:

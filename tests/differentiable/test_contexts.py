@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import jaxnet
-from jaxnet.flow import decimals
+from jaxnet.flow import streaming
 from tests.paths import ROOT
 from tests.truth import grid
 
@@ -26,8 +26,8 @@ def test_a_seed_under_jit_is_told_what_to_do():
 
 
 def test_numpy_floats_that_need_64_bits_get_the_hosts_kernel(monkeypatch):
-    calls, solve = [], decimals._flows
-    monkeypatch.setattr(decimals, "_flows", lambda *inputs: calls.append(inputs) or solve(*inputs))
+    calls, solve = [], streaming._streamed
+    monkeypatch.setattr(streaming, "_streamed", lambda *inputs: calls.append(inputs) or solve(*inputs))
     monkeypatch.setattr(jax, "default_backend", lambda: "tpu")
     assert jaxnet.max_flow(grid(1, 3), np.array([1 / 3, 1 / 7])) == 1 / 7
-    assert {kernel.platform for kernel, _, limit in calls if limit.dtype.itemsize == 8} == {"cpu"}
+    assert {kernel.platform for kernel, batch, _ in calls if batch.limit.dtype.itemsize == 8} == {"cpu"}

@@ -48,9 +48,9 @@ def test_a_sweep_is_the_plain_one(is_huge):
         some = np.random.default_rng(0).permutation(states[fails & (truth.chances > 0).all(axis=1)])[:40]
         powers, pace = 0.5 ** np.random.default_rng(2).integers(0, 3, (2, len(problem.top)))
         found = chain.swept(some, powers, np.random.default_rng(1), pace)
-        noise = np.random.default_rng(1).standard_exponential((len(some), chain._width), np.float32)
+        noise = np.random.default_rng(1).standard_exponential((len(some), len(powers)), np.float32)
         for state, own, moved, rate in zip(some.astype(int), noise, found.states, found.rate, strict=True):
-            expected, expected_rate = plain_sweep(state, table, problem, own[: len(powers)] / powers, pace)
+            expected, expected_rate = plain_sweep(state, table, problem, own / powers, pace)
             assert np.array_equal(moved, expected)
             assert rate == pytest.approx(expected_rate, abs=1e-12)
             swept += 1
