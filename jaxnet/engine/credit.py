@@ -147,10 +147,11 @@ class _Comparison:
         relief = min(max(self.expansion.added, 1), max(own.before.max(initial=0) for own in strata) or np.inf)
 
         @cache
-        def difference(steps: int) -> tuple[float, float]:
+        def difference(steps: int, at_least: bool = False) -> tuple[float, float]:
             """After less before, and the half-width of its interval."""
             sums, largest = Accumulator(1), 1.0 if self.studies[0].measure == "reliability" else float(relief)
-            for place, (own, after) in enumerate(zip(strata, self._between_marks(strata, steps), strict=True)):
+            afters = self._between_marks(strata, steps, at_least)
+            for place, (own, after) in enumerate(zip(strata, afters, strict=True)):
                 sums.add(place, own.failures, (after - own.before)[:, None])
                 largest = max(largest, float(abs(after - own.before).max(initial=0)))
             value, error = (float(each[0, 0]) for each in sums.moments[:2])
@@ -158,7 +159,8 @@ class _Comparison:
 
         def last(sign: int) -> int:
             def excess(steps: int) -> float:
-                return difference(steps)[0] + sign * difference(steps)[1]
+                value, width = difference(steps, sign < 0 and self.studies[0].measure == "shortfall")
+                return value + sign * width
 
             low = max((mark for mark in self.marks if excess(mark) <= 0), default=0)
             return last_within(excess, low, min((mark for mark in self.marks if mark > low), default=reach))
@@ -205,14 +207,26 @@ class _Comparison:
             Failures(failures.draws, states, failures.draw[kept], failures.weights[kept]), before[kept], after
         )
 
-    def _between_marks(self, strata: list[_Judged], steps: int) -> list[Floats]:
-        """The measure's value [states] in each stratum, with `steps` added."""
+    def _between_marks(self, strata: list[_Judged], steps: int, at_least: bool) -> list[Floats]:
+        """The measure's value [states] in each stratum, with `steps` added.
+
+        A state's shortfall is convex in the demand: at most its chord, and `at_least` what the next chords lead to.
+        """
         above = int(np.searchsorted(self.marks, steps))
         if self.marks[above] == steps:
             return [own.after[above] for own in strata]
         if self.studies[0].measure == "shortfall":
-            share = (self.marks[above] - steps) / (self.marks[above] - self.marks[above - 1])
-            return [own.after[above] * (1 - share) + own.after[above - 1] * share for own in strata]
+
+            def chord(after: Floats, end: int) -> Floats:
+                share = (self.marks[end] - steps) / (self.marks[end] - self.marks[end - 1])
+                return after[end] * (1 - share) + after[end - 1] * share
+
+            if not at_least:
+                return [chord(own.after, above) for own in strata]
+            beside = [end for end in (above - 1, above + 1) if 0 < end < len(self.marks)]
+            return [
+                np.max([own.after[above - 1], *(chord(own.after, end) for end in beside)], axis=0) for own in strata
+            ]
         evaluator, found = self._after(steps), [own.after[above].copy() for own in strata]
         for own, values in zip(strata, found, strict=True):
             open_ = np.flatnonzero(values > own.after[above - 1])

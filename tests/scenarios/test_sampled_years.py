@@ -31,7 +31,8 @@ def check_sampled(seed, method, measure):
     samples = 30_000 if method == "crude" else 4000  # a standard error from a dozen failures is no yardstick
     network, options = truth.network, {"scenarios": truth.columns, "seed": seed, "method": method, "samples": samples}
     found = jaxnet.reliability(network, each=True, **options)
-    assert found.method == ("crude" if method == "crude" else "rare")
+    is_certain = min(truth.mean(), 1 - truth.mean()) < 1e-14  # then there is nothing to draw
+    assert found.method == ("crude" if method == "crude" else "rare") or (is_certain and found.method == "exact")
     assert_near([found, *found.each], "unreliability", [truth.mean(), *truth.each()])
     assert found.std_error <= (0.01 if method == "crude" else 0.05 * truth.mean())
     found = jaxnet.shortfall(network, each=True, **options)
