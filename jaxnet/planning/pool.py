@@ -133,7 +133,7 @@ class PoolGatherer:
 
     def __init__(self, study: Study, market: Market, prices: Prices) -> None:
         self._study, self._market = study, market
-        none = Outages(np.zeros(1, np.int64), *np.zeros((2, 0), np.int64))
+        none = Outages.alike(study.problem, study.problem.top, np.zeros(0, np.int64))
         self._empty = Pool(study.evaluator, market, study.measure, none, np.zeros(0))
         self._utmost = self._empty.under(prices.most)[0] if market.is_divisible and market.is_monotone else None
 
