@@ -57,9 +57,11 @@ class ScenarioBuilder:
         peak = (float(totals.max()) + float(spare or 0)) * (1 + 1e-12)
         base = build_problem(network, Context(prec=2, rounding=ROUND_UP).create_decimal(repr(peak)), is_dc=is_dc)
         self._firm = {arc: firm for arc in scenarios.capacities if (firm := network.components[arc].firm_addition)}
-        self.unit, self._is_whole = (
-            (base.unit, False) if is_dc else self._chosen_unit(base, peak, [*amounts, *self._firm.values()])
-        )
+        self.unit, self._is_whole = self._chosen_unit(base, peak, [*amounts, *self._firm.values()])
+        if is_dc:  # flows take any value, so the unit is fine. If it can, it keeps the loads whole, and a tie a tie.
+            self._is_whole &= self.unit >= base.unit
+            tenths = len(str(self.unit // base.unit)) - 1
+            self.unit = self.unit / 10**tenths if self._is_whole else base.unit
 
         self._counts = np.empty((self._rows, len(self._columns) + 1), order="F")
         for place, column in enumerate(self._columns):
