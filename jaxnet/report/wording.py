@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from jaxnet.report import digits
 from jaxnet.report.risks import AnyEstimate, mean, total
 from jaxnet.results import Credit, Decomposition, Estimate, Plan, Result
+from jaxnet.results.parts import STOP_WORDS
 
 RARE = 1e-3
-_STOPS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
 _KINDS = {
     "exact": "Figures given without an error are exact.",
     "guaranteed": "Intervals are guaranteed: they hold at any number of samples.",
@@ -98,7 +98,7 @@ def cautions(result: Result) -> list[str]:
     if result.method == "bounds" and result.stopped is not None:
         lines.append("BOUNDS ONLY: there is no exact answer, and each estimate is only the midpoint of its bounds.")
     if result.stopped is not None:
-        lines.append(f"STOPPED {_STOPS[result.stopped]}: this is the answer so far.")
+        lines.append(f"STOPPED {STOP_WORDS[result.stopped]}: this is the answer so far.")
     if result.precision_met is False:
         lines.append("PRECISION NOT MET: the error is larger than the one asked for.")
     if not result.trusted:

@@ -10,6 +10,7 @@ Range = tuple[float, float]
 Measure = Literal["reliability", "shortfall"]
 Interval = Literal["exact", "guaranteed", "asymptotic", "bounds"]
 Stop = Literal["time-limit", "interrupt", "work-limit"]
+STOP_WORDS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
 Stage = Literal[
     "reading",
     "preparing",

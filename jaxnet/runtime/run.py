@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxnet.errors import InputError, warn
 from jaxnet.results import Decomposition, Progress, Stage, Stop
+from jaxnet.results.parts import STOP_WORDS
 from jaxnet.runtime import sharding
 from jaxnet.runtime.randomness import KeyData, Streams
 from jaxnet.settings import Settings
@@ -18,7 +19,6 @@ DEFAULT_WORK = 700_000  # a run that was asked for no size should feel instant b
 MOST_BY_DEFAULT = 2_000_000  # samples, which give 1% of an unreliability of 0.005
 CHUNK_WORK = 400_000  # between two polls of the clock
 GROWTH = 15  # from one batch to the next: a dearer kind of state then turns up only a few times
-_STOP_WORDS = {"time-limit": "at the time limit", "interrupt": "by an interrupt", "work-limit": "at the limit on work"}
 
 
 class Run:
@@ -143,7 +143,7 @@ class Run:
         if self.stopped is not None:
             asked = "precision" if self.settings.rel_error is not None or method == "bounds" else "work"
             short = "" if self.precision_met else f", short of the {asked} asked for"
-            self.warn(f"stopped {_STOP_WORDS[self.stopped]}{short}; this is the answer so far")
+            self.warn(f"stopped {STOP_WORDS[self.stopped]}{short}; this is the answer so far")
         for message in self._warnings:
             warn(message)
         kept = {name: getattr(self, name) for name in ("stopped", "precision_met", "trusted", "decomposition")}
