@@ -82,7 +82,7 @@ def test_the_figures_of_the_guide(tmp_path, monkeypatch, capfd):
         (hours["line-7-8"], 1.1),
         (found["curve"]["points"][1]["lole"], 9.5),
         (found["credit"]["credit"], 13),
-        (found["plan"]["cost"], 93),
-        (found["plan"]["after"]["lole"], 2.25),
+        (found["plan"]["cost"], 90),
+        (found["plan"]["after"]["lole"], 1.96),
     ]
     assert [figure for figure, _ in stated] == pytest.approx([figure for _, figure in stated], rel=0.07)

@@ -68,7 +68,9 @@ def amount(value: object, what: str, *, unlimited: bool = True) -> Decimal:
         edge = limits.DECIMAL_EXPONENT
         raise InputError(f"{what} {shown(number)} is outside the limits of 1e-{edge} and 1e{edge}")
     elif len(str(number)) > limits.DECIMAL_DIGITS:  # That is far quicker to ask than the number of digits.
-        limits.check(len(number.as_tuple().digits), limits.DECIMAL_DIGITS, f"digits in {what}")
+        limits.check(
+            len("".join(map(str, number.as_tuple().digits)).rstrip("0")), limits.DECIMAL_DIGITS, f"digits in {what}"
+        )
     return number
 
 

@@ -12,17 +12,17 @@ import numpy as np
 
 from jaxnet.flow.evaluators.evaluator import Effects, Evaluator
 from jaxnet.network.outages import Outages
-from jaxnet.network.problem import Floats, Problem
+from jaxnet.network.problem import Floats
 from jaxnet.runtime.randomness import KeyData
 from jaxnet.runtime.run import Run
+from jaxnet.sampling.cut_losses import CutFinder
 from jaxnet.sampling.single_outages import FirstOrderCuts
 from jaxnet.sampling.sparse import WORK_PER_OUTAGE, PlainDraws, SparseDraws, events_of
 from jaxnet.stats.failures import Failures, Unseen
 
 _TEMPERINGS = (1, 0.9, 0.8, 0.7, 0.55, 0.4, 0.25, 0.12)  # powers of the odds; the last makes 1e-12 common
-_STATES_A_TEMPERING, _FEW_STATES = 512, 32  # at most, and in the first batch, which is drawn before its cost is known
 _TEMPERING_WORK = 150_000  # ends one tempering's search for cuts early where flows are dear
-_ENTRIES_A_TEMPERING = 60_000  # arcs in the cuts that are kept, since each halving goes over them all
+_MOST_ENTRIES = 60_000  # of one tempering's cuts, since each halving goes over them all
 _MOST_TILTS = 12  # each takes a share of the draws, and adds a term to every weight
 _ALIKE = 0.9  # tilts whose cosine is above this draw much the same states
 _NEGLIGIBLE = 1e-5  # of the expected shortfall: a cut that adds less is not worth a tilt's share of the draws
@@ -95,12 +95,17 @@ def find_tilts(evaluator: Evaluator, singles: FirstOrderCuts, mean: float, run: 
     """For a problem whose expected shortfall is roughly `mean`. Fatal events are left to their control."""
     from scipy import sparse
 
-    problem, events = evaluator.problem, singles.events
-    found = [each for power in _TEMPERINGS if not run.should_stop() for each in _cuts(evaluator, singles, power, run)]
+    events = singles.events
+    found = [
+        each
+        for power in _TEMPERINGS
+        if not run.should_stop()
+        for each in CutFinder(evaluator, events).under(singles.spared**power, _TEMPERING_WORK, _MOST_ENTRIES, run)
+    ]
     if not found or not len(events):
         return ()
     chances = singles.spared[events.arc, events.level]
-    losses = (sparse.vstack([cuts for cuts, _ in found]) @ _losses(problem, singles)).multiply(chances > 0).tocsr()
+    losses = sparse.vstack([cuts for cuts, _ in found]).multiply(chances > 0).tocsr()
     losses.eliminate_zeros()
     slack = np.concatenate([slack for _, slack in found]) + 0.5
     rate, added = _saddle_points(losses, chances, slack)
@@ -117,39 +122,6 @@ def find_tilts(evaluator: Evaluator, singles: FirstOrderCuts, mean: float, run: 
     shares = np.maximum(3 * added[list(chosen)] / (3 * added[list(chosen)].sum() + mean), _LEAST_SHARE)
     shares *= _MOST_SHARE / max(shares.sum(), _MOST_SHARE)
     return tuple(map(Tilt, shares.tolist(), chosen.values()))
-
-
-def _cuts(evaluator: Evaluator, singles: FirstOrderCuts, power: float, run: Run) -> list[tuple[Effects, Floats]]:
-    """Distinct minimum cuts [cuts, arcs] of states under tempered odds, and their slack [cuts] at top levels."""
-    problem, weights = evaluator.problem, singles.spared
-    draws, rng = SparseDraws(singles.events, weights**power), np.random.default_rng(run.next_key())
-    random, lost = np.flatnonzero(problem.top), _losses(problem, singles)
-    found, seen, entries, drawn, start = [], set[tuple](), 0, 0, evaluator.spent
-    while drawn < _STATES_A_TEMPERING and evaluator.spent - start < _TEMPERING_WORK and entries < _ENTRIES_A_TEMPERING:
-        run.report("searching for cuts", len(seen))
-        size = max(3 * drawn, int(min(_FEW_STATES, 1 + 2**16 / (1 + draws.outages))))
-        states, drawn = draws.draw(size, rng), drawn + size
-        shortfalls, cuts = evaluator.cuts(states, random)
-        slack = (cuts @ lost).multiply(singles.events.incidence(states)).sum(axis=1) - shortfalls
-        fresh = []
-        for state in np.flatnonzero((shortfalls > 0) & (slack >= 0)).tolist():
-            arcs = cuts.indices[cuts.indptr[state] : cuts.indptr[state + 1]]
-            if (name := (arcs.tobytes(), slack[state])) not in seen and entries < _ENTRIES_A_TEMPERING:
-                seen.add(name)
-                fresh.append(state)
-                entries += len(arcs)
-        found += [(cuts[fresh], slack[fresh])] if fresh else []
-    return found
-
-
-def _losses(problem: Problem, singles: FirstOrderCuts) -> Effects:
-    """What each arc loses by each event, as a sparse array [arcs, events]."""
-    from scipy.sparse import csr_array
-
-    events, arcs = singles.events, np.arange(len(problem.top))
-    loss = (problem.capacities[events.arc, -1] - problem.capacities[events.arc, events.level]).astype(float)
-    own = csr_array((loss, (events.arc, np.arange(len(events)))), shape=(len(arcs), len(events)))
-    return own[problem.followed(arcs)]
 
 
 def _saddle_points(losses: Effects, chances: Floats, slack: Floats) -> tuple[Floats, Floats]:

@@ -36,7 +36,8 @@ def test_one_sample_serves_every_set(seed):
         shortfalls = evaluator.of(after).shortfalls(offer.moved(states, spots, after))
         assert (shortfalls <= worst).all()
         amounts = shortfalls * float(after.unit)
-        assert amounts.mean() == pytest.approx(known.mean("shortfall"), abs=4.5 * amounts.std() / DRAWS**0.5)
+        error = amounts.std() / DRAWS**0.5 or float(after.demand * after.unit) / DRAWS  # what one failure could add
+        assert amounts.mean() == pytest.approx(known.mean("shortfall"), abs=4.5 * error)
         if names in SETS[1:3]:
             year = scenarios and built_scenarios(truth.network, scenarios, some)
             found = jaxnet.reliability(built(truth.network, some), scenarios=year, method="exact")

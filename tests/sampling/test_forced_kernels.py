@@ -11,6 +11,7 @@ import pytest
 
 import jaxnet
 from jaxnet.flow import choice, trial
+from jaxnet.flow.max_flow import _layout
 from jaxnet.flow.programs import Program
 from tests.grids import GridTruth, small_grid, tight_region
 from tests.sampling.lowering import faults, lowered
@@ -131,11 +132,12 @@ def test_an_analysis(monkeypatch, platform, kernel, scale, analysis):
 
     def noted(program, *arguments):
         name = f"{program.function.__module__}.{program.function.__name__}"
-        if not any(part in name for part in ON_THE_HOST):
+        if not any(part in name for part in ON_THE_HOST) and jax.config.jax_default_device is None:
             sent[name] = partial(program.function, *arguments[: program.static]), *arguments[program.static :]
         return call(program, *arguments)
 
     monkeypatch.setattr(Program, "__call__", noted)
+    _layout.cache_clear()  # it keeps the kernels of another table
     ANALYSES[analysis](*case(scale), scale)
     assert any(case[0] == kernel and verdict for case, verdict in trial._verdicts.items())
     for name, (function, *arguments) in sent.items():

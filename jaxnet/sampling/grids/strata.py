@@ -1,4 +1,4 @@
-"""The two strata of a grid that seldom fails: states that hold a listed cut set, and failures that hold none."""
+"""The strata of a grid that seldom fails: states that hold a listed cut set, failures of regions, and the rest."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,6 +16,7 @@ from jaxnet.runtime.budget import Stop
 from jaxnet.runtime.randomness import KeyData
 from jaxnet.runtime.run import CHUNK_WORK, Run
 from jaxnet.sampling.grids.contingencies import fatal_sets
+from jaxnet.sampling.grids.region_search import regional_cuts
 from jaxnet.sampling.grids.thinning import ThinnedDraws
 from jaxnet.sampling.rare.ceiling import plain_ceiling
 from jaxnet.sampling.rare.strata import Strata, Stratum, up_to
@@ -30,9 +31,12 @@ _POWERS = (0.9, 0.8, 0.72, 0.64, 0.57, 0.5, 0.44, 0.38, 0.32, 0.26, 0.2)  # at w
 _PILOT_WORK, _FIRST_DRAWS = 60_000, 24  # of each; the first draws show what one costs
 _MOST_FAILING = 0.3  # of the harsh states: beyond, one way of failing hides another
 _FEWEST_WORK = 300_000  # of the thinned draws that every run takes
+_LIGHTEST = 0.1  # of the known failure: the least weight of a thinned draw, which then adds little to the variance
+_REGIONAL_WORK, _MOST_REGIONAL = 5, 8192  # of the host for a draw, and how many draws it holds at once
 _FEW_HITS = 5  # a pilot with fewer says nothing of its spread
 _SETS_PROFILED = 100  # the likeliest, whose chances say how the listed failure spreads over the weathers
 _HOPELESS_WORK = 600_000_000  # ten minutes for a decent error: tempering by sweeps then does better
+_WORK_PER_ARC_SQUARED = 10  # about what a search for cuts and its sweeps take, which suit failure that no list holds
 
 Thresholds = Callable[[Outages], Integers]
 
@@ -64,6 +68,10 @@ class GridStrata(Strata):
                 evaluator, rows = evaluator_for(worst), rows + extremity / extremity.sum()
             self._sets = fatal_sets(evaluator, run)
             listed, known = self._listed(measure, by_row) if len(self._sets) else ([], 0.0)
+            self._regions = None
+            if problem.year is None and not run.should_stop():
+                self._regions, regional = regional_cuts(evaluator, self._sets, run, self._random, effort)
+                listed, known = listed + self._regional(), known + regional
             rest = self._rest(Categorical(rows), known)
             self.knows_tail, self.negligible = not run.should_stop(), 0.0
         self.all = [] if rest is None else [*listed, rest]
@@ -114,12 +122,29 @@ class GridStrata(Strata):
         stratum = Stratum("listed", draw, up_to(self._end, 2 * known), work, int(CHUNK_WORK / work) + 1)
         return [replace(stratum, row_hit=2 * risks / rows.chances)], known
 
+    def _regional(self) -> list[Stratum]:
+        if (regions := self._regions) is None:
+            return []
+        plain = PlainDraws(self.problem)
+
+        def draw(count: int, key: KeyData, stop: Stop) -> Failures:
+            kept, states, weights = regions.draw(count, plain, np.random.default_rng(key))
+            places, states = self._evaluator.failing(states)
+            return self._with_thresholds(Failures(count, states, kept[places], weights[places]))
+
+        states = regions.draw(4 * _FIRST_DRAWS, plain, self._random)[1]
+        flows = work_per_state(self._evaluator, states) + 6 * plain.work
+        work = _REGIONAL_WORK + flows * (len(states) + 1) / (4 * _FIRST_DRAWS)
+        hit = up_to(self._end, float(regions.bounds.sum()))
+        return [Stratum("regional", draw, hit, work, min(int(CHUNK_WORK / work) + 1, _MOST_REGIONAL))]
+
     def _rest(self, rows: Categorical, known: float) -> Stratum | None:
         """At the power that reaches a decent error for the least work, going by a pilot at each."""
         pilots: list[tuple[ThinnedDraws, float, int, Floats]] = []
         for power in _POWERS:
             self.run.report("measuring unlisted cuts", len(pilots))
-            draws, start = ThinnedDraws(self._evaluator, self._sets, rows, power), self._evaluator.spent
+            draws = ThinnedDraws(self._evaluator, self._sets, rows, power, self._regions, _LIGHTEST * known)
+            start = self._evaluator.spent
             weights, count, size = np.zeros(0), 0, _FIRST_DRAWS
             while size > count / 4 and draws.harsh_failures <= 2 * _MOST_FAILING * count:
                 weights, count = np.append(weights, draws.draw(size, self._random).weights), count + size
@@ -133,7 +158,8 @@ class GridStrata(Strata):
         effective = np.array([effective_size(own) for *_, own in pilots])
         means = np.array([own.sum() / count for *_, count, own in pilots])
         rest = float(effective @ means / effective.sum()) if effective.any() else 0.0
-        error = max((self.run.settings.rel_error or DECENT_ERROR) / 2 * (known + rest), 1e-300)
+        wanted = self.run.settings.rel_error or DECENT_ERROR
+        error = max(wanted / 2 * (known + rest), 1e-300)
         hit = 1.0 if self.problem.year is None else 4.0  # half of the draws go by weight, and few to any one extreme
 
         def work_of(place: int) -> float:
@@ -143,10 +169,9 @@ class GridStrata(Strata):
             return work * max(each * (rest / error) ** 2, hit * (3 / error) ** draws.power)
 
         draws, work = pilots[best := min(range(len(pilots)), key=work_of)][:2]
-        is_hopeless = (
-            work_of(best) * ((self.run.settings.rel_error or DECENT_ERROR) / DECENT_ERROR) ** 2 > _HOPELESS_WORK
-        )
-        if is_hopeless and not self.run.should_stop():
+        arcs = len(self.problem.top)
+        patience = _HOPELESS_WORK if known > rest else min(_HOPELESS_WORK, _WORK_PER_ARC_SQUARED * arcs**2)
+        if work_of(best) * (wanted / DECENT_ERROR) ** 2 > patience and not self.run.should_stop():
             return None
 
         def draw(count: int, key: KeyData, stop: Stop) -> Failures:

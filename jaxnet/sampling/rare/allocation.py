@@ -16,6 +16,7 @@ from jaxnet.stats.stopping import MOST_WORK
 _SWEEPING_WORK = 3  # given a number of samples, the strata of sweeps may take this many times their work
 _SWEEP_WORK = 30  # or that of as many usual sweeps, up to a default run's, where samples are cheap
 _FINE_SPREAD = 0.5  # sweeps need not do better than samples with this relative spread would
+_SPREAD_PER_ERROR = 35  # or, beside the 20,000 samples that a tail needs anyway, than a quarter of the error asked for
 _EVENING_WORK = 15_000_000  # up to here, strata with uneven terms are doubled before they are doubted
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 4  # of a stratum, before the errors are looked at again
 
@@ -84,7 +85,8 @@ class Allocation:
         )
         direct, sweeping = float(wanted @ is_direct), float(wanted @ (works * ~is_direct))
         wanted /= max(direct / samples, sweeping / min(room, self._most_work), 1e-9)
-        others = np.minimum(wanted, self.draws_for(_FINE_SPREAD / math.sqrt(samples)))
+        spread = max(_FINE_SPREAD, _SPREAD_PER_ERROR * (self._run.settings.rel_error or 0))
+        others = np.minimum(wanted, self.draws_for(spread / math.sqrt(samples)))
         self.up_to(np.where(is_direct, own, others if sweeping_work else self.draws))
 
     def narrow_to(self, error: float, most_samples: float) -> None:

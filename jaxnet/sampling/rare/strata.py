@@ -33,7 +33,7 @@ _LATE_DRAWS = 16  # where a large network's run is stopped before any: under a s
 class Stratum:
     """A way to draw, and the `weights` drawn so far. It is measured once it has half of its `fewest` draws."""
 
-    kind: Literal["base", "listed", "plain", "near", "far", "thinned"]
+    kind: Literal["base", "listed", "regional", "plain", "near", "far", "thinned"]
     draw: Callable[[int, KeyData, Stop], Failures | None]
     hit: Callable[[Integers], Floats]  # the term [points] of a draw that finds what the others missed
     work: float  # of a draw
