@@ -166,7 +166,7 @@ class GridStrata(Strata):
             draws, work, count, _ = pilots[place]
             each = count / effective[place] if effective[place] >= _FEW_HITS else 0.0
             each = each or (max(count / _FEW_HITS, rest**-draws.power / 100) if rest else 0.0)
-            return work * max(each * (rest / error) ** 2, hit * (3 / error) ** draws.power)
+            return work * max(each * (rest / error) ** 2, hit * (2 / error) ** draws.power)
 
         draws, work = pilots[best := min(range(len(pilots)), key=work_of)][:2]
         arcs = len(self.problem.top)

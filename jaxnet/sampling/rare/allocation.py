@@ -17,6 +17,7 @@ _SWEEPING_WORK = 3  # given a number of samples, the strata of sweeps may take t
 _SWEEP_WORK = 30  # or that of as many usual sweeps, up to a default run's, where samples are cheap
 _FINE_SPREAD = 0.5  # sweeps need not do better than samples with this relative spread would
 _SPREAD_PER_ERROR = 35  # or, beside the 20,000 samples that a tail needs anyway, than a quarter of the error asked for
+_GRID_WORK = 2_000_000  # the samples' work counts up to here in a grid's default run, which has searched for long
 _EVENING_WORK = 15_000_000  # up to here, strata with uneven terms are doubled before they are doubted
 _LEAST_GROWTH, _MOST_GROWTH = 1.1, 4  # of a stratum, before the errors are looked at again
 
@@ -64,8 +65,9 @@ class Allocation:
         spreads = np.maximum([each.weights.std_error(points) for each in strata] * np.sqrt(draws), least)
         with np.errstate(over="ignore"):
             spreads = np.minimum(np.maximum(spreads / errors, self._spreads / max(error, 1e-50)), 1e50)
-        # Strata that have found nothing may take a fifth of the variance between them.
-        blind = [each.draws_to_resolve(points, errors / np.sqrt(5 * len(strata))) for each in strata]
+        # Strata that have found nothing may take a fifth of the variance between them, and dear harsh draws a third.
+        parts = [3 if each.power < 1 else 5 * len(strata) for each in strata]
+        blind = [each.draws_to_resolve(points, errors / part**0.5) for each, part in zip(strata, parts, strict=True)]
         neyman = spreads / np.sqrt(works) * (spreads * np.sqrt(works)).sum(axis=0)
         return np.maximum(neyman, blind).max(axis=1, initial=0)
 
@@ -80,12 +82,13 @@ class Allocation:
         shares = wanted * works * is_direct
         shares = (shares / (shares.sum() or 1) + [each.least_share for each in self._strata.all]) * is_direct / works
         own = samples * (shares / (shares.sum() or 1))
-        room = (
-            sweeping_work * max(float(own @ works), min(samples * _SWEEP_WORK, DEFAULT_WORK)) if sweeping_work else 1e-9
-        )
+        settings, room = self._run.settings, max(float(own @ works), min(samples * _SWEEP_WORK, DEFAULT_WORK))
+        if settings.samples is None and settings.rel_error is None and any(each.power < 1 for each in self._strata.all):
+            room = min(room, _GRID_WORK)
+        room = sweeping_work * room or 1e-9
         direct, sweeping = float(wanted @ is_direct), float(wanted @ (works * ~is_direct))
         wanted /= max(direct / samples, sweeping / min(room, self._most_work), 1e-9)
-        spread = max(_FINE_SPREAD, _SPREAD_PER_ERROR * (self._run.settings.rel_error or 0))
+        spread = max(_FINE_SPREAD, _SPREAD_PER_ERROR * (settings.rel_error or 0))
         others = np.minimum(wanted, self.draws_for(spread / math.sqrt(samples)))
         self.up_to(np.where(is_direct, own, others if sweeping_work else self.draws))
 
