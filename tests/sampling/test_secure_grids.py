@@ -7,11 +7,16 @@ import pytest
 
 import jaxnet
 from jaxnet.flow.evaluators.choice import evaluator_for
+from jaxnet.network.outages import Outages
 from jaxnet.network.problem import build_problem
 from jaxnet.runtime.run import Run
-from jaxnet.sampling.grids.contingencies import fatal_sets
+from jaxnet.sampling.cut_losses import CutFinder
+from jaxnet.sampling.grids.contingencies import CutSets, fatal_sets
+from jaxnet.sampling.grids.regions import RegionalCuts
+from jaxnet.sampling.grids.thinning import ThinnedDraws
+from jaxnet.sampling.sparse import Categorical, PlainDraws, events_of
 from jaxnet.settings import Settings
-from tests.grids import secure_grid
+from tests.grids import GridTruth, secure_grid, small_grid
 from tests.paths import shared
 from tests.truth import fewest_covered, long, networkx_flow
 
@@ -82,6 +87,49 @@ def test_pairs_triples_and_a_region_of_units(has_scenarios, force):
         found.trusted and abs(found.before.unreliability - truths[0]) < 4.5 * found.before.std_error < 0.3 * truths[0]
     )
     assert any(len(cut.arcs) == 2 for cut in found.cuts)
+
+
+def parts_of(network):
+    """An evaluator, and a list with no cut set."""
+    problem = build_problem(network)
+    return evaluator_for(problem), CutSets(events_of(problem), np.zeros((0, 2), np.int64), np.zeros(0, np.int64))
+
+
+def assert_mean(weights, draws, truth, within):
+    error = np.append(weights, np.zeros(draws - len(weights))).std() / draws**0.5
+    assert abs(weights.sum() / draws - truth) <= 4.5 * error + 1e-9 * truth and error < within * truth
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_thinning_alone_measures_a_region_that_needs_seven_of_sixty_units_out(seed, force):
+    force(repairs=True)
+    network, truth, _ = secure_grid(pairs=1, triples=1)
+    draws = ThinnedDraws(*parts_of(network), Categorical(np.ones(1)), 0.57, lightest=0.1 * truth)
+    assert_mean(draws.draw(20_000, np.random.default_rng(seed)).weights, 20_000, truth, 0.15)
+
+
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_draws_from_all_of_a_grids_cuts_give_its_unreliability(scale, force):
+    """At the larger scale, capacities have no common unit and their losses are rounded."""
+    force(repairs=True)
+    rng, tried = np.random.default_rng(0), 0
+    for seed in range(8):
+        document = jaxnet.to_dict(small_grid(seed, risks=seed % 2 == 0))
+        for node in document["nodes"]:
+            node["demand"] = node.get("demand", 0) * scale
+        for place, arc in enumerate(document["arcs"]):
+            key = "capacities" if "capacities" in arc else "capacity"
+            arc[key] = (np.array(arc[key]) * (scale + place * (scale > 1))).tolist()
+        truth = GridTruth(network := jaxnet.from_dict(document)).loss("reliability")
+        if truth > 1 - 1e-9:
+            continue
+        evaluator, none = parts_of(network)
+        problem, tried = evaluator.problem, tried + 1
+        levels = (range(low, top + 1) if top else [0] for low, top in zip(problem.support[0], problem.top, strict=True))
+        states = Outages.of(problem, np.array(list(itertools.product(*levels))))
+        cuts = RegionalCuts(problem, none, *CutFinder(evaluator, none.events).fresh(states, 10**6))
+        assert_mean(cuts.draw(20_000, PlainDraws(problem), rng)[2], 20_000, truth, 0.03)
+    assert tried >= 4
 
 
 @pytest.mark.long

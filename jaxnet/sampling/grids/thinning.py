@@ -139,7 +139,9 @@ class ThinnedDraws:
         rows = None if states.rows is None else states.rows[states.state]
         full, own = (problem.capacity_of(states.arc, level, rows) for level in (problem.top[states.arc], states.level))
         losses = np.where(full - own < shortfalls[states.state], full - own, 0).astype(float)
-        return np.clip(1 - shortfalls / np.maximum(np.bincount(states.state, losses, len(states)), 1), 0, _MOST_LEANING)
+        total, count = (np.bincount(states.state, each, len(states)) for each in (losses, losses > 0))
+        share = 1 - shortfalls / np.maximum(total, 1) + 1 / np.maximum(count, 1)
+        return np.minimum(share, _MOST_LEANING) * (total >= shortfalls)
 
     def _thinned(self, harsh: _Harsh, chosen: Flags, random: Generator) -> _Harsh:
         """With the `chosen` [entries] at the levels that the true odds give them."""
