@@ -250,6 +250,9 @@ def dc_case(seed, scenarios):
     return DcTruth(document, columns if scenarios == "year" else {"weight": [1]})
 
 
+DC_PROJECT_CASES = [("exact", "none", 1), ("sampled", "none", 2), ("exact", "year", 2), ("sampled", "year", 1)]
+
+
 def dc_combinations():
     """Each path has a year for one measure and none for the other. By default every analysis runs exactly, once."""
     served = itertools.product([totals, curve, rank, importance, plan, credit], KEYS)
@@ -264,7 +267,7 @@ def dc_combinations():
 
 @pytest.mark.parametrize(
     ("analysis", "measure", "path", "scenarios", "seed"),
-    [*dc_combinations(), *of_projects([("exact", "none", 1), ("sampled", "none", 2)], [])],
+    [*dc_combinations(), *of_projects(DC_PROJECT_CASES, [])],
 )
 def test_every_figure_under_dc_holds_the_truth_of_a_linear_program(analysis, measure, path, scenarios, seed):
     truth, (options, switches) = dc_case(seed, scenarios), DC_PATHS[path]
