@@ -59,11 +59,12 @@ def failing_cuts(study: Study, names: tuple[str, ...], most: int) -> tuple[list[
     shares, totals = terms.sum(axis=0), terms.sum(axis=1)
     spread = terms.power(2).sum(axis=0) - 2 * shares * (totals @ terms) + shares**2 * (totals @ totals)
     errors, members = np.maximum(np.sqrt(np.maximum(spread, 0)), 1 / len(cut)), list(named)
+    surest = np.lexsort((-shares, 2 * errors - shares))[:most]  # else a few heavy draws would crowd out known cuts
     return [
         FailingCut(
             arcs=tuple(names[arc] for arc in members[at]), share=float(min(shares[at], 1)), std_error=float(errors[at])
         )
-        for at in np.argsort(-shares, kind="stable")[:most]
+        for at in sorted(surest, key=lambda at: (-shares[at], at))
     ], len(cut)
 
 

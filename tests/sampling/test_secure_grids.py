@@ -112,7 +112,7 @@ def test_thinning_alone_measures_a_region_that_needs_seven_of_sixty_units_out(se
 def test_draws_from_all_of_a_grids_cuts_give_its_unreliability(scale, force):
     """At the larger scale, capacities have no common unit and their losses are rounded."""
     force(repairs=True)
-    rng, tried = np.random.default_rng(0), 0
+    rng, tried, narrowed = np.random.default_rng(0), 0, 0
     for seed in range(8):
         document = jaxnet.to_dict(small_grid(seed, risks=seed % 2 == 0))
         for node in document["nodes"]:
@@ -128,8 +128,12 @@ def test_draws_from_all_of_a_grids_cuts_give_its_unreliability(scale, force):
         levels = (range(low, top + 1) if top else [0] for low, top in zip(problem.support[0], problem.top, strict=True))
         states = Outages.of(problem, np.array(list(itertools.product(*levels))))
         cuts = RegionalCuts(problem, none, *CutFinder(evaluator, none.events).fresh(states, 10**6))
-        assert_mean(cuts.draw(20_000, PlainDraws(problem), rng)[2], 20_000, truth, 0.03)
-    assert tried >= 4
+        tight = cuts.tightened()
+        assert (tight.failures(states) == cuts.failures(states)).all()
+        narrowed += tight.losses.sum() < cuts.losses.sum()
+        for each in (cuts, tight):
+            assert_mean(each.draw(20_000, PlainDraws(problem), rng)[2], 20_000, truth, 0.03)
+    assert tried >= 4 and narrowed >= 2
 
 
 @pytest.mark.long

@@ -1,7 +1,8 @@
 """The search for `RegionalCuts`: the cuts of the fatal pairs, of harsh states, and of states in which one ball is hit.
 
 In a ball, a few of the usual arcs go out, and most of those that fail far more often, as units do. Later balls are
-centred on the outages that the cuts so far have shown to matter.
+centred on the outages that the cuts so far have shown to matter. A region may be far wider than a ball, and has a cut
+for each line that feeds it. So the units of the cuts so far also go out beside blocks of arcs from all over the grid.
 """
 
 from collections.abc import Iterator
@@ -23,6 +24,9 @@ _ROUNDS, _WORK_PER_EVENT, _WORK_PER_CELL = 3, 25, 0.03  # the work of a round, a
 _BALLS, _LARGEST_BALL = (1024, 512, 256, 128, 128, 64, 64, 64, 64), 400  # at once, by radius; nodes on average
 _FEWEST_OUT, _MOST_OUT, _HARSHEST = 0.3, 3, (0.3, 0.9)  # usual arcs in a ball; the chances of the likely ones
 _POWERS = (0.8, 0.7, 0.6, 0.5)  # of the odds of the whole grid, under which a region of many units soon fails
+_LIKELY = 10  # times the median chance, above which an event is taken for a unit's
+_BLOCKS_WORK = 2  # times that of the balls
+_BLOCKS, _MOST_BATCHES = 128, 64  # states at once, and how often in a round
 _HUB = 64  # arcs at a node that would join everything, as the terminals do
 _MOST_PAIRS_TRIED, _LONGEST = 8192, 128  # the likeliest; events of a cut, beyond which rounding makes its bound loose
 _MOST_FOUND, _MOST_KEPT = 60_000, 30_000  # events of all cuts, in a round and after it
@@ -55,11 +59,16 @@ def regional_cuts(
                 found.append(finder.fresh(states, most))
                 if evaluator.spent + balls.spent > limit + work or run.should_stop():
                     break
+        limit, most = evaluator.spent + _BLOCKS_WORK * work, finder.entries + _MOST_FOUND
+        for states in _beside_units(cuts, random) if cuts else ():
+            if evaluator.spent >= limit or run.should_stop():
+                break
+            found.append(finder.fresh(states, most))
         if run.should_stop():
             break
         losses, slack = zip(*found, strict=True)
         every = RegionalCuts(problem, listed, sparse.vstack(losses, format="csr"), np.concatenate(slack))
-        cuts = _worthwhile(every, float(known.sum()), random)
+        cuts = _worthwhile(every.tightened(), float(known.sum()), random)
         found, mass = [(cuts.losses, cuts.slack)], 0.0
         if len(cuts):
             states = cuts.within(Categorical(cuts.bounds).draw(_PILOT_DRAWS, random), random)[1]
@@ -78,6 +87,24 @@ def _worthwhile(cuts: RegionalCuts, known: float, random: Generator) -> Regional
     is_kept[tried[cuts.within(tried, random)[0]]] = True
     order = np.flatnonzero(is_kept)[np.argsort(-bounds[is_kept], kind="stable")]
     return cuts[order[np.cumsum(sizes[order]) <= _MOST_KEPT]]
+
+
+def _beside_units(cuts: RegionalCuts, random: Generator) -> Iterator[Outages]:
+    """Batches of states, each with a block of any arcs out, and some of one cut's likely ones, if it has several."""
+    events = cuts.listed.events
+    chances = cuts.problem.probabilities[events.arc, events.level]
+    units = cuts.losses[:, likely := np.flatnonzero(chances > _LIKELY * np.median(chances))]
+    weights, size = np.sqrt(cuts.bounds) * (np.diff(units.indptr) > 1), int(len(events) ** 0.5) + 1
+    for _ in range(_MOST_BATCHES if weights.any() else 0):
+        own = units[Categorical(weights).draw(_BLOCKS, random)].tocoo()
+        is_out = random.random(own.nnz) < random.uniform(*_HARSHEST, _BLOCKS)[own.row]
+        state = np.append(own.row[is_out], np.arange(_BLOCKS).repeat(size))
+        event = np.append(likely[own.col[is_out]], random.integers(len(events), size=_BLOCKS * size))
+        states = Outages.listed(_BLOCKS, state, *events.of(event), None)
+        is_new = cuts.failures(states) == 0  # the others would give known cuts, joined to whatever else fails
+        is_new[cuts.listed.held(states)[0]] = False
+        if is_new.any():
+            yield states[is_new]
 
 
 class _Balls:

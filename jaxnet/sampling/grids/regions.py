@@ -50,6 +50,19 @@ class RegionalCuts:
     def __getitem__(self, chosen: Integers) -> "RegionalCuts":
         return RegionalCuts(self.problem, self.listed, self.losses[chosen], self.slack[chosen])
 
+    def tightened(self) -> "RegionalCuts":
+        """The same failures, with no arc wider than what its cut must carry. Beside a wide arc, rounding is coarse."""
+        losses, lost = self.losses.copy(), self.losses.tocoo()
+        keys, entry = self._entries(lost)
+        cut, widths = keys // len(self.problem.top), np.zeros(len(keys))
+        np.maximum.at(widths, entry, lost.data)
+        carried = np.bincount(cut, widths, len(self)) - self.slack
+        spare = np.maximum(widths - carried[cut], 0)
+        losses.data = np.maximum(lost.data - spare[entry], 0)
+        losses.eliminate_zeros()
+        slack = np.maximum(self.slack - np.bincount(cut, spare, len(self)), 0)  # only rounding could take it below
+        return RegionalCuts(self.problem, self.listed, losses, slack)
+
     @cached_property
     def bounds(self) -> Floats:
         """At least the chance [cuts] that each fails."""
@@ -95,11 +108,15 @@ class RegionalCuts:
     def _by_event(self) -> Effects:
         return self.losses.T.tocsr()
 
+    def _entries(self, lost: Effects) -> tuple[Integers, Integers]:
+        """The keys [entries] of each cut and arc, ascending, and the entry of each of the losses in COO form."""
+        keys = lost.row.astype(np.int64) * len(self.problem.top) + self.listed.events.arc[lost.col]
+        return np.unique(keys, return_inverse=True)
+
     @cached_property
     def _guide(self) -> _Guide:
         problem, events, lost = self.problem, self.listed.events, self.losses.tocoo()
-        keys = lost.row.astype(np.int64) * len(problem.top) + events.arc[lost.col]
-        keys, entry = np.unique(keys, return_inverse=True)
+        keys, entry = self._entries(lost)
         cut, arc = np.divmod(keys, len(problem.top))
         losses = np.zeros((len(arc), problem.probabilities.shape[1]))
         losses[entry, events.level[lost.col]] = lost.data

@@ -115,7 +115,8 @@ class GridStrata(Strata):
 
         def draw(count: int, key: KeyData, stop: Stop) -> Failures:
             states, weights = drawn(count, np.random.default_rng(key))
-            places, states = self._evaluator.failing(states)
+            # Without scenarios, a state that holds a fatal set needs no flow to show that it fails.
+            places, states = (np.arange(count), states) if problem.year is None else self._evaluator.failing(states)
             return self._with_thresholds(Failures(count, states, places, weights[places]))
 
         work = 1 + 6 * plain.work + work_per_state(self._evaluator, drawn(_FIRST_DRAWS, self._random)[0])
