@@ -29,10 +29,7 @@ from jaxnet.tuning import tuning
 KernelFor = Callable[[np.dtype[Any], str | None], Kernel]
 """From a type of word, and a platform or else the default one."""
 
-_BYTES_A_CALL, _STATES_A_CALL = (
-    2**20,
-    6144,
-)  # enough to hide the dispatch, and still in cache for the kernel
+_BYTES_A_CALL, _STATES_A_CALL = 2**20, 2**14  # enough to hide the dispatch, and still in cache for the kernel
 _ENTRIES_A_PART = 2**16  # are converted at once
 _CALLS_TO_PLACE = 16  # with more, the kernel goes to the device once and not with each
 _ALIGNMENT = 64  # bytes; JAX's CPU reads such an array in place

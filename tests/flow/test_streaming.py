@@ -10,11 +10,11 @@ from tests.flow.test_sandwich import tangle
 from tests.truth import grid, networkx_flow
 
 FORK = jaxnet.from_arrays([0, 1, 1], [1, 2, 2], [9, 9, 9], source=0, sink=2)
-UNSEEN = 4001  # of 20,000 states, the guess looks at every 312th
+UNSEEN = 4001  # of 50,000 states, which reuse both buffers, the guess looks at every 781st
 
 
 def usual(dtype):
-    return np.random.default_rng(0).integers(0, 20, (20_000, 3)).astype(dtype)
+    return np.random.default_rng(0).integers(0, 20, (50_000, 3)).astype(dtype)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +45,7 @@ def test_one_state_unlike_the_others_is_exact(dtype, odd, flow):
 
 
 @pytest.mark.parametrize(("dtype", "bad"), [("i8", -1), ("i8", -256), ("i1", -128), ("f8", -1), ("f4", np.nan)])
-@pytest.mark.parametrize("state", [0, UNSEEN, 19_999])
+@pytest.mark.parametrize("state", [0, UNSEEN, 49_999])
 def test_a_bad_capacity_is_named_wherever_it_is(dtype, bad, state):
     states = usual(dtype)
     states[state, 2] = bad
